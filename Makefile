@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: setup train test lint
+
+setup: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "edgecache needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+train: $(READY)
+	$(BIN)/python train/ppo.py --env JointStorage-v0 $(ARGS)
+
+test: $(READY)
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+# mypy cannot follow the editable install, so it reads a copy laid out as the package is.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/mypy && mkdir -p build/mypy && cp -R app build/mypy/edgecache
+	cp -R inputs envs baselines agents eval train build/mypy/edgecache
+	MYPYPATH=build/mypy $(BIN)/mypy --package edgecache

@@ -1,0 +1,1 @@
+"""Gymnasium environments, published baselines and proven bounds for wireless edge caching."""

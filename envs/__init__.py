@@ -1,0 +1,1 @@
+"""Demand processes, and one folder per caching system."""

@@ -1,0 +1,1 @@
+"""Requests over time: synthetic, or replayed from a trace."""

@@ -1,0 +1,1 @@
+"""Training an agent into a run folder."""
