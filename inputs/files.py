@@ -1,0 +1,164 @@
+"""Opening a user's file: finding it, and undoing its compression within the limits."""
+
+import gzip
+import io
+import itertools
+import re
+import stat
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import zstandard
+
+from edgecache.inputs import limits
+from edgecache.inputs.errors import InputError, nearest
+from edgecache.inputs.printable import printable
+
+# Parallel zstd begins with a skippable frame, which has magic numbers of its own.
+_ZSTD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
+_GZIP = b"\x1f\x8b\x08"
+_NOT_READ = {
+    rb"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
+    rb"\xd0\xcf\x11\xe0\xa1\xb1": "an Excel workbook; save the sheet as CSV",
+    rb"BZh[1-9]1AY&SY": "compressed with bzip2; unpack it, or use gzip or zstd",
+    rb"\xfd7zXZ\x00": "compressed with xz; unpack it, or use gzip or zstd",
+    rb"(?s).{257}ustar[\x00 ][0 ]": "a tar archive; unpack it first",
+    rb"%PDF-\d": "a PDF document",
+    rb"version https://git-lfs": "a Git LFS pointer; fetch the data with `git lfs pull`",
+    rb"(?i)\s*<(!doctype html|html)": "a web page, as a failed download leaves",
+}
+
+
+@dataclass(frozen=True)
+class OpenFile:
+    """A file's plain bytes, which can be read more than once."""
+
+    stream: IO[bytes]
+    size: int
+    stored_size: int
+    compression: str | None
+
+    def head(self, count: int) -> bytes:
+        """The first `count` bytes. The stream is left at its start."""
+        self.stream.seek(0)
+        data = self.stream.read(count)
+        self.stream.seek(0)
+        return data
+
+
+@contextmanager
+def open_file(path: str | Path, max_bytes: int) -> Iterator[OpenFile]:
+    """Open `path`. An InputError raised while it is open gains the file's name."""
+    try:
+        with _open_regular(Path(path)) as stored, _unpacked(stored, max_bytes) as file:
+            head = file.head(512)
+            for magic, kind in _NOT_READ.items():
+                if re.match(magic, head):
+                    raise InputError(f"this is {kind}")
+            yield file
+    except InputError as error:
+        raise type(error)(f"{printable(path)}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{printable(path)}: {error.strerror or error}") from None
+
+
+def check_expansion(size: int, stored_size: int, max_bytes: int) -> None:
+    """Refuse a file of `stored_size` bytes that holds at least `size` when decompressed."""
+    limits.check_limit("the size in bytes after decompression", size, max_bytes)
+    if size > limits.EXPANSION_GRACE_BYTES:
+        limits.check_limit(
+            "the growth factor on decompression",
+            -(-size // stored_size),
+            limits.MAX_EXPANSION,
+            "if the data is real, store it without compression",
+        )
+
+
+def _open_regular(path: Path) -> IO[bytes]:
+    try:
+        path = path.expanduser()
+        mode = path.stat().st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"no such file{_suggestion(path)}") from None
+    except (ValueError, RuntimeError):
+        raise InputError("this is not a valid file name") from None
+    if stat.S_ISDIR(mode):
+        raise InputError("this is a folder; name a file in it")
+    if not stat.S_ISREG(mode):
+        raise InputError("this is a pipe or a device; save the data to a file first")
+    return path.open("rb")
+
+
+def _suggestion(path: Path) -> str:
+    """The nearest existing name for the first part of `path` that is missing."""
+    missing = next((part for part in reversed(path.parents) if not part.is_dir()), path)
+    with suppress(OSError):
+        entries = itertools.islice(missing.parent.iterdir(), 5000)
+        names = sorted(entry.name for entry in entries if entry.is_file() == (missing == path))
+        if name := nearest(missing.name, names):
+            guess = missing.parent / name / path.relative_to(missing)
+            if guess.exists():
+                return f"; did you mean '{printable(guess)}'?"
+    return ""
+
+
+@contextmanager
+def _unpacked(stored: IO[bytes], max_bytes: int) -> Iterator[OpenFile]:
+    stored_size = stored.seek(0, io.SEEK_END)
+    file = OpenFile(stored, stored_size, stored_size, None)
+    limits.check_limit("the size in bytes", stored_size, max_bytes)
+    head = file.head(4)
+    if head.startswith(_GZIP):
+        compression, chunks = "gzip", _gzip_chunks(stored)
+    elif _ZSTD.match(head):
+        compression, chunks = "zstd", _zstd_chunks(stored)
+    else:
+        yield file
+        return
+    # Unpacking to disk settles the limits before parsing starts, and lets Parquet seek.
+    with tempfile.TemporaryFile() as plain:
+        size = 0
+        try:
+            for chunk in chunks:
+                size += len(chunk)
+                check_expansion(size, stored_size, max_bytes)
+                if size > limits.EXPANSION_GRACE_BYTES:
+                    # Unpacking all the way to the limit would take a minute.
+                    expected = size * stored_size // stored.tell()
+                    limits.check_limit("the expected size in bytes, unpacked,", expected, max_bytes)
+                plain.write(chunk)
+            plain.seek(0)
+        except (EOFError, gzip.BadGzipFile, zlib.error, zstandard.ZstdError) as error:
+            raise InputError(f"the {compression} data is damaged or cut short ({error})") from None
+        except OSError as error:
+            raise InputError(
+                f"cannot unpack into {tempfile.gettempdir()} ({error.strerror}); "
+                "set TMPDIR to a folder with room"
+            ) from None
+        yield OpenFile(plain, size, stored_size, compression)
+
+
+def _gzip_chunks(stored: IO[bytes]) -> Iterator[bytes]:
+    with gzip.GzipFile(fileobj=stored, mode="rb") as unpacked:
+        while chunk := unpacked.read(2**20):
+            yield chunk
+
+
+def _zstd_chunks(stored: IO[bytes]) -> Iterator[bytes]:
+    # The library's stream reader takes a file that was cut short for a whole one; this does not.
+    decompressor = zstandard.ZstdDecompressor(max_window_size=2**31)
+    frame = decompressor.decompressobj()
+    # Small reads, because 1 KiB can grow to 32 MiB.
+    while data := stored.read(1024):
+        while data:
+            if frame.eof:
+                frame = decompressor.decompressobj()
+            yield frame.decompress(data)
+            data = frame.unused_data if frame.eof else b""
+    if not frame.eof:
+        raise EOFError("it ends inside a frame")

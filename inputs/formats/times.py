@@ -1,0 +1,127 @@
+"""A column of times, as numbers in some unit or as dates, turned into Unix seconds."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.formats.dates import parse_dates
+from edgecache.inputs.formats.numeric import NumberColumn
+from edgecache.inputs.formats.readings import Readings
+from edgecache.inputs.report import FileReport
+from edgecache.inputs.trace_options import TraceOptions
+
+_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_SPREADSHEET_1970, _SPREADSHEET_1990, _SPREADSHEET_2050 = 25_569, 32_874, 54_789
+# Unix seconds in 1973 and 2128. No time lies between them in two units.
+_PLAUSIBLE = (1e8, 5e9)
+# The years 1 to 9999, less a day at either end: beyond them a time cannot even be printed.
+_POSSIBLE = (-62_135_510_400, 253_402_214_400)
+_COMPACT_DATES = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+
+
+class TimeColumn:
+    """Collects a column of text, batch by batch, and gives its seconds or nulls."""
+
+    def __init__(self, name: str, options: TraceOptions, report: FileReport) -> None:
+        self._name, self._unit, self._report = name, options.trace_time_unit, report
+        self._first_unreadable: dict[int, str] = {}
+        order = options.trace_date_order
+        self._orders = ("dmy", "mdy", "ymd") if order == "auto" else (order,)
+        self._numbers = NumberColumn(options.trace_decimal, report.separator)
+        self._dates = Readings("trace_date_order", "the order of day, month and year")
+        self._is_number: list[pl.Series] = []
+
+    def add(self, lines: pl.Series, text: pl.Series) -> None:
+        """Take one batch."""
+        is_number = self._numbers.add(lines, text)
+        self._is_number.append(is_number)
+        if is_number.all():
+            return
+        lines, text = lines.filter(~is_number), text.filter(~is_number)
+        dates = parse_dates(text, self._orders)
+        self._dates.add(lines, text, dates)
+        unreadable = pl.DataFrame(dates).select(pl.all_horizontal(pl.all().is_null())).to_series()
+        if not self._first_unreadable and unreadable.any():
+            row = unreadable.arg_true()[0]
+            self._first_unreadable[lines[row]] = (text[row] or "")[:200]
+
+    def finish(self) -> pl.Series:
+        """The whole column, with nulls for what is unreadable or impossible."""
+        is_number = pl.concat(self._is_number)
+        seconds = self._numbers.finish().to_numpy(writable=True)
+        if is_number.any():
+            seconds = self._to_seconds(seconds)
+        if not is_number.all():
+            seconds[~is_number.to_numpy()] = self._dates.settle().to_numpy()
+            if is_number.sum() < len(seconds) / 2:
+                self._report.time_unit = "date"
+        seconds[(seconds < _POSSIBLE[0]) | (seconds > _POSSIBLE[1])] = np.nan
+        return pl.Series(self._name, seconds, nan_to_null=True)
+
+    def drop_unreadable(self, table: pl.DataFrame) -> pl.DataFrame:
+        """`table`, which holds the finished column, without the rows in which that is null."""
+        lost = table[self._name].is_null()
+        if not lost.any():
+            return table
+        line = table["line"][lost.arg_true()[0]]
+        example = self._first_unreadable.get(line, "")
+        self._report.add(f"unreadable {self._name}", int(lost.sum()), line, example)
+        return table.filter(~lost)
+
+    def _to_seconds(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+        unit: str | None = self._report.time_unit
+        if unit == "date":
+            return numbers
+        if self._unit != "auto":
+            unit = self._unit
+        if unit is None:
+            known = numbers[~np.isnan(numbers)]
+            sample = known[:: max(len(known) // 10_000, 1)]
+            if pattern := _compact_pattern(sample):
+                self._report.time_unit = "date"
+                return _compact_dates(numbers, pattern)
+            unit = self._guess_unit(sample)
+        self._report.time_unit = unit
+        if unit == "spreadsheet":
+            # A spreadsheet keeps times to the millisecond; more digits are rounding error.
+            return np.round((numbers.clip(-1e9, 1e9) - _SPREADSHEET_1970) * 86_400, 3)
+        numbers /= _PER_SECOND[unit]
+        return numbers
+
+    def _guess_unit(self, sample: NDArray[np.float64]) -> str:
+        if not len(sample):
+            return "s"
+        low, typical, high = np.quantile(sample, [0.1, 0.5, 0.9], method="lower")
+        if self._report.layout == "table" and _SPREADSHEET_1990 <= low <= high < _SPREADSHEET_2050:
+            raise InputError(
+                f"times such as {typical:.12g} may be seconds or a spreadsheet's dates; "
+                "set trace_time_unit=s or trace_time_unit=spreadsheet"
+            )
+        if typical < _PLAUSIBLE[1]:
+            return "s"
+        for unit, per_second in _PER_SECOND.items():
+            if _PLAUSIBLE[0] <= typical / per_second < _PLAUSIBLE[1]:
+                return unit
+        raise InputError(
+            f"times such as {typical:.15g} are not Unix times in any usual unit; "
+            "set trace_time_unit to s, ms, us or ns"
+        )
+
+
+def _compact_pattern(sample: NDArray[np.float64]) -> str | None:
+    """The pattern of numbers such as 20240131103000, if nearly all of `sample` are such dates."""
+    for digits, pattern in _COMPACT_DATES.items():
+        year = sample // 10 ** (digits - 4)
+        fitting = sample[(year >= 1980) & (year < 2100) & (sample % 1 == 0)]
+        if len(fitting) > len(sample) / 2:
+            valid = ~np.isnan(_compact_dates(fitting, pattern))
+            if valid.mean() > 0.95:
+                return pattern
+    return None
+
+
+def _compact_dates(numbers: NDArray[np.float64], pattern: str) -> NDArray[np.float64]:
+    digits = pl.Series(numbers).cast(pl.Int64, strict=False).cast(pl.String)
+    dates = digits.str.to_datetime(pattern, strict=False, time_unit="ms")
+    return dates.dt.epoch("ms").to_numpy() / 1e3

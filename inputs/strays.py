@@ -1,0 +1,60 @@
+"""Finding the odd row whose time lies far from all the others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from edgecache.inputs.report import FileReport
+
+_DAY = 86_400.0
+
+
+def drop_strays(
+    tables: Sequence[pl.DataFrame], reports: Sequence[FileReport]
+) -> list[pl.DataFrame]:
+    """Each file's rows without the strays, which are judged over all files together."""
+    first, last = genuine_span(np.concatenate([table["time"].to_numpy() for table in tables]))
+    stray = ~pl.col("time").is_between(first, last)
+    reason = "time far from all the others; trace_keep_strays keeps such rows"
+    return [
+        report.drop(table, stray, reason, fault=False)
+        for table, report in zip(tables, reports, strict=True)
+    ]
+
+
+def genuine_span(times: NDArray[np.float64]) -> tuple[float, float]:
+    """The first and last time that are not strays.
+
+    A core of the data grows outward over every gap that is in keeping with what it already
+    holds. What remains is stray only if it is a handful of distinct times: a second measuring
+    campaign, however late, has more.
+    """
+    ordered = np.sort(times)
+    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    count = len(distinct)
+    everything = float(distinct[0]), float(distinct[-1])
+    if count < 2:
+        return everything
+    handful = max(1, min(count // 5, 5), min(count // 1000, 100))
+    # The core starts as all but a handful at either end, and always holds the middle row.
+    middle = int(np.searchsorted(distinct, ordered[len(ordered) // 2]))
+    low, high = min(handful, middle), max(count - 1 - handful, middle)
+    widest = float(np.diff(distinct[low : high + 1]).max(initial=0))
+    # A few rows say little about which gaps are usual.
+    always_near = 30 * _DAY if count >= 100 else 366 * _DAY
+    while True:
+        reach = max(always_near, distinct[high] - distinct[low], 20 * widest)
+        if low > 0 and (gap := distinct[low] - distinct[low - 1]) <= reach:
+            low -= 1
+        elif high < count - 1 and (gap := distinct[high + 1] - distinct[high]) <= reach:
+            high += 1
+        else:
+            break
+        widest = max(widest, gap)
+    first, last = float(distinct[low]), float(distinct[high])
+    kept_rows = np.searchsorted(ordered, last, "right") - np.searchsorted(ordered, first)
+    if count - (high - low + 1) > 2 * handful or kept_rows < 0.75 * len(ordered):
+        return everything
+    return first, last
