@@ -1,0 +1,110 @@
+"""`edgecache trace`: what the reader makes of a trace or a contact file."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+from typing import get_args
+
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.printable import printable
+from edgecache.inputs.settings import Checked, parse_pairs
+from edgecache.inputs.storage import check_writable, write_bytes, write_json
+from edgecache.inputs.trace_options import TraceOptions
+
+_PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+class _CheckedOptions(Checked, TraceOptions):
+    """The reader's options, with the messages that other settings give."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments to `parser`."""
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a trace, or a contact file")
+    parser.add_argument("--json", metavar="FILE", help="write the figures as JSON")
+    parser.add_argument(
+        "--plot",
+        nargs="?",
+        const="trace.png",
+        metavar="FILE",
+        help="draw popularity and requests over time, as PNG, SVG or PDF (default: trace.png)",
+    )
+    add_reader_arguments(parser)
+
+
+def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each of the reader's options, and `--set` as the other commands have it."""
+    group = parser.add_argument_group("reading the files")
+    for name, field in TraceOptions.model_fields.items():
+        flag = "--" + name.replace("_", "-")
+        if field.annotation is bool:
+            group.add_argument(flag, action="store_true", default=None, help=field.description)
+            continue
+        choices = ", ".join(get_args(field.annotation))
+        description = f"{field.description} One of: {choices}." if choices else field.description
+        group.add_argument(flag, metavar=name.rpartition("_")[2].upper(), help=description)
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="any of these by its name as a setting, as in trace_date_order=dmy",
+    )
+
+
+def reader_options(args: argparse.Namespace) -> TraceOptions:
+    """The options given through the flags of `add_reader_arguments`."""
+    flags = {name: getattr(args, name) for name in TraceOptions.model_fields}
+    given = {name: value for name, value in flags.items() if value is not None}
+    return _CheckedOptions.parse(parse_pairs(args.set, _CheckedOptions) | given)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Read the files, print what was understood and write what was asked for."""
+    options = reader_options(args)
+    _check_outputs(args)
+
+    from edgecache.inputs.contacts import Contacts, read_contacts
+    from edgecache.inputs.formats.layouts import NotRequestsError
+    from edgecache.inputs.trace import Trace, read_trace
+    from edgecache.inputs.trace_summary import describe, summarise
+
+    data: Trace | Contacts
+    try:
+        data = read_trace(args.files, options)
+    except NotRequestsError:
+        if len(args.files) > 1:
+            raise
+        data = read_contacts(args.files[0], options)
+    summary = summarise(data)
+    _show(describe(summary))
+    if args.json:
+        write_json(args.json, summary)
+    if args.plot:
+        from edgecache.trace_plot import picture
+
+        write_bytes(args.plot, picture(data, summary, Path(args.plot).suffix.lower()[1:]))
+        _show([("Picture", args.plot)])
+
+
+def _show(rows: list[tuple[str, str]]) -> None:
+    """Print labelled lines as plain text, escaping what the terminal would act on or lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    for label, value in rows:
+        line = f"{label:<18}{printable(value)}".rstrip()
+        print(line.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    # In `--plot a.csv b.csv`, the first trace would be taken for the picture and overwritten.
+    if args.plot is not None and Path(args.plot).suffix.lower() not in _PICTURE_SUFFIXES:
+        raise InputError(
+            f"--plot writes a .png, .svg or .pdf file, not '{printable(args.plot)}'; "
+            "put the traces before --plot"
+        )
+    inputs = {os.path.realpath(path) for path in args.files}
+    for output in filter(None, (args.json, args.plot)):
+        check_writable(output)
+        if os.path.realpath(output) in inputs:
+            raise InputError(f"'{printable(output)}' is being read, and will not be overwritten")
