@@ -1,1 +1,52 @@
 """Requests over time: synthetic, or replayed from a trace."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edgecache.envs.demand.episode import Demand, Episode
+from edgecache.envs.demand.settings import DemandSettings
+from edgecache.envs.demand.synthetic import SyntheticDemand
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.trace_options import TraceOptions
+
+if TYPE_CHECKING:
+    from edgecache.envs.demand.history import History
+    from edgecache.inputs.trace import Trace
+
+__all__ = ["Demand", "DemandSettings", "Episode", "open_demand"]
+
+
+def open_demand(settings: DemandSettings, cells: int | None, default_cells: int) -> Demand:
+    """The demand that `settings` describe. A trace with cells decides how many there are."""
+    if not settings.trace:
+        return SyntheticDemand(settings, cells or default_cells)
+    from edgecache.envs.demand.replay import TraceDemand  # polars is slow to import
+
+    stamps = tuple(_stamp(Path(name)) for name in settings.trace)
+    whole = settings.model_copy(update={"split": "train"})
+    return TraceDemand(settings, *_load(whole, cells, default_cells, stamps))
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return ()  # the reader says what is wrong
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@lru_cache(maxsize=2)
+def _load(
+    settings: DemandSettings, cells: int | None, default_cells: int, stamps: tuple[object, ...]
+) -> "tuple[Trace, History]":
+    """Many environments share one reading of a trace, until `stamps` show that a file changed."""
+    from edgecache.envs.demand.history import History
+    from edgecache.inputs.trace import read_trace
+
+    options = TraceOptions(**{name: getattr(settings, name) for name in TraceOptions.model_fields})
+    trace = read_trace(settings.trace, options)
+    own = len(trace.cell_names) if trace.cells is not None else None
+    if own and cells and own != cells:
+        raise InputError(f"the trace has {own} cells, but the settings ask for {cells} RRHs")
+    return trace, History(trace, own or cells or default_cells, settings)

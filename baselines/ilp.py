@@ -1,0 +1,36 @@
+"""Integer programmes through PuLP 3 or 4, solved by HiGHS."""
+
+import math
+from dataclasses import dataclass
+
+import highspy
+import pulp
+
+
+@dataclass(frozen=True)
+class Outcome:
+    has_solution: bool
+    """Whether the variables now hold a feasible point."""
+    proven_optimal: bool
+    bound: float
+    """The solver's lower bound on the objective; -inf if it has none."""
+
+
+def minimise(model: pulp.LpProblem, time_limit_s: float) -> Outcome:
+    """Solve `model`, whose objective has no constant term, to a gap of zero or the time limit."""
+    model.solve(
+        pulp.HiGHS(
+            msg=False, timeLimit=time_limit_s, gapRel=0, gapAbs=0, mip_feasibility_tolerance=1e-9
+        )
+    )
+    # PuLP 3 reports "optimal" at the time limit too, and PuLP 4 reports differently: ask HiGHS.
+    highs = model.solverModel
+    status, info = highs.getModelStatus(), highs.getInfo()
+    optimal = status == highspy.HighsModelStatus.kOptimal
+    stopped = status == highspy.HighsModelStatus.kTimeLimit
+    searched = (optimal or stopped) and info.mip_node_count >= 0
+    return Outcome(
+        has_solution=info.primal_solution_status == int(highspy.kSolutionStatusFeasible),
+        proven_optimal=optimal,
+        bound=info.mip_dual_bound if searched and math.isfinite(info.mip_dual_bound) else -math.inf,
+    )

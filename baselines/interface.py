@@ -1,0 +1,54 @@
+"""What a system's baselines offer to the commands, which know no system by name."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from edgecache.envs.base import Problem
+
+Kind = Literal["paper", "classic", "tuned", "oracle", "learned"]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A solver's answer to a static problem."""
+
+    placement: Any
+    cost: float
+    bound: float | None = None
+    """Proven: no feasible placement costs less."""
+    proven_optimal: bool = False
+
+
+class Policy(ABC):
+    """A callable from observation to action. `reset` is called after each reset of its env."""
+
+    def reset(self) -> None:  # noqa: B027
+        """Forget the last episode."""
+
+    @abstractmethod
+    def __call__(self, observation: Any) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Baseline:
+    kind: Kind
+    summary: str
+    build: Callable[[Any], Policy]
+    """Makes the policy for an unwrapped environment."""
+
+
+@dataclass(frozen=True)
+class System:
+    """Each folder in baselines/ defines one, as `SYSTEM`."""
+
+    read_problem: Callable[[Mapping[str, Any]], Problem]
+    solvers: Mapping[str, Callable[[Any, float], Solution]]
+    """By name; each takes a problem and a time limit in seconds."""
+    policies: Callable[[type], Mapping[str, Baseline]]
+    """The baselines of an environment class, by name."""
+    bound: Callable[[Any], float]
+    """A proven lower bound on the cost of the episode that an environment is in."""

@@ -1,0 +1,47 @@
+"""What each copy saves: the objective that the Lagrangian solver and the forecasts share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgecache.envs.joint_storage.problem import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """Savings per MB against having no caches."""
+
+    alone: np.ndarray
+    """[R, F] of an RRH's copy when its pool has none."""
+    under: np.ndarray
+    """[R, F] of an RRH's copy, beyond what the pool's copy saves."""
+    pool: np.ndarray
+    """[B, F] of a pool's copy when no RRH has one."""
+
+    def total(self, network: Network, held: np.ndarray, sizes_mb: np.ndarray) -> float:
+        """What the placement `held` saves."""
+        at_rrh, at_pool = held[: network.rrhs], held[network.rrhs :]
+        rrh = np.where(at_pool[network.pool_of], self.under, self.alone)
+        return float(((rrh * at_rrh).sum(axis=0) + (self.pool * at_pool).sum(axis=0)) @ sizes_mb)
+
+
+def gains_from(
+    network: Network,
+    demand: np.ndarray,
+    refills: np.ndarray | None = None,
+    later: np.ndarray | None = None,
+) -> Gains:
+    """The gains from `demand` [R, F].
+
+    `refills` [R + B, F] is how much of its refill a copy is charged, and `later` [R + B, F] what
+    having it in place afterwards is worth.
+    """
+    _, fronthaul, backhaul = network.link_costs
+    rrhs = network.rrhs
+    at_rrh, at_pool = demand, network.pool_sums(demand)
+    if refills is not None:
+        at_rrh, at_pool = at_rrh - refills[:rrhs], at_pool - refills[rrhs:]
+    alone, under, pool = (fronthaul + backhaul) * at_rrh, fronthaul * at_rrh, backhaul * at_pool
+    if later is not None:
+        alone, under, pool = alone + later[:rrhs], under + later[:rrhs], pool + later[rrhs:]
+    return Gains(*(np.ascontiguousarray(gain, dtype=float) for gain in (alone, under, pool)))

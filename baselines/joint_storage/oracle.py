@@ -1,0 +1,34 @@
+"""Policies that see the future. They show what knowledge is worth; they are not bounds."""
+
+from typing import Any
+
+import numpy as np
+
+from edgecache.baselines.interface import Policy
+from edgecache.baselines.joint_storage.bound import relax
+from edgecache.baselines.joint_storage.gains import Gains, gains_from
+from edgecache.baselines.joint_storage.lagrangian import maximise
+from edgecache.envs.joint_storage.base import TwoTierEnv
+
+
+class Oracle(Policy):
+    """Solves each period on its true rates or, with `hindsight`, on the requests that will come.
+
+    Refills are charged in full, and a copy is credited with what the relaxed episode says that it
+    is worth afterwards.
+    """
+
+    def __init__(self, env: TwoTierEnv, hindsight: bool = False) -> None:
+        self.env, self.hindsight = env, hindsight
+
+    def __call__(self, observation: Any) -> np.ndarray:
+        env = self.env
+        return env.action_for(maximise(env.network, self._gains(), env.window.sizes_mb)[0])
+
+    def _gains(self) -> Gains:
+        env, window, scale = self.env, self.env.window, self.env.settings.refill_scale
+        episode = window.episode
+        rates = not self.hindsight and episode.rates is not episode.requests
+        coming = window.by_slot((episode.rates if rates else episode.requests)[window.row + 1])
+        later = window.by_slot(relax(env.network, episode, scale, rates).later[window.row])
+        return gains_from(env.network, coming.astype(float), scale * ~env.held, later)

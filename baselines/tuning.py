@@ -1,0 +1,97 @@
+"""Searching a policy's parameters on training episodes, and remembering the result."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+import edgecache.envs
+from edgecache.baselines.interface import Policy
+from edgecache.envs.base import CachingEnv
+from edgecache.envs.seeds import tuning_seeds
+from edgecache.inputs.documents import read_json
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.storage import write_json
+
+_CACHE_FORMAT = 1
+
+
+class Trials:
+    """Fixed training episodes with the settings of `env`, on which policies are tried."""
+
+    def __init__(self, env: CachingEnv, episodes: int) -> None:
+        self.env = env.sibling(split="train")
+        self._episodes = {seed: self.env.demand.episode(seed) for seed in tuning_seeds(episodes)}
+
+    def cost(self, policy: Policy) -> float:
+        """The total cost of a policy that was made for `self.env`."""
+        total = 0.0
+        for seed, episode in self._episodes.items():
+            observation, _ = self.env.reset(seed=seed, options={"episode": episode})
+            policy.reset()
+            over = False
+            while not over:
+                observation, _, terminated, truncated, info = self.env.step(policy(observation))
+                total, over = total + info["cost"], terminated or truncated
+        return total
+
+
+def compass_search(
+    cost: Callable[[dict[str, float]], float],
+    start: Mapping[str, float],
+    steps: Mapping[str, float],
+    evaluations: int,
+) -> dict[str, float]:
+    """Minimise a stepwise cost one coordinate at a time, with a fixed number of evaluations.
+
+    A fixed number, rather than a time, keeps the result the same on every machine.
+    """
+    best, step = dict(start), dict(steps)
+    least, left = cost(best), evaluations - 1
+    while left > 0:
+        for name in step:
+            moved = False
+            for sign in (1, -1):
+                while left > 0:
+                    trial = {**best, name: best[name] + sign * step[name]}
+                    value, left = cost(trial), left - 1
+                    if value >= least:
+                        break
+                    best, least, moved = trial, value, True
+                if moved:
+                    step[name] *= sign
+                    break
+            step[name] /= 2
+    return best
+
+
+def remembered(env: CachingEnv, search: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """`search()`, kept on disk for this environment, these settings, this trace and this code."""
+    folder = os.environ.get("EDGECACHE_CACHE") or platformdirs.user_cache_dir("edgecache")
+    path = Path(folder) / f"tuned-{_key(env)}.json"
+    with suppress(InputError):
+        stored = read_json(path)
+        if stored.get("format") == _CACHE_FORMAT and stored.get("check") == _digest(
+            stored.get("parameters")
+        ):
+            return stored["parameters"]
+    found = search()
+    with suppress(InputError):  # without a writable cache the search just runs again next time
+        write_json(path, {"format": _CACHE_FORMAT, "parameters": found, "check": _digest(found)})
+    return found
+
+
+def _key(env: CachingEnv) -> str:
+    folders = Path(edgecache.envs.__file__).parent, Path(__file__).parent
+    code = [path.read_text("utf-8") for folder in folders for path in sorted(folder.rglob("*.py"))]
+    settings = env.settings.model_dump(mode="json", exclude={"trace", "split"})
+    return _digest([type(env).__qualname__, settings, env.demand.fingerprint, code])
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:24]

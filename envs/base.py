@@ -1,0 +1,117 @@
+"""What every system's environment has in common, and all that train/ and eval/ rely on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import gymnasium as gym
+import numpy as np
+
+from edgecache.envs.demand import Demand
+from edgecache.inputs.errors import InputError, unknown_name
+from edgecache.inputs.settings import Checked
+
+
+@dataclass(frozen=True)
+class Metric:
+    """An entry of `info` that comparisons and TensorBoard report for each episode."""
+
+    key: str
+    label: str
+    weight: str | None = None
+    """For a ratio, the entry of `info` that weights its mean. None adds the steps up."""
+    in_table: bool = True
+
+
+class Problem(Protocol):
+    """A system's static problem."""
+
+    def cost(self, placement: Any) -> float: ...
+
+    def violations(self, placement: Any) -> list[str]:
+        """Why the placement is not feasible; empty if it is."""
+
+    def report(self, placement: Any) -> dict[str, Any]:
+        """The placement, and whatever goes with it, in JSON's types."""
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+class CachingEnv(gym.Env[Any, np.ndarray], ABC):
+    """A step is one period: the policy acts on the past, then the requests are paid for."""
+
+    metadata = {"render_modes": []}  # noqa: RUF012
+    system: ClassVar[str]
+    settings_type: ClassVar[type[Checked]]
+    metrics: ClassVar[tuple[Metric, ...]]
+    demand: Demand
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        if render_mode is not None:
+            # Stable-Baselines3 asks for "rgb_array", and tries again without it on a TypeError.
+            raise _NoRendering(f"render_mode {render_mode!r} is not available")
+        self.settings: Any = self.settings_type.parse(settings)
+        self.episode_seed = 0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """`options={"episode": env.demand.episode(seed)}` saves making that episode again."""
+        for name in options or {}:
+            if name != "episode":
+                raise unknown_name("reset option", name, ["episode"])
+        super().reset(seed=seed)
+        # Demand depends on this number alone, whatever else draws from `np_random`.
+        self.episode_seed = 2**128 + int(self.np_random.integers(2**63)) if seed is None else seed
+        episode = (options or {}).get("episode") or self.demand.episode(self.episode_seed)
+        return self._begin(episode), {}
+
+    def sibling(self, **changes: Any) -> "CachingEnv":
+        """A new environment of this kind with the same settings, but for `changes`."""
+        return type(self)(**{**self.settings.model_dump(), **changes})
+
+    @abstractmethod
+    def problem(self) -> Problem:
+        """The static problem on the demand last observed."""
+
+    @abstractmethod
+    def placement(self) -> Any:
+        """What the caches hold now."""
+
+    @abstractmethod
+    def placement_for(self, action: Any) -> Any:
+        """The placement that `action` would make now."""
+
+    @abstractmethod
+    def action_for(self, placement: Any) -> np.ndarray:
+        """The action that makes `placement` now."""
+
+    @abstractmethod
+    def _begin(self, episode: Any) -> Any:
+        """Start `episode` and return its first observation."""
+
+    def _checked(self, action: Any, *other_shapes: tuple[int, ...]) -> np.ndarray:
+        """`action` as a flat array, or an error before anything has changed."""
+        if isinstance(action, Mapping):
+            raise InputError("an action is an array; `action_for` makes one from a placement")
+        try:
+            values = np.asarray(action)
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise InputError(f"the action is not an array of numbers: {error}") from error
+        if values.dtype.kind not in "fiub":
+            raise InputError(f"the action is not an array of real numbers: {action!r:.60}")
+        shapes = (self.action_space.shape, *other_shapes)
+        if values.shape not in shapes:
+            expected = " or ".join(map(str, shapes))
+            raise InputError(f"the action has shape {values.shape}; expected {expected}")
+        values = values.ravel()
+        if not np.isfinite(values).all():
+            index = int(np.flatnonzero(~np.isfinite(values))[0])
+            kind = "NaN" if np.isnan(values[index]) else "infinite"
+            raise InputError(f"the action must be finite, but entry {index} is {kind}")
+        return values
+
+
+class _NoRendering(InputError, TypeError):
+    pass

@@ -1,0 +1,120 @@
+"""The effects that make synthetic demand change. Each is the identity when its setting is 0."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgecache.envs.demand.settings import DemandSettings
+
+_OLD_HOURS = 24 * 365  # the age of contents without a life cycle
+_SHORTEST_LIFE = 4  # periods: published, two with requests, withdrawn
+_PEAK = 0.15  # interest peaks at this share of a life
+_BUSIEST_HOUR, _WORKING_HOUR = 18, 13
+_CROWD_SHARE, _CROWD_HALF_LIFE_H, _CROWD_REACH = 0.25, 2.0, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """U contents that take turns in F slots. The first F fill the slots at the start."""
+
+    profile: np.ndarray
+    """[U] which of the F static popularities a content has; newcomers draw theirs at random."""
+    born: np.ndarray
+    """[U] the row of publication."""
+    interest: np.ndarray
+    """[rows, U] a factor on that popularity, with mean 1 over a life."""
+    in_slot: np.ndarray
+    """[rows, F] the content that a slot holds after each row."""
+
+
+def _median_life(settings: DemandSettings) -> float:
+    return max(_SHORTEST_LIFE, settings.lifetime_hours * 3600 / settings.period)
+
+
+def expected_births(settings: DemandSettings) -> float:
+    """Roughly how many contents are born per slot in an episode."""
+    return settings.life_cycles * settings.periods / _median_life(settings)
+
+
+def life_cycles(rng: np.random.Generator, settings: DemandSettings) -> Catalogue:
+    """Contents that rise and fade as x·exp(-x), each replaced by a new one when it ends.
+
+    A slot changes hands in a period without requests, so no observed request loses its content.
+    """
+    rows, slots = settings.periods + 1, settings.slots
+
+    def draw_lives(count: int) -> np.ndarray:
+        lives = _median_life(settings) * rng.lognormal(0, 0.5, count)
+        return np.maximum(np.rint(lives), _SHORTEST_LIFE).astype(int)
+
+    slot, life = np.arange(slots), draw_lives(slots)
+    born = -rng.integers(life)
+    mortal = rng.random(slots) < settings.life_cycles
+    born[~mortal] = -round(_OLD_HOURS * 3600 / settings.period)
+    newest = np.flatnonzero(mortal)
+    while len(ending := newest[born[newest] + life[newest] < rows]):
+        newest = len(slot) + np.arange(len(ending))
+        slot = np.concatenate([slot, slot[ending]])
+        born = np.concatenate([born, born[ending] + life[ending]])
+        life = np.concatenate([life, draw_lives(len(ending))])
+    mortal = mortal[slot]
+
+    lived = (np.arange(rows)[:, None] - born) / life
+    alive = ~mortal | ((lived >= 0) & (lived < 1))
+    x = np.where(alive & mortal, lived, 0) / _PEAK
+    area = _PEAK * (1 - (1 + 1 / _PEAK) * np.exp(-1 / _PEAK))
+    in_slot = np.empty((rows, slots), dtype=int)
+    row, content = np.nonzero(alive)
+    in_slot[row, slot[content]] = content
+    profile = np.concatenate([slot[:slots], rng.integers(slots, size=len(slot) - slots)])
+    return Catalogue(profile, born, np.where(mortal, x * np.exp(-x) / area, 1.0), in_slot)
+
+
+def drift(rng: np.random.Generator, settings: DemandSettings, contents: int) -> np.ndarray:
+    """[rows, U] factors whose logarithms follow a stationary Ornstein-Uhlenbeck process."""
+    kept = 0.5 ** (settings.period / 3600 / settings.drift_hours)
+    level = rng.standard_normal((settings.periods + 1, contents))
+    for row in range(1, len(level)):
+        level[row] = kept * level[row - 1] + np.sqrt(1 - kept**2) * level[row]
+    return np.exp(settings.drift * level)
+
+
+def taste(
+    rng: np.random.Generator, settings: DemandSettings, cells: int, contents: int
+) -> np.ndarray:
+    """[R, U] von Mises factors: cells lie on a ring, and each content has a home on it."""
+    angle = 2 * np.pi * (np.arange(cells)[:, None] / cells - rng.random(contents))
+    factor = np.exp(settings.local_taste * np.cos(angle))
+    return factor / factor.mean(axis=0)
+
+
+def active_users(
+    rng: np.random.Generator, settings: DemandSettings, at_home: np.ndarray, hours: np.ndarray
+) -> np.ndarray:
+    """[rows, R] users in each cell, weighted by how active they are at that time of day."""
+    workplaces = rng.lognormal(0, 1, len(at_home))
+    at_work = at_home.sum() * workplaces / workplaces.sum()
+    # A cosine averaged over a period keeps this much of its swing: none over a whole day.
+    swing = np.sinc(settings.period / 86400)
+    away = settings.commuting * (1 + swing * np.cos(2 * np.pi * (hours - _WORKING_HOUR) / 24)) / 2
+    activity = 1 + settings.daily_cycle * swing * np.cos(2 * np.pi * (hours - _BUSIEST_HOUR) / 24)
+    return activity[:, None] * (at_home + away[:, None] * (at_work - at_home))
+
+
+def add_flash_crowds(
+    rng: np.random.Generator, settings: DemandSettings, rates: np.ndarray, alive: np.ndarray
+) -> None:
+    """Add sudden interest in one content in neighbouring cells to `rates`, [rows, R, U] per user."""
+    rows, cells, _ = rates.shape
+    period_h = settings.period / 3600
+    edges_h = period_h * np.arange(rows + 1)
+    crowds = rng.poisson(settings.flash_crowds * edges_h[-1] / 24)
+    decay = np.log(2) / _CROWD_HALF_LIFE_H
+    for start_h in rng.uniform(0, edges_h[-1], crowds):
+        pick, first_cell, strength = rng.random(), rng.integers(cells), rng.lognormal(0, 0.5)
+        candidates = np.flatnonzero(alive[int(start_h / period_h)])
+        if len(candidates):
+            content = candidates[int(pick * len(candidates))]
+            share = -np.diff(np.exp(-decay * np.maximum(edges_h - start_h, 0))) / (decay * period_h)
+            near = (first_cell + np.arange(max(1, round(_CROWD_REACH * cells)))) % cells
+            rates[:, near, content] += (_CROWD_SHARE * strength * share * alive[:, content])[:, None]

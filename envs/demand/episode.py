@@ -1,0 +1,101 @@
+"""Everything that will be requested in one episode, fixed before the first action."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+DAY_S = 86400.0
+HALF_LIVES = (2, 8, 32)
+"""In periods: the running averages of requests that an observation holds."""
+DECAYS = 0.5 ** (1 / np.array(HALF_LIVES))
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """T periods of demand in R cells for a catalogue of U contents.
+
+    Row 0 of each array over time is the period before the first action. Row t + 1 is the period
+    that step t pays for.
+    """
+
+    requests: np.ndarray
+    """[T + 1, R, U] counts."""
+    rates: np.ndarray
+    """[T + 1, R, U] what an oracle knows: the true rates, or on a trace the requests."""
+    load: np.ndarray
+    """[T + 1, R] all requests, also those for contents outside the catalogue."""
+    traffic_mb: np.ndarray
+    """[T + 1] the volume of all requests."""
+    usual_load: np.ndarray
+    """[T + 1, R, 2] see `usual_load`."""
+    sizes_mb: np.ndarray
+    """[U]."""
+    ids: np.ndarray
+    """[U] each content's number, ascending."""
+    born: np.ndarray
+    """[U] the row in which a content was published or first requested; may be negative."""
+    offered: np.ndarray
+    """[T + 1, F] the contents on offer once row t is known, best first, padded with -1."""
+    assured: int
+    """How many of those get a slot even if a cached content has to go."""
+    past_sums: np.ndarray
+    """[len(HALF_LIVES), R, U] decayed sums of the requests before row 0."""
+    past_load: np.ndarray
+    """[len(HALF_LIVES), R] the same for `load`."""
+    past_periods: int
+    """The number of periods before row 0."""
+    start_s: float
+    """When row 0 begins, in seconds since a midnight."""
+    typical_mb: float
+    """A period's traffic as known beforehand, to scale rewards."""
+
+    @property
+    def steps(self) -> int:
+        return len(self.requests) - 1
+
+    def available(self) -> np.ndarray:
+        """[T, U] whether any sequence of actions gives a content a slot at each step."""
+        listed = np.zeros((self.steps, len(self.ids) + 1), dtype=bool)
+        np.put_along_axis(listed, self.offered[:-1], True, axis=1)  # padding marks the spare column
+        if self.assured < self.offered.shape[1]:
+            listed = np.logical_or.accumulate(listed)
+        return listed[:, :-1]
+
+
+class Demand(Protocol):
+    """A source of episodes."""
+
+    cells: int
+    fingerprint: str
+    """Identifies the data behind the episodes; empty if the settings say everything."""
+
+    def episode(self, seed: int) -> Episode: ...
+
+    def independent_episodes(self, seeds: list[int]) -> float:
+        """How many non-overlapping episodes these seeds amount to."""
+
+    def describe(self) -> list[str]:
+        """What a reader of the results should know about the data."""
+
+
+def usual_load(load: np.ndarray, rows: np.ndarray, period_s: float) -> np.ndarray:
+    """[rows, R, 2] each cell's load at the time of day that follows each row, on earlier days.
+
+    The two columns are means over one period and over six hours, for up to seven days. Where a
+    day has not passed yet, or holds under two periods, they are the mean of the recent periods.
+    """
+    total = np.concatenate([np.zeros((1, load.shape[1])), np.cumsum(load, axis=0, dtype=float)])
+    coming = rows + 1
+    recent = np.minimum(coming, HALF_LIVES[-1])
+    usual = np.repeat(((total[coming] - total[coming - recent]) / recent[:, None])[..., None], 2, 2)
+    per_day = DAY_S / period_s
+    if 2 <= per_day <= coming.max():
+        earlier = coming[:, None] - np.rint(per_day * np.arange(1, 8)).astype(int)
+        days = (earlier >= 0).sum(axis=1)
+        first = np.maximum(earlier, 0)
+        for column, span in enumerate((1, max(1, round(per_day / 4)))):
+            sums = total[np.minimum(first + span, len(load))] - total[first]
+            sums = (sums * (earlier >= 0)[..., None]).sum(axis=1)
+            usual[days > 0, :, column] = sums[days > 0] / (span * days[days > 0, None])
+    return usual.astype(np.float32)

@@ -1,0 +1,65 @@
+"""The settings of demand, which every system shares."""
+
+import os
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from edgecache.inputs.limits import MAX_CONTENTS, MAX_PERIODS
+from edgecache.inputs.settings import Checked
+from edgecache.inputs.trace_options import TraceOptions
+
+
+class DemandSettings(Checked, TraceOptions):
+    """What is requested, where and when. docs/demand.md gives the model."""
+
+    contents: int | None = Field(
+        None, ge=1, le=MAX_CONTENTS, description="content slots; 100, or 300 on a trace"
+    )
+    period: float = Field(3600.0, ge=1e-3, le=1e9, description="seconds between placements")
+    periods: int = Field(24, ge=1, le=MAX_PERIODS, description="steps in an episode")
+    mean_size_mb: float = Field(
+        10.0, ge=1e-6, le=1e9, description="mean content size; the size on a trace without sizes"
+    )
+    size_spread: float = Field(0.2, ge=0, lt=1, description="sizes are the mean ± this share")
+    users: int = Field(1000, ge=1, le=10**9, description="users over all cells")
+    requests_per_user: float = Field(1.0, ge=0, le=1e6, description="mean per period")
+    zipf: float = Field(0.9, ge=0, le=10, description="skew of popularity, δ")
+
+    dynamics: bool = Field(True, description="false switches the next six off")
+    drift: float = Field(0.5, ge=0, le=5, description="standard deviation of log popularity")
+    life_cycles: float = Field(
+        0.5, ge=0, le=1, description="share of contents that are born, rise and fade"
+    )
+    local_taste: float = Field(
+        1.0, ge=0, le=20, description="how strongly a content is tied to a neighbourhood"
+    )
+    daily_cycle: float = Field(0.6, ge=0, le=1, description="swing of the load around its mean")
+    commuting: float = Field(0.5, ge=0, le=1, description="share of users away at midday")
+    flash_crowds: float = Field(2.0, ge=0, le=100, description="mean number per day")
+    drift_hours: float = Field(24.0, gt=0, description="half-life of a change in popularity")
+    lifetime_hours: float = Field(72.0, gt=0, le=1e9, description="median length of a life cycle")
+
+    trace: tuple[str, ...] = Field((), description="request files; replaces synthetic demand")
+    split: Literal["train", "validation", "test"] = Field(
+        "train", description="the part of a trace that episodes come from"
+    )
+    validation_share: float = Field(0.1, gt=0, lt=1, description="of a trace, before the test part")
+    test_share: float = Field(0.3, gt=0, lt=1, description="of a trace, at its end")
+
+    @field_validator("trace", mode="before")
+    @classmethod
+    def _absolute_paths(cls, value: Any) -> Any:
+        paths = [] if value is None else [value] if isinstance(value, str | os.PathLike) else value
+        if not isinstance(paths, list | tuple) or not all(
+            isinstance(path, str | os.PathLike) for path in paths
+        ):
+            raise ValueError("should be a path or a list of paths")
+        return tuple(str(Path(path).expanduser().absolute()) for path in paths)
+
+    @property
+    def slots(self) -> int:
+        """The number of contents that an observation holds."""
+        # 300 is what the default budgets hold at the default size.
+        return self.contents or (300 if self.trace else 100)

@@ -1,0 +1,97 @@
+"""What the three joint-storage environments share: all but their actions."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from edgecache.envs.base import CachingEnv, Metric
+from edgecache.envs.demand import Episode, open_demand
+from edgecache.envs.demand.window import Window
+from edgecache.envs.joint_storage.problem import JointStorageProblem, Network, Placement
+from edgecache.envs.joint_storage.settings import JointStorageSettings
+from edgecache.envs.joint_storage.simulator import serve_period
+from edgecache.inputs.errors import InputError
+
+
+class TwoTierEnv(CachingEnv):
+    """RRH and BBU-pool caches that are placed anew each period."""
+
+    system = "joint-storage"
+    settings_type = JointStorageSettings
+    settings: JointStorageSettings
+    metrics = (
+        Metric("rrh_hit_ratio", "RRH hits", weight="requests"),
+        Metric("bbu_hit_ratio", "Pool hits", weight="requests"),
+        Metric("hit_ratio", "Hits", weight="requests", in_table=False),
+        Metric("serving_cost", "Serving cost", in_table=False),
+        Metric("refill_cost", "Refill cost", in_table=False),
+        Metric("fronthaul_mb", "Fronthaul MB", in_table=False),
+        Metric("backhaul_mb", "Backhaul MB", in_table=False),
+    )
+    fixed_capacities = False
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        super().__init__(render_mode, **settings)
+        given = self.settings
+        self.demand = open_demand(given, given.rrhs, default_cells=30)
+        rrhs = self.demand.cells
+        pools = given.pools or min(3, rrhs)
+        if pools > rrhs:
+            raise InputError(f"setting pools = {pools}: there are only {rrhs} RRHs")
+        self.network = Network(
+            np.arange(rrhs) * pools // rrhs, given.rrh_budget, given.bbu_budget, given.link_costs
+        )
+        if self.fixed_capacities:
+            self.network = replace(self.network, capacities=self.network.equal_shares())
+        self.held = np.zeros((rrhs + pools, given.slots), dtype=bool)
+        self._window: Window | None = None
+
+    @property
+    def window(self) -> Window:
+        """The episode so far. Its `episode` holds the future, which is for oracles and bounds."""
+        if self._window is None:
+            raise gym.error.ResetNeeded("call reset() first")
+        return self._window
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        window = self.window
+        if window.finished:
+            raise gym.error.ResetNeeded("the episode has ended; call reset()")
+        held = self._decode(action)
+        info = serve_period(self.network, window, self.held, held, self.settings.refill_scale)
+        self.held = held & ~window.advance(cached=held.any(axis=0))
+        scale = sum(self.network.link_costs) * window.episode.typical_mb
+        return self._observe(), -info["cost"] / (scale or 1.0), window.finished, False, info
+
+    def problem(self) -> JointStorageProblem:
+        window = self.window
+        counts = window.by_slot(window.episode.requests[window.row]).astype(float)
+        return JointStorageProblem(self.network, counts, np.ones(len(counts)), window.sizes_mb)
+
+    def placement(self) -> dict[str, list[list[int]]]:
+        return self.problem().lists(self.held)
+
+    def placement_for(self, action: Any) -> dict[str, list[list[int]]]:
+        return self.problem().lists(self._decode(action))
+
+    def _feasible(self, placement: Placement) -> np.ndarray:
+        problem = self.problem()
+        held = problem.held(placement)
+        if violations := problem.violations(held):
+            raise InputError(f"the placement is not feasible: {violations[0]}")
+        return held
+
+    def _begin(self, episode: Episode) -> Any:
+        self._window = Window(episode, self.settings.period)
+        self.held = np.zeros_like(self.held)
+        return self._observe()
+
+    @abstractmethod
+    def _decode(self, action: Any) -> np.ndarray:
+        """[R + B, F] the placement that `action` stands for."""
+
+    @abstractmethod
+    def _observe(self) -> Any: ...

@@ -1,0 +1,22 @@
+"""The settings of the three joint-storage environments."""
+
+from pydantic import Field
+
+from edgecache.envs.demand import DemandSettings
+from edgecache.envs.joint_storage.problem import Amount
+from edgecache.inputs.limits import MAX_CELLS
+
+
+class JointStorageSettings(DemandSettings):
+    """The defaults are those of the paper's Section VI."""
+
+    rrhs: int | None = Field(None, ge=1, le=MAX_CELLS, description="30, or the cells of the trace")
+    pools: int | None = Field(
+        None, ge=1, le=MAX_CELLS, description="BBU pools; 3, or one per RRH if that is fewer"
+    )
+    rrh_budget: Amount = Field(1500.0, description="MB over all RRHs")
+    bbu_budget: Amount = Field(1500.0, description="MB over all pools")
+    link_costs: tuple[Amount, Amount, Amount] = Field(
+        (1.0, 2.0, 4.0), description="per MB: wireless, fronthaul, backhaul"
+    )
+    refill_scale: float = Field(1.0, ge=0, le=1e6, description="factor on refills; 0 is free")

@@ -1,0 +1,92 @@
+"""Checked settings, from keyword arguments, `--set` pairs and TOML files."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+
+from edgecache.inputs.documents import read_toml
+from edgecache.inputs.errors import InputError, unknown_name
+from edgecache.inputs.storage import check_format
+
+SETTINGS_FORMAT = 1
+
+
+class Checked(BaseModel):
+    """Frozen, validated values whose faults are reported as an `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation is not bool:
+            raise ValueError("true or false makes no sense here")
+        return value
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], what: str = "setting") -> Self:
+        """Validate `values`, naming the first fault and, for a wrong name, the nearest one."""
+        for name in values:
+            if name not in cls.model_fields:
+                raise unknown_name(what, name, cls.model_fields)
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            fault = error.errors()[0]
+        message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        if not fault["loc"]:
+            raise InputError(message)
+        name, *position = fault["loc"]
+        if fault["type"] == "missing" and not position:
+            raise InputError(f"{what} {name!r} is missing")
+        if fault["type"] == "literal_error":
+            choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
+            raise unknown_name(f"{name}", str(fault["input"]), choices)
+        where = str(name) + "".join(f"[{index}]" for index in position if isinstance(index, int))
+        raise InputError(f"{what} {where} = {fault['input']!r:.80}: {message}")
+
+    @classmethod
+    def takes_text(cls, name: str) -> bool:
+        """Whether `name` holds text, so that `--set name=2024` is not read as a number."""
+        field = cls.model_fields.get(name)
+        return field is not None and str in (field.annotation, *get_args(field.annotation))
+
+
+def parse_pairs(pairs: Iterable[str], model: type[Checked]) -> dict[str, Any]:
+    """`KEY=VALUE` strings as a dict. A value is read as in TOML, and else stays text."""
+    values: dict[str, Any] = {}
+    for pair in pairs:
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, not {pair!r}")
+        try:
+            values[key] = text if model.takes_text(key) else tomllib.loads(f"v = {text}")["v"]
+        except (ValueError, RecursionError):
+            values[key] = text
+    return values
+
+
+def read_settings(path: str | Path) -> dict[str, Any]:
+    """The settings in a TOML file. Traces that it names are relative to the file."""
+    values = read_toml(path)
+    check_format({"format": values.pop("format", SETTINGS_FORMAT)}, SETTINGS_FORMAT, path)
+    trace = values.get("trace")
+    names = [trace] if isinstance(trace, str) else trace
+    if isinstance(names, list) and all(isinstance(name, str) for name in names):
+        values["trace"] = [str(Path(path).parent / Path(name).expanduser()) for name in names]
+    return values
+
+
+def settings_as_toml(values: Mapping[str, Any]) -> str:
+    """A file that `read_settings` reads back. JSON's scalars and arrays are also TOML's."""
+    lines = [
+        f"{name} = {json.dumps(value, ensure_ascii=False)}".replace("\x7f", "\\u007f")
+        for name, value in {"format": SETTINGS_FORMAT, **values}.items()
+        if value is not None
+    ]
+    return "\n".join(lines) + "\n"
