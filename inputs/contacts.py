@@ -12,7 +12,8 @@ from edgecache.inputs.files import open_file
 from edgecache.inputs.formats.layouts import Batches, contact_batches
 from edgecache.inputs.formats.shapes import SLOT_SECONDS
 from edgecache.inputs.formats.times import TimeColumn
-from edgecache.inputs.names import Names, encode_ids, new_id_type, number_by_name
+from edgecache.inputs.id_table import IdTable
+from edgecache.inputs.names import Names, number_by_name
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.strays import drop_strays
 from edgecache.inputs.trace_options import TraceOptions
@@ -46,18 +47,19 @@ class Contacts:
 
     def warnings(self) -> list[str]:
         """Lines for a command to print: one per reason for skipping, and one per doubt."""
-        return self.file.warnings()
+        return self.file.warnings() + self.person_names.spreadsheet_damage()
 
 
 def read_contacts(path: str | Path, options: TraceOptions | None = None) -> Contacts:
     """Read a SocioPatterns or Haggle file, or raise InputError. See docs/traces.md."""
     options, report = options or TraceOptions(), FileReport(str(path))
+    ids = IdTable("people", limits.MAX_OBJECTS)
     with open_file(path, limits.MAX_FILE_BYTES) as file:
-        table = _convert(contact_batches(file, options, report), options, report)
+        table = _convert(contact_batches(file, options, report), options, ids, report)
         report.check_readable(table.height)
     if not options.trace_keep_strays:
         (table,) = drop_strays([table], [report])
-    people, names = number_by_name(pl.concat([table["first"], table["second"]]))
+    people, names = number_by_name(pl.concat([table["first"], table["second"]]), ids.names())
     low, high = np.sort(people.reshape(2, -1), axis=0)
     contacts = _merge(table.select("time", "end", low=pl.Series(low), high=pl.Series(high)))
     return Contacts(
@@ -70,10 +72,12 @@ def read_contacts(path: str | Path, options: TraceOptions | None = None) -> Cont
     )
 
 
-def _convert(batches: Batches, options: TraceOptions, report: FileReport) -> pl.DataFrame:
+def _convert(
+    batches: Batches, options: TraceOptions, ids: IdTable, report: FileReport
+) -> pl.DataFrame:
     """Rows of `line`, `first`, `second`, `time` and `end`."""
     clocks = {r: TimeColumn(r, options, report) for r in ("time", "end") if r in report.columns}
-    id_type, parts = new_id_type(), []
+    parts = []
     first, second = pl.col("first"), pl.col("second")
     for batch in batches:
         batch = report.drop(batch, (first == "") | (second == ""), "no person")
@@ -82,9 +86,7 @@ def _convert(batches: Batches, options: TraceOptions, report: FileReport) -> pl.
             continue
         for role, clock in clocks.items():
             clock.add(batch["line"], batch[role])
-        people = batch.select(first, second)
-        ids = [encode_ids(side, id_type, "people", limits.MAX_OBJECTS) for side in people]
-        parts.append(pl.DataFrame([batch["line"], *ids]))
+        parts.append(pl.DataFrame([batch["line"], *map(ids.encode, batch.select(first, second))]))
     if not parts:
         return pl.DataFrame()
     table = pl.concat(parts).with_columns(clock.finish() for clock in clocks.values())

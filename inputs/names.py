@@ -8,8 +8,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from edgecache.inputs import limits
-
 
 class Names(Sequence[str]):
     """A read-only list of strings, at a quarter of the memory of Python's own."""
@@ -37,46 +35,41 @@ class Names(Sequence[str]):
     def __bytes__(self) -> bytes:
         return self._ends.tobytes() + self._text
 
+    def spreadsheet_damage(self) -> list[str]:
+        """A warning if some name is like 1.23457E+15, which may stand for many ids."""
+        found = re.search(rb"[0-9][eE]\+[0-9]", self._text)
+        if found is None:
+            return []
+        name = self[int(np.searchsorted(self._ends, found.start(), "right"))]
+        if not re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+", name):
+            return []
+        return [f"the id '{name[:40]}' looks rounded by a spreadsheet; ids are compared as text"]
+
     def __repr__(self) -> str:
         return f"Names({len(self):,} names, beginning {self[:3]})"
 
 
-def new_id_type() -> pl.Categorical:
-    """A column type whose values share one dictionary, across batches and files."""
-    return pl.Categorical(pl.Categories.random())
+def number_by_appearance(codes: pl.Series, names: pl.Series) -> tuple[NDArray[np.int32], Names]:
+    """Renumber `codes`, which index `names`, from 0 as they first appear. A null becomes -1."""
+    rows = len(codes)
+    first_row = np.full(len(names) + 1, rows, dtype=np.int32)
+    np.minimum.at(first_row, codes.fill_null(-1).to_numpy(), np.arange(rows, dtype=np.int32))
+    used = np.flatnonzero(first_row[:-1] < rows)
+    return _renumber(codes, names, used[np.argsort(first_row[used])])
 
 
-def encode_ids(text: pl.Series, id_type: pl.Categorical, what: str, limit: int) -> pl.Series:
-    """`text` as codes of `id_type`, of which there may be `limit`. An empty id is null."""
-    if (text.str.len_bytes() != text.str.len_chars()).any():
-        # macOS stores an accent as a character of its own; it is still the same name.
-        text = text.str.normalize("NFC")
-    ids = text.replace("", None).cast(id_type)
-    count = int(ids.to_physical().fill_null(0).to_numpy().max(initial=0)) + 1
-    limits.check_limit(f"the number of distinct {what}", count, limit)
-    return ids
+def number_by_name(codes: pl.Series, names: pl.Series) -> tuple[NDArray[np.int32], Names]:
+    """Renumber `codes`, which index `names`, in natural order: cell2 comes before cell10."""
+    used = sorted(codes.unique().drop_nulls(), key=lambda code: _natural_key(names[code]))
+    return _renumber(codes, names, np.array(used))
 
 
-def number_by_appearance(ids: pl.Series) -> tuple[NDArray[np.int32], Names]:
-    """Number a column of `new_id_type` from 0, as values first appear. A null is -1."""
-    distinct = ids.unique(maintain_order=True).drop_nulls()
-    return _number(ids, distinct), Names(distinct.cast(pl.String))
-
-
-def number_by_name(ids: pl.Series) -> tuple[NDArray[np.int32], Names]:
-    """Number a column of `new_id_type` in natural order: cell2 comes before cell10."""
-    distinct = ids.unique().drop_nulls()
-    names = distinct.cast(pl.String).to_list()
-    distinct = distinct.gather(sorted(range(len(names)), key=lambda i: _natural_key(names[i])))
-    return _number(ids, distinct), Names(distinct.cast(pl.String))
-
-
-def _number(ids: pl.Series, distinct: pl.Series) -> NDArray[np.int32]:
-    codes = distinct.to_physical().to_numpy()
-    null_code = int(codes.max(initial=0)) + 1
-    numbers = np.full(null_code + 1, -1, dtype=np.int32)
-    numbers[codes] = np.arange(len(codes), dtype=np.int32)
-    return numbers[ids.to_physical().fill_null(null_code).to_numpy()]
+def _renumber(
+    codes: pl.Series, names: pl.Series, order: NDArray[np.int64]
+) -> tuple[NDArray[np.int32], Names]:
+    numbers = np.full(len(names) + 1, -1, dtype=np.int32)
+    numbers[order] = np.arange(len(order), dtype=np.int32)
+    return numbers[codes.fill_null(-1).to_numpy()], Names(names.gather(order))
 
 
 def _natural_key(name: str) -> tuple[list[tuple[int, str]], str]:

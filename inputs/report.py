@@ -67,7 +67,7 @@ class FileReport:
         if not lost.any():
             return rows
         first = rows.row(lost.arg_true()[0], named=True)
-        example = str(first[show] or "")[:200] if show else ""
+        example = "" if show is None or first[show] is None else str(first[show])[:200]
         self.add(reason, int(lost.sum()), first["line"], example, fault=fault)
         return rows.filter(~lost)
 

@@ -19,7 +19,7 @@ def drop_strays(
     stray = ~pl.col("time").is_between(first, last)
     reason = "time far from all the others; trace_keep_strays keeps such rows"
     return [
-        report.drop(table, stray, reason, fault=False)
+        report.drop(table, stray, reason, "time", fault=False)
         for table, report in zip(tables, reports, strict=True)
     ]
 

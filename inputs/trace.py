@@ -1,7 +1,8 @@
 """Request traces: the one reader behind every environment and command."""
 
 import hashlib
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 from edgecache.inputs import limits
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.formats.requests import read_requests
-from edgecache.inputs.names import Names, new_id_type, number_by_appearance, number_by_name
+from edgecache.inputs.id_table import IdTable
+from edgecache.inputs.names import Names, number_by_appearance, number_by_name
 from edgecache.inputs.printable import excerpt, printable
 from edgecache.inputs.report import FileReport, Skip
 from edgecache.inputs.strays import drop_strays
@@ -100,15 +102,20 @@ def read_trace(paths: Sequence[str | Path], options: TraceOptions | None = None)
     if not paths:
         raise InputError("no trace file was given")
     reports = tuple(FileReport(str(path)) for path in paths)
-    columns = _in_time_order(_read_files(reports, options or TraceOptions()))
+    ids = {
+        "object": IdTable("objects", limits.MAX_OBJECTS),
+        "user": IdTable("users", limits.MAX_OBJECTS),
+        "cell": IdTable("cells", limits.MAX_CELLS),
+    }
+    columns = _in_time_order(_read_files(reports, options or TraceOptions(), ids))
 
     times = columns.pop("time").to_numpy()
-    objects, object_names = number_by_appearance(columns.pop("object"))
+    objects, object_names = number_by_appearance(columns.pop("object"), ids.pop("object").names())
     users = user_names = cells = cell_names = sizes = None
     if "user" in columns:
-        users, user_names = number_by_appearance(columns.pop("user"))
+        users, user_names = number_by_appearance(columns.pop("user"), ids.pop("user").names())
     if "cell" in columns:
-        cells, cell_names = number_by_name(columns.pop("cell"))
+        cells, cell_names = number_by_name(columns.pop("cell"), ids.pop("cell").names())
     elif "file" in columns:
         cells = columns.pop("file").to_numpy()
         cell_names = Names(pl.Series([printable(path) for path in paths]))
@@ -128,16 +135,17 @@ def read_trace(paths: Sequence[str | Path], options: TraceOptions | None = None)
         sizes_bytes=sizes,
         has_times="time" in reports[0].columns,
         files=reports,
-        notes=tuple(_doubts(times, object_names, cell_names)),
+        notes=tuple(_doubts(times, object_names, user_names, cell_names)),
     )
 
 
-def _read_files(reports: Sequence[FileReport], options: TraceOptions) -> pl.DataFrame:
+def _read_files(
+    reports: Sequence[FileReport], options: TraceOptions, ids: Mapping[str, IdTable]
+) -> pl.DataFrame:
     limits.check_limit("the number of trace files", len(reports), limits.MAX_CELLS)
-    id_types = {role: new_id_type() for role in ("object", "user", "cell")}
     tables, rows = [], 0
     for report in reports:
-        tables.append(read_requests(report, options, id_types))
+        tables.append(read_requests(report, options, ids))
         rows += tables[-1].height
         limits.check_limit("the number of requests in the files", rows, limits.MAX_ROWS)
     for role in ("time", "cell"):
@@ -167,8 +175,10 @@ def _in_time_order(table: pl.DataFrame) -> dict[str, pl.Series]:
     return columns
 
 
-def _doubts(times: NDArray[np.float64], objects: Names, cells: Names | None) -> list[str]:
-    doubts = []
+def _doubts(
+    times: NDArray[np.float64], objects: Names, users: Names | None, cells: Names | None
+) -> list[str]:
+    doubts = objects.spreadsheet_damage() + (users.spreadsheet_damage() if users else [])
     if len(objects) == len(times) >= 100:
         doubts.append(
             "no object is requested twice; if the wrong column was taken, set trace_columns"
@@ -178,7 +188,8 @@ def _doubts(times: NDArray[np.float64], objects: Names, cells: Names | None) -> 
         doubts.append(f"the trace has a gap of {years:.1f} years without a request")
     spellings: dict[str, str] = {}
     for name in cells or ():
-        if (other := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
+        alike = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := spellings.setdefault(alike, name)) != name:
             doubts.append(f"{excerpt(other)} and {excerpt(name)} count as different cells")
             break
     return doubts

@@ -18,7 +18,7 @@ class TraceOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     trace_format: Literal[
-        "auto",
+        default="auto",
         "table",
         "json-lines",
         "parquet",
@@ -31,26 +31,26 @@ class TraceOptions(BaseModel):
         "oracle-general",
         "sociopatterns",
         "haggle",
-    ] = Field("auto", description="The layout of the trace's files.")
+    ] = Field(default="auto", description="The layout of the trace's files.")
     trace_columns: str = Field(
-        "",
+        default="",
         description="Columns by name or by number from 1, as in time=ts,object=3. "
         "A role with no column, as in cell=, is left out.",
     )
     trace_date_order: Literal["auto", "dmy", "mdy", "ymd"] = Field(
-        "auto", description="The order of day, month and year in dates such as 01/02/2024."
+        default="auto", description="The order of day, month and year in dates such as 01/02/2024."
     )
     trace_time_unit: Literal["auto", "s", "ms", "us", "ns", "spreadsheet"] = Field(
-        "auto", description="The unit of times that are numbers; spreadsheet is days since 1900."
+        default="auto", description="The unit of times that are numbers; spreadsheet is days since 1900."
     )
     trace_decimal: Literal["auto", "point", "comma"] = Field(
-        "auto", description="The decimal mark in numbers such as 1,250."
+        default="auto", description="The decimal mark in numbers such as 1,250."
     )
     trace_encoding: str = Field(
-        "auto", description="The encoding of text without a byte-order mark, such as cp1251."
+        default="auto", description="The encoding of text without a byte-order mark, such as cp1251."
     )
     trace_keep_strays: bool = Field(
-        False, description="Keep the few rows whose times lie far from all the others."
+        default=False, description="Keep the few rows whose times lie far from all the others."
     )
 
     @field_validator("trace_columns")

@@ -59,7 +59,7 @@ def describe(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     if period := summary.get("suggested_period"):
         length = duration(period) if summary["has_times"] else f"{period:,} lines"
         rows.append(("Suggested period", f"{length} (--set period={period})"))
-    return rows + [("Note", note) for note in summary.get("notes", ())]
+    return rows + [("Note", note) for note in summary["notes"]]
 
 
 def duration(seconds: float) -> str:
@@ -106,6 +106,7 @@ def _contacts(contacts: Contacts) -> dict[str, Any]:
         "pairs": len(np.unique(contacts.pairs, axis=0)),
         "start": float(contacts.starts[0]),
         "end": float(contacts.ends.max()),
+        "notes": contacts.person_names.spreadsheet_damage(),
     }
 
 

@@ -23,10 +23,11 @@ _TIME_UNITS = {
 }
 _UNIT_OF_NAME = {
     name + ending: unit
-    for name in _TIMES.split()[:-2]
+    for name in _TIMES.split()
     for unit, endings in _TIME_UNITS.items()
     for ending in endings
-} | {"tsms": "ms", "tms": "ms"}
+    if name + ending != "ts"
+}
 
 # Usual names in lower case without punctuation. Where a table has several, the earlier one wins.
 REQUEST_NAMES = {
@@ -40,17 +41,8 @@ REQUEST_NAMES = {
     "user": [*_with_ids("user client"), "clientip", "remoteaddr", "cip", "host", "uid", "ip"],
     "cell": _with_ids("cell site rrh basestation"),
     "size": [
-        "size",
-        "bytes",
-        "sizebytes",
-        "objectsize",
-        "objsize",
-        "contentsize",
-        "filesize",
-        "contentlength",
-        "bytessent",
-        "bodybytessent",
-        "scbytes",
+        *("size", "bytes", "sizebytes", "sizeinbytes", "objectsize", "objsize", "contentsize"),
+        *("filesize", "contentlength", "bytessent", "bodybytessent", "scbytes"),
     ],
     "method": ["method", "httpmethod", "requestmethod", "csmethod"],
     "status": ["status", "statuscode", "httpstatus", "response", "responsecode", "scstatus"],
@@ -59,8 +51,8 @@ REQUEST_NAMES = {
 CONTACT_NAMES = {
     "time": [*_TIMES.split(), "start", "starttime", "begin"],
     "end": ["end", "endtime", "stop"],
-    "first": ["i", "id1", "node1", "person1", "user1", "nodea", "persona", "usera"],
-    "second": ["j", "id2", "node2", "person2", "user2", "nodeb", "personb", "userb"],
+    "first": ["i", "a", "id1", "node1", "person1", "user1", "nodea", "persona", "usera"],
+    "second": ["j", "b", "id2", "node2", "person2", "user2", "nodeb", "personb", "userb"],
 }
 
 

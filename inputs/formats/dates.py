@@ -8,11 +8,12 @@ import polars as pl
 
 # English names, whatever the locale; strptime would follow the locale.
 _MONTH_NAMES = (
-    "january february march april may june july august september october november december"
+    *("january", "february", "march", "april", "may", "june", "july", "august"),
+    *("september", "october", "november", "december"),
 )
 _MONTHS = {
     spelling: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for number, name in enumerate(_MONTH_NAMES, 1)
     for spelling in (name, name[:3], name[:4])
 }
 # Only abbreviations with one common meaning: CST, IST and BST each have several.
@@ -23,7 +24,7 @@ _ZONE_HOURS |= {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7
 _CLOCK = "[Tt ,:_][0-9]{1,2}:[0-9]{2}|T[0-9]{6}"
 _AFTER_CLOCK = re.compile(
     r"\s*(?:(?P<half>[AP])\.?M\.?)?\s*(?P<zone>[A-Z]*)\s*"
-    r"(?:(?P<sign>[+-])(?P<hours>[01]?[0-9])(?::?(?P<minutes>[0-5][0-9]))?)?(?:\s+UTC|\s*\(.*\))?"
+    r"(?:(?P<sign>[+-])(?P<hours>[01]?[0-9])(?::?(?P<minutes>[0-5][0-9]))?)?(?:\s+UTC|\s*\(.*\))?\]?"
 )
 _FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\bat\b")
 
@@ -54,19 +55,17 @@ def parse_dates(text: pl.Series, orders: Sequence[str]) -> dict[str, pl.Series]:
 
 def _split(text: pl.Series) -> pl.DataFrame:
     """The day, the clock time as hh:mm[:ss] and what follows it."""
-    value = pl.first()
-    start = value.str.find(_CLOCK)
     # find() counts bytes and slice() characters, so other scripts are masked first.
     if (text.str.len_bytes() != text.str.len_chars()).any():
         text = text.str.normalize("NFKC").str.replace_all("[年月日]", " ")
         text = text.str.replace_all(r"[^\x00-\x7f]", "?")
-    rest = value.str.slice(start + 1)
-    suffix = rest.str.strip_chars_start("0123456789:.,")
-    clock = rest.str.slice(0, rest.str.len_bytes() - suffix.str.len_bytes())
-    parts = text.to_frame().select(
-        day=pl.when(start.is_null()).then(value).otherwise(value.str.slice(0, start)),
-        clock=clock.fill_null("0:00"),
-        suffix=suffix.fill_null(""),
+    value, start, rest = pl.col("value"), pl.col("start"), pl.col("rest")
+    parts = (
+        text.to_frame("value")
+        .with_columns(start=value.str.find(_CLOCK).fill_null(value.str.len_bytes()))
+        .select(day=value.str.head(start), rest=value.str.slice(start + 1))
+        .with_columns(suffix=rest.str.strip_chars_start("0123456789:.,").fill_null(""))
+        .with_columns(clock=rest.str.strip_suffix(pl.col("suffix")).replace("", "0:00"))
     )
     if not parts["clock"].str.contains(":", literal=True).all():
         parts = parts.with_columns(pl.col("clock").str.replace(r"^(\d\d)(\d\d)(\d)", "$1:$2:$3"))

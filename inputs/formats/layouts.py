@@ -13,7 +13,8 @@ from edgecache.inputs.formats.delimited import read_delimited, split_sample
 from edgecache.inputs.formats.json_lines import read_json_lines
 from edgecache.inputs.formats.lines import read_lines
 from edgecache.inputs.formats.parquet import read_parquet
-from edgecache.inputs.formats.tables import CONTACT_LAYOUTS, Sample, find_table
+from edgecache.inputs.formats.sample import Sample
+from edgecache.inputs.formats.tables import ANY_CONTACTS, CONTACT_LAYOUTS, find_table
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.text import PADDING
 from edgecache.inputs.trace_options import TraceOptions, parse_columns
@@ -47,11 +48,11 @@ def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
         layout = _recognise_json(sample) or logs.recognise_log(sample.lines) or layout
     if layout == "json-lines":
         report.layout = layout
-        return read_json_lines(_from(lines, sample.first_uncommented, report), chosen, report)
+        return read_json_lines(_from(lines, sample.start, report), chosen, report)
     if layout in logs.PATTERNS:
         report.layout = layout
         _fixed_columns(logs.FIELDS[layout], chosen, report)
-        return logs.read_log(_from(lines, sample.first_uncommented, report), report)
+        return logs.read_log(_from(lines, sample.start, report), report)
     batches = _table_batches(sample, lines, layout, chosen, report)
     if report.layout in CONTACT_LAYOUTS:
         raise NotRequestsError(
@@ -64,7 +65,7 @@ def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
 def contact_batches(file: OpenFile, options: TraceOptions, report: FileReport) -> Batches:
     """The rows of a contact file. `report` has its layout when this returns."""
     report.compression = file.compression
-    layout = options.trace_format if options.trace_format in CONTACT_LAYOUTS else "contacts"
+    layout = options.trace_format if options.trace_format in CONTACT_LAYOUTS else ANY_CONTACTS
     return _table_batches(*_sampled(file, options, report), layout, {}, report)
 
 
@@ -86,7 +87,7 @@ def _sampled(file: OpenFile, options: TraceOptions, report: FileReport) -> tuple
 
 
 def _recognise_json(sample: Sample) -> str | None:
-    lines = [line.strip(PADDING) for line in sample.lines[sample.first_uncommented :]]
+    lines = [line.strip(PADDING) for line in sample.lines[sample.start :]]
     records = sum(re.match(r'\[?\s*\{\s*".*\}[\s,\]]*$', line) is not None for line in lines)
     if re.match(r'\[?\s*\{\s*"|\[\s*\{|\{$|\[$', lines[0]) and (
         records < len(lines) / 4 or re.match(r"\[.*\}\s*,\s*\{.*\]$", lines[0])

@@ -1,6 +1,5 @@
 """libCacheSim's oracleGeneral: packed records of time, id, size and next access."""
 
-import codecs
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,10 +16,11 @@ FIELDS = {"time": "time", "object": "id", "size": "size"}
 def is_oracle_general(file: OpenFile) -> bool:
     """The format has no magic number, but its last field is a request's number or "never"."""
     head = file.head(1000 * _RECORD.itemsize)
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)) or not any(head):
+    if not any(head):
         return False
     following = np.frombuffer(head, _RECORD, len(head) // _RECORD.itemsize)["next"]
-    plausible = (following >= -2) & (following < 2**40) | (following == np.iinfo(np.int64).max)
+    # Text is above this bound in any encoding, even UTF-32 with its many zeros.
+    plausible = (following >= -2) & (following < 2**35) | (following == np.iinfo(np.int64).max)
     return len(following) > 0 and bool(plausible.all())
 
 

@@ -14,6 +14,8 @@ from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.text import PADDING
 
+_BYTES_PER_ROW = 16  # a time and an id
+
 
 def read_parquet(
     file: OpenFile, chosen: Mapping[str, str], report: FileReport
@@ -21,7 +23,9 @@ def read_parquet(
     """The columns that play a role, as text. Rows are numbered from 1 in place of lines."""
     footer = read_footer(file)
     check_rows(footer.rows)
-    check_expansion(footer.uncompressed_bytes, file.stored_size, limits.MAX_FILE_BYTES)
+    # A run of equal values takes no room even before compression, but does in memory.
+    size = max(footer.uncompressed_bytes, footer.rows * _BYTES_PER_ROW)
+    check_expansion(size, file.stored_size, limits.MAX_FILE_BYTES)
     try:
         file.stream.seek(0)
         table = pl.scan_parquet(file.stream)
@@ -35,7 +39,7 @@ def read_parquet(
             part = table.slice(start, step).collect()
             # A dictionary stores a long value once, however many rows repeat it.
             text_bytes += sum(map(_text_bytes, part))
-            limits.check_limit("the size in bytes of the text", text_bytes, limits.MAX_FILE_BYTES)
+            check_expansion(text_bytes, file.stored_size, limits.MAX_FILE_BYTES)
             for batch in part.with_row_index("line", start + 1).iter_slices(2**17):
                 yield batch.with_columns(_as_text(batch[role], report) for role in positions)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
@@ -45,7 +49,10 @@ def read_parquet(
 def _text_bytes(column: pl.Series) -> int:
     if column.dtype not in (pl.String, pl.Binary, pl.Categorical, pl.Enum):
         return 0
-    lengths = column.cast(pl.Binary).bin.size().fill_null(0).to_numpy()
+    sizes = (
+        column.bin.size() if column.dtype == pl.Binary else column.cast(pl.String).str.len_bytes()
+    )
+    lengths = sizes.fill_null(0).to_numpy()
     longest = int(lengths.max(initial=0))
     limits.check_limit(f"the length of one {column.name}", longest, limits.MAX_LINE_LENGTH)
     return int(lengths.sum(dtype="int64"))

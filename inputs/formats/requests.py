@@ -9,7 +9,7 @@ from edgecache.inputs.files import open_file
 from edgecache.inputs.formats.layouts import request_batches
 from edgecache.inputs.formats.numeric import NumberColumn
 from edgecache.inputs.formats.times import TimeColumn
-from edgecache.inputs.names import encode_ids
+from edgecache.inputs.id_table import IdTable
 from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.trace_options import TraceOptions
@@ -18,11 +18,11 @@ _NO_VALUE = ["", "-", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", 
 
 
 def read_requests(
-    report: FileReport, options: TraceOptions, id_types: Mapping[str, pl.Categorical]
+    report: FileReport, options: TraceOptions, id_tables: Mapping[str, IdTable]
 ) -> pl.DataFrame:
     """The requests in `report.path`: `line`, `time`, `object` and any of `user`, `cell`, `size`."""
     with open_file(report.path, limits.MAX_FILE_BYTES) as file:
-        table = _convert(request_batches(file, options, report), options, id_types, report)
+        table = _convert(request_batches(file, options, report), options, id_tables, report)
         for role in ("user", "cell", "size"):
             if role in table.columns and table[role].null_count() == table.height:
                 table = table.drop(role)
@@ -36,7 +36,7 @@ def read_requests(
 def _convert(
     batches: Iterable[pl.DataFrame],
     options: TraceOptions,
-    id_types: Mapping[str, pl.Categorical],
+    id_tables: Mapping[str, IdTable],
     report: FileReport,
 ) -> pl.DataFrame:
     times, sizes = TimeColumn("time", options, report), _SizeColumn(options, report)
@@ -52,11 +52,7 @@ def _convert(
         if "user" in batch.columns:
             # Logs write a dash for a user who is not known.
             batch = batch.with_columns(pl.col("user").replace("-", None))
-        ids = [
-            encode_ids(batch[role], id_type, f"{role}s", _most(role))
-            for role, id_type in id_types.items()
-            if role in batch.columns
-        ]
+        ids = [id_tables[role].encode(batch[role]) for role in id_tables if role in batch.columns]
         parts.append(pl.DataFrame([batch["line"], *ids]))
     if not parts:
         return pl.DataFrame()
@@ -66,10 +62,6 @@ def _convert(
     if "time" not in report.columns:
         return table.with_columns(time=pl.int_range(pl.len()).cast(pl.Float64))
     return times.drop_unreadable(table.with_columns(times.finish()))
-
-
-def _most(role: str) -> int:
-    return limits.MAX_CELLS if role == "cell" else limits.MAX_OBJECTS
 
 
 def _only_requests(batch: pl.DataFrame, report: FileReport) -> pl.DataFrame:

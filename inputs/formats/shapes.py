@@ -3,26 +3,20 @@
 import itertools
 import re
 import statistics
-from collections import Counter
 from collections.abc import Sequence
 
 from edgecache.inputs.errors import InputError
 
 SLOT_SECONDS = 20  # SocioPatterns' badges report once in this time
+_UNIX_1973 = 1e8
 
 Rows = Sequence[Sequence[str]]
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]*)?(?:[eE][+-]?[0-9]{1,2})?")
 
 
-def is_number(text: str) -> bool:
+def _is_number(text: str) -> bool:
     """Whether `text` is a plain number, with either decimal mark."""
     return _NUMBER.fullmatch(text) is not None
-
-
-def usual_width(rows: Rows) -> int:
-    """The commonest number of fields; of two that are equally common, the larger."""
-    counts = Counter(len(row) for row in rows)
-    return max(counts, key=lambda width: (counts[width], width))
 
 
 def recognise_shape(rows: Rows, separator: str) -> str | None:
@@ -36,9 +30,30 @@ def recognise_shape(rows: Rows, separator: str) -> str | None:
         return "haggle"
     if width in (3, 5) and _are_slots(_numeric(rows, 0, 1, 2)):
         return "sociopatterns"
-    if width == 3 and _numeric(rows, 0, 2):
+    if width == 3 and (numbers := _numeric(rows, 0, 2)):
+        first, third = map(statistics.median, zip(*numbers, strict=True))
+        if first < _UNIX_1973 and 5e8 < third < 2.2e9 and _are_close([row[1] for row in numbers]):
+            raise InputError(
+                "the third column looks like times, but in `time id size` it is the size; set "
+                "trace_columns=user=1,object=2,time=3 or trace_format=time-id-size"
+            )
         return "time-id-size"
     return None
+
+
+def sizes_vary(rows: Rows) -> bool:
+    """Whether most ids that come again in `time id size` rows do so with another size."""
+    sizes: dict[str, list[str]] = {}
+    for row in rows:
+        if len(row) >= 3:
+            sizes.setdefault(row[1], []).append(row[2])
+    varying = [len(set(each)) > 1 for each in sizes.values() if len(each) > 1]
+    return sum(varying) > max(len(varying) / 2, 5)
+
+
+def _are_close(values: list[float]) -> bool:
+    """Unix times of one trace lie within a factor of two; the sizes of large files do not."""
+    return min(values) < max(values) < 2 * min(values)
 
 
 def recognise_contacts(rows: Rows, separator: str) -> str | None:
@@ -55,7 +70,7 @@ def recognise_contacts(rows: Rows, separator: str) -> str | None:
 
 def _numeric(rows: Rows, *positions: int) -> list[list[float]]:
     """The values at `positions` if at least half of the rows have numbers there, else none."""
-    fitting = [row for row in rows if all(is_number(row[i]) for i in positions)]
+    fitting = [row for row in rows if all(_is_number(row[i]) for i in positions)]
     if len(fitting) < len(rows) / 2:
         return []
     return [[float(row[i].replace(",", ".")) for i in positions] for row in fitting]
@@ -66,7 +81,7 @@ def _are_ratings(rows: list[list[float]], separator: str) -> bool:
         return False
     highest_rating = max(rating for rating, _ in rows)
     typical_time = statistics.median(time for _, time in rows)
-    if typical_time >= 1e8:
+    if typical_time >= _UNIX_1973:
         return highest_rating < 1e6
     return separator == "\t" and highest_rating <= 10
 

@@ -48,14 +48,15 @@ class TimeColumn:
 
     def finish(self) -> pl.Series:
         """The whole column, with nulls for what is unreadable or impossible."""
-        is_number = pl.concat(self._is_number)
-        seconds = self._numbers.finish().to_numpy(writable=True)
-        if is_number.any():
-            seconds = self._to_seconds(seconds)
-        if not is_number.all():
-            seconds[~is_number.to_numpy()] = self._dates.settle().to_numpy()
-            if is_number.sum() < len(seconds) / 2:
-                self._report.time_unit = "date"
+        is_number = pl.concat(self._is_number).to_numpy()
+        dates = pl.Series(dtype=pl.Float64) if is_number.all() else self._dates.settle()
+        if dates.count() > is_number.sum():
+            # Among dates, a bare number is more likely a total or a slip than a Unix time.
+            self._report.time_unit = "date"
+            seconds = np.full(len(is_number), np.nan)
+        else:
+            seconds = self._to_seconds(self._numbers.finish().to_numpy(writable=True))
+        seconds[~is_number] = dates.to_numpy()
         seconds[(seconds < _POSSIBLE[0]) | (seconds > _POSSIBLE[1])] = np.nan
         return pl.Series(self._name, seconds, nan_to_null=True)
 
@@ -100,6 +101,11 @@ class TimeColumn:
             )
         if typical < _PLAUSIBLE[1]:
             return "s"
+        if np.count_nonzero((sample > 5e8) & (sample < _PLAUSIBLE[1])) > max(len(sample) / 100, 1):
+            raise InputError(
+                f"times such as {typical:.15g} are mixed with Unix seconds; convert them to one "
+                "unit, or set trace_time_unit"
+            )
         for unit, per_second in _PER_SECOND.items():
             if _PLAUSIBLE[0] <= typical / per_second < _PLAUSIBLE[1]:
                 return unit
