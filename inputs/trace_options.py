@@ -18,7 +18,7 @@ class TraceOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     trace_format: Literal[
-        default="auto",
+        "auto",
         "table",
         "json-lines",
         "parquet",
@@ -41,13 +41,15 @@ class TraceOptions(BaseModel):
         default="auto", description="The order of day, month and year in dates such as 01/02/2024."
     )
     trace_time_unit: Literal["auto", "s", "ms", "us", "ns", "spreadsheet"] = Field(
-        default="auto", description="The unit of times that are numbers; spreadsheet is days since 1900."
+        default="auto",
+        description="The unit of times that are numbers; spreadsheet is days since 1900.",
     )
     trace_decimal: Literal["auto", "point", "comma"] = Field(
         default="auto", description="The decimal mark in numbers such as 1,250."
     )
     trace_encoding: str = Field(
-        default="auto", description="The encoding of text without a byte-order mark, such as cp1251."
+        default="auto",
+        description="The encoding of text without a byte-order mark, such as cp1251.",
     )
     trace_keep_strays: bool = Field(
         default=False, description="Keep the few rows whose times lie far from all the others."
