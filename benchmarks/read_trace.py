@@ -78,7 +78,11 @@ def measure(count: int, path: Path) -> tuple[float, int]:
     trace = read_trace([path])
     seconds = time.perf_counter() - start
     assert (len(trace), trace.skipped) == (count, 0)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # Parquet is decoded by a child process.
+    peak = sum(
+        resource.getrusage(who).ru_maxrss
+        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
     return seconds, peak * (1 if sys.platform == "darwin" else 1024)
 
 

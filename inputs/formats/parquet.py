@@ -1,12 +1,18 @@
 """Parquet tables."""
 
-from collections.abc import Iterator, Mapping
+import io
+import os
+import subprocess
+import sys
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import closing
 
 import polars as pl
 
 from edgecache.inputs import limits
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.files import OpenFile, check_expansion
+from edgecache.inputs.formats import parquet_worker
 from edgecache.inputs.formats.columns import choose_columns
 from edgecache.inputs.formats.lines import check_rows
 from edgecache.inputs.formats.parquet_footer import read_footer
@@ -26,33 +32,54 @@ def read_parquet(
     # A run of equal values takes no room even before compression, but does in memory.
     size = max(footer.uncompressed_bytes, footer.rows * _BYTES_PER_ROW)
     check_expansion(size, file.stored_size, limits.MAX_FILE_BYTES)
-    try:
-        file.stream.seek(0)
-        table = pl.scan_parquet(file.stream)
-        schema = table.collect_schema()
-        header = schema.names()
-        positions = choose_columns(header, chosen, report)
-        table = table.select(pl.nth(i).alias(role) for role, i in positions.items())
-        # Reading part of a row group costs as much as reading all of it.
-        step, text_bytes = max(footer.rows_in_largest_group, 2**20), 0
-        for start in range(0, footer.rows, step):
-            part = table.slice(start, step).collect()
-            # A dictionary stores a long value once, however many rows repeat it.
-            text_bytes += sum(map(_text_bytes, part))
+    positions = choose_columns(footer.columns, chosen, report)
+    # Decoding part of a row group costs as much as decoding all of it.
+    step = max(footer.rows_in_largest_group, 2**20)
+    rows = text_bytes = 0
+    with closing(_decoded(file, step, positions.values())) as batches:
+        for batch in batches:
+            batch.columns = list(positions)
+            text_bytes += sum(map(_text_bytes, batch))
             check_expansion(text_bytes, file.stored_size, limits.MAX_FILE_BYTES)
-            for batch in part.with_row_index("line", start + 1).iter_slices(2**17):
-                yield batch.with_columns(_as_text(batch[role], report) for role in positions)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        raise InputError(f"this Parquet file is damaged: {excerpt(str(error))}") from None
+            text = pl.DataFrame([_as_text(column, report) for column in batch])
+            yield text.with_row_index("line", rows + 1)
+            rows += batch.height
+    if rows != footer.rows:
+        raise InputError(f"this Parquet file is damaged: it has {rows:,} of {footer.rows:,} rows")
+
+
+def _decoded(
+    file: OpenFile, step: int, positions: Iterable[int]
+) -> Generator[pl.DataFrame, None, None]:
+    # The worker shares the descriptor's position. Seeking to the end empties Python's buffer,
+    # which would otherwise rely on that position.
+    file.stream.seek(0, os.SEEK_END)
+    command = [sys.executable, "-P", parquet_worker.__file__, *map(str, (step, *positions))]
+    # The worker must find polars wherever this process did.
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    with subprocess.Popen(
+        command,
+        stdin=file.stream,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=environment,
+    ) as worker:
+        assert worker.stdout is not None
+        try:
+            while length := int.from_bytes(worker.stdout.read(8), "little"):
+                data = worker.stdout.read(length)
+                if len(data) == length:
+                    yield pl.read_ipc_stream(io.BytesIO(data))
+            if worker.wait():
+                raise InputError("this Parquet file is damaged, or too large for the memory")
+        finally:
+            worker.kill()
 
 
 def _text_bytes(column: pl.Series) -> int:
-    if column.dtype not in (pl.String, pl.Binary, pl.Categorical, pl.Enum):
+    if column.dtype not in (pl.String, pl.Binary):
         return 0
-    sizes = (
-        column.bin.size() if column.dtype == pl.Binary else column.cast(pl.String).str.len_bytes()
-    )
-    lengths = sizes.fill_null(0).to_numpy()
+    lengths = column.cast(pl.Binary).bin.size().fill_null(0).to_numpy()
     longest = int(lengths.max(initial=0))
     limits.check_limit(f"the length of one {column.name}", longest, limits.MAX_LINE_LENGTH)
     return int(lengths.sum(dtype="int64"))

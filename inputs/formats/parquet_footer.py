@@ -1,6 +1,6 @@
-"""The sizes that a Parquet file declares, which polars does not tell before it decompresses.
+"""What a Parquet file declares. polars does not tell the sizes before it decompresses.
 
-The footer is a Thrift structure in the compact protocol. Only its numbers are kept.
+The footer is a Thrift structure in the compact protocol.
 """
 
 import io
@@ -15,13 +15,15 @@ from edgecache.inputs.files import OpenFile
 _TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
 # Field numbers in parquet.thrift.
 _FILE_ROWS, _FILE_GROUPS, _GROUP_COLUMNS, _GROUP_ROWS = 3, 4, 1, 3
+_FILE_SCHEMA, _NAME, _CHILDREN = 2, 4, 5
 _COLUMN_METADATA, _UNCOMPRESSED_SIZE = 3, 6
 
 
 @dataclass(frozen=True)
 class Footer:
-    """The totals over a file's row groups."""
+    """A file's columns, and the totals over its row groups."""
 
+    columns: list[str]
     rows: int
     rows_in_largest_group: int
     uncompressed_bytes: int
@@ -38,6 +40,7 @@ def read_footer(file: OpenFile) -> Footer:
     file.stream.seek(file.size - 8 - length)
     try:
         metadata = _value(io.BytesIO(file.stream.read(length)), _STRUCT, 0)
+        columns = _top_level_names(metadata[_FILE_SCHEMA])
         groups = metadata[_FILE_GROUPS]
         rows = [int(group[_GROUP_ROWS]) for group in groups]
         sizes = [
@@ -49,7 +52,19 @@ def read_footer(file: OpenFile) -> Footer:
             raise ValueError("the totals disagree")
     except (LookupError, TypeError, ValueError, OverflowError):
         raise InputError("the footer of this Parquet file is damaged") from None
-    return Footer(sum(rows), max(rows, default=0), sum(sizes))
+    return Footer(columns, sum(rows), max(rows, default=0), sum(sizes))
+
+
+def _top_level_names(schema: list[dict[int, Any]]) -> list[str]:
+    """The schema is a tree, written out depth first from its root."""
+    names, descendants_left = [], 0
+    for element in schema[1:]:
+        if descendants_left:
+            descendants_left -= 1
+        else:
+            names.append(str(element[_NAME], "utf-8"))
+        descendants_left += dict(element).get(_CHILDREN, 0)
+    return names
 
 
 def _value(data: io.BytesIO, kind: int, depth: int) -> Any:
@@ -61,8 +76,7 @@ def _value(data: io.BytesIO, kind: int, depth: int) -> Any:
     if kind in (_TRUE, _FALSE, _BYTE):
         return data.read(1)[0]
     if kind in (_DOUBLE, _BINARY):
-        data.seek(8 if kind == _DOUBLE else _varint(data), io.SEEK_CUR)
-        return None
+        return data.read(8 if kind == _DOUBLE else _varint(data))
     if kind in (_LIST, _SET):
         count, item_kind = divmod(data.read(1)[0], 16)
         count = _varint(data) if count == 15 else count

@@ -202,7 +202,7 @@ def test_a_json_document_is_not_json_lines(refusal, text):
 )
 def test_parquet_types(read, requests, time):
     user = pl.Series(["u"], dtype=pl.Categorical)
-    data = parquet(timestamp=time, movieId=[7.0], user=user, bytes=[1.125], other=[[1]])
+    data = parquet(other=[{"a": [1]}], timestamp=time, movieId=[7.0], user=user, bytes=[1.125])
     assert requests(read(data)) == [(T, "7", "u", 1.125)]
 
 
@@ -211,6 +211,12 @@ def test_parquet_faults(read, refusal, skips):
     assert skips(read(data)) == {"unreadable time": (1, 2), "no object": (1, 3)}
     assert "footer is missing" in refusal(data[:-20])
     assert "lists or records" in refusal(parquet(time=[1], object=[[1]]))
+
+
+def test_damaged_parquet_pages_are_refused_quietly(refusal, capfd):
+    data = parquet(time=range(100), object=["a"] * 100)
+    assert "damaged" in refusal(data[:5] + b"\xff" * 40 + data[45:])
+    assert capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize("compress", [gzip.compress, zstandard.compress])
