@@ -1,0 +1,8 @@
+"""Networks with shared weights, the PPO that trains them, and their model files."""
+
+from edgecache.agents.allocation import AllocationPolicy
+from edgecache.agents.model import Agent, load_agent
+from edgecache.agents.placement import SharedPolicy
+from edgecache.agents.ppo import TwinPPO
+
+__all__ = ["Agent", "AllocationPolicy", "SharedPolicy", "TwinPPO", "load_agent"]

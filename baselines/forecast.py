@@ -80,7 +80,9 @@ def fit(evidence: Evidence, requests: np.ndarray, load: np.ndarray) -> dict[str,
     """The parameters under which the later `requests` [N, R, F] and `load` [N, R] are likeliest."""
     found, total = {}, load.sum(axis=1, keepdims=True)
     found["load"] = _likeliest("load", lambda p: _load(evidence, p), load)
-    found["share"] = _likeliest("share", lambda p: total * _share(evidence, p), requests.sum(axis=1))
+    found["share"] = _likeliest(
+        "share", lambda p: total * _share(evidence, p), requests.sum(axis=1)
+    )
     # Taste is fitted to how the requests split over cells, on a sample of the observations.
     rows = np.unique(np.linspace(0, len(load) - 1, max(4, 200_000 // requests[0].size)).astype(int))
     sample = Evidence(
@@ -143,9 +145,9 @@ def _taste(evidence: Evidence, parameters: np.ndarray) -> np.ndarray:
     recent, *strengths = np.exp(parameters)
     members, memory = evidence.members, evidence.memory[:, :, None, None]
     taste = np.ones(1)
-    lasting = (recent * memory[:, 2] * evidence.rates[:, 2] + memory[:, 3] * evidence.rates[:, 3]) / (
-        1 + recent
-    )
+    lasting = (
+        recent * memory[:, 2] * evidence.rates[:, 2] + memory[:, 3] * evidence.rates[:, 3]
+    ) / (1 + recent)
     sudden = memory[:, 1] * evidence.rates[:, 1]
     for counts, load, (of_pool, of_cell) in (
         (lasting, evidence.load[:, :, 2:4].sum(axis=2), strengths[:2]),

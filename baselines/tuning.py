@@ -13,12 +13,14 @@ import platformdirs
 import edgecache.envs
 from edgecache.baselines.interface import Policy
 from edgecache.envs.base import CachingEnv
+from edgecache.envs.registry import SYSTEMS
 from edgecache.envs.seeds import tuning_seeds
 from edgecache.inputs.documents import read_json
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.storage import write_json
 
 _CACHE_FORMAT = 1
+_EFFORT = 1.0  # the share of every search's evaluations that is spent; the tests lower it
 
 
 class Trials:
@@ -52,7 +54,7 @@ def compass_search(
     A fixed number, rather than a time, keeps the result the same on every machine.
     """
     best, step = dict(start), dict(steps)
-    least, left = cost(best), evaluations - 1
+    least, left = cost(best), round(_EFFORT * evaluations) - 1
     while left > 0:
         for name in step:
             moved = False
@@ -87,10 +89,15 @@ def remembered(env: CachingEnv, search: Callable[[], dict[str, Any]]) -> dict[st
 
 
 def _key(env: CachingEnv) -> str:
-    folders = Path(edgecache.envs.__file__).parent, Path(__file__).parent
-    code = [path.read_text("utf-8") for folder in folders for path in sorted(folder.rglob("*.py"))]
+    others = {name.replace("-", "_") for name in SYSTEMS if name != env.system}
+    code = [
+        path.read_text("utf-8")
+        for folder in (Path(edgecache.envs.__file__).parent, Path(__file__).parent)
+        for path in sorted(folder.rglob("*.py"))
+        if path.parent.name not in others
+    ]
     settings = env.settings.model_dump(mode="json", exclude={"trace", "split"})
-    return _digest([type(env).__qualname__, settings, env.demand.fingerprint, code])
+    return _digest([type(env).__qualname__, settings, env.demand.fingerprint, code, _EFFORT])
 
 
 def _digest(data: Any) -> str:

@@ -1,1 +1,11 @@
 """Demand processes, and one folder per caching system."""
+
+from typing import NamedTuple
+
+
+class Registration(NamedTuple):
+    """How an environment id is made and learned."""
+
+    entry_point: str
+    network: str
+    """The module in agents/ whose `NETWORK` learns this environment."""

@@ -1,31 +1,24 @@
 """The environments by id. Importing this module loads none of them."""
 
-from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from edgecache.envs import Registration
 from edgecache.inputs.errors import unknown_name
 
 if TYPE_CHECKING:
     from edgecache.envs.base import CachingEnv
 
 
-@dataclass(frozen=True)
-class Registration:
-    entry_point: str
-    network: str
-    """The name in `edgecache.agents.NETWORKS` of the network that learns this environment."""
-
-
-SYSTEMS = ("joint-storage",)
-ENVIRONMENTS = {
-    "JointStorage-v0": Registration("edgecache.envs.joint_storage.env:JointStorageEnv", "placement"),
-    "StorageAllocation-v0": Registration(
-        "edgecache.envs.joint_storage.allocation_env:StorageAllocationEnv", "allocation"
-    ),
-    "ContentPlacement-v0": Registration(
-        "edgecache.envs.joint_storage.env:ContentPlacementEnv", "placement"
-    ),
+DEFAULT_ENV = "JointStorage-v0"
+SYSTEMS = ("joint-storage", "cooperative", "ndn", "d2d", "social")
+"""Each has a folder here, whose `__init__.py` lists its `ENVIRONMENTS`, and one in baselines/."""
+ENVIRONMENTS: dict[str, Registration] = {
+    env_id: registration
+    for system in SYSTEMS
+    for env_id, registration in import_module(
+        f"edgecache.envs.{system.replace('-', '_')}"
+    ).ENVIRONMENTS.items()
 }
 
 
@@ -48,3 +41,10 @@ def environment_type(env_id: str) -> "type[CachingEnv]":
 def make_env(env_id: str, **settings: Any) -> "CachingEnv":
     """The environment without Gymnasium's wrappers."""
     return environment_type(env_id)(**settings)
+
+
+def env_id_of(env: Any) -> str:
+    """The id under which the class of `env` is registered, else the name of that class."""
+    kind = type(env.unwrapped)
+    ids = {registration.entry_point: env_id for env_id, registration in ENVIRONMENTS.items()}
+    return ids.get(f"{kind.__module__}:{kind.__name__}", kind.__name__)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -25,7 +26,8 @@ def write_bytes(path: str | Path, data: bytes) -> None:
 
 
 def _replace(target: Path, data: bytes) -> None:
-    partial = target.with_name(f".{target.name[:40]}.{os.getpid()}{PARTIAL_SUFFIX}")
+    # Not named after the target: TensorBoard would take it for an event file.
+    partial = target.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
         with partial.open("wb") as file:

@@ -117,4 +117,6 @@ def add_flash_crowds(
             content = candidates[int(pick * len(candidates))]
             share = -np.diff(np.exp(-decay * np.maximum(edges_h - start_h, 0))) / (decay * period_h)
             near = (first_cell + np.arange(max(1, round(_CROWD_REACH * cells)))) % cells
-            rates[:, near, content] += (_CROWD_SHARE * strength * share * alive[:, content])[:, None]
+            rates[:, near, content] += (_CROWD_SHARE * strength * share * alive[:, content])[
+                :, None
+            ]

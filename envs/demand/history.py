@@ -24,13 +24,17 @@ class History:
         advice = "set a longer period"
         check_limit("periods in the trace", self.periods, MAX_PERIODS, advice)
         width = max(settings.slots, cells)
-        check_limit("periods x contents or cells", self.periods * width, MAX_EPISODE_ENTRIES, advice)
+        check_limit(
+            "periods x contents or cells", self.periods * width, MAX_EPISODE_ENTRIES, advice
+        )
 
         period = (np.floor(trace.times / settings.period) - first).astype(np.int64)
         self._first_request = np.searchsorted(period, np.arange(self.periods + 1))
         self._objects, self._cells = trace.objects, trace.cells_for(cells)
         # Objects are numbered by first appearance, so the running maximum finds each one's first.
-        firsts = np.searchsorted(np.maximum.accumulate(trace.objects), np.arange(trace.object_count))
+        firsts = np.searchsorted(
+            np.maximum.accumulate(trace.objects), np.arange(trace.object_count)
+        )
         self.born = period[firsts]
         self.sizes_mb = _sizes_mb(trace, period, self.born, settings.mean_size_mb)
         self.load = np.bincount(period * cells + self._cells, minlength=self.periods * cells)

@@ -1,1 +1,11 @@
 """Joint storage allocation and content placement in a C-RAN (Yao and Ansari)."""
+
+from edgecache.envs import Registration
+
+ENVIRONMENTS = {
+    "JointStorage-v0": Registration(f"{__name__}.env:JointStorageEnv", "placement"),
+    "StorageAllocation-v0": Registration(
+        f"{__name__}.allocation_env:StorageAllocationEnv", "allocation"
+    ),
+    "ContentPlacement-v0": Registration(f"{__name__}.env:ContentPlacementEnv", "placement"),
+}

@@ -1,0 +1,91 @@
+"""Trained models: as policies, and on disk."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.policies import BasePolicy
+
+from edgecache.agents.networks import NETWORKS
+from edgecache.agents.tensor_file import load_weights, read_tensors, write_tensors
+from edgecache.envs.registry import ENVIRONMENTS, env_id_of, environment_type
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.settings import Checked
+
+MODEL_FORMAT = 1
+MODEL_FILE = "model.safetensors"
+
+
+class ModelRecord(Checked):
+    """What a model file says about its weights."""
+
+    format: int = MODEL_FORMAT
+    env: str
+    network: str
+    settings: dict[str, Any]
+    data: str
+    """The fingerprint of the trace that it was trained on, or empty."""
+    seed: int
+    steps: int
+    validation_cost: float
+
+
+class Agent:
+    """Any Stable-Baselines3 policy as a callable from observation to its most likely action."""
+
+    def __init__(self, policy: BasePolicy, record: ModelRecord | None = None) -> None:
+        self.policy, self.record = policy, record
+
+    def __call__(self, observation: Any) -> np.ndarray:
+        return self.policy.predict(observation, deterministic=True)[0]
+
+    def differences(self, env: Any) -> list[str]:
+        """How `env` differs from the environment that the model was trained on."""
+        if self.record is None:
+            return []
+        env, record = env.unwrapped, self.record
+        now = env.settings.model_dump(mode="json", exclude={"split", "trace", "contacts"})
+        found = [
+            f"{name}={'default' if then is None else then}"
+            for name, value in now.items()
+            if (then := record.settings.get(name, value)) != value
+        ]
+        if record.data != env.demand.fingerprint:
+            found.append("other data" if record.data else "synthetic demand")
+        if environment_type(record.env) is not type(env):
+            found.append(record.env)
+        return found
+
+
+def save_model(folder: Path, policy: BasePolicy, record: ModelRecord) -> None:
+    write_tensors(folder / MODEL_FILE, policy.state_dict(), record.model_dump())
+
+
+def load_agent(run: str | Path, env: Any) -> Agent:
+    """The best model of a run folder, or a model file, set up to act in `env` at its size."""
+    path = Path(run)
+    if not path.exists():
+        raise InputError(f"there is no run folder or model at {run}")
+    if path.is_dir() and not (path := path / MODEL_FILE).exists():
+        raise InputError(f"{run} holds no {MODEL_FILE}; it is not a run folder, or not trained yet")
+    weights, stored = read_tensors(path, MODEL_FORMAT)
+    record = ModelRecord.parse(stored, f"{path}: field")
+    if record.env not in ENVIRONMENTS or record.network not in NETWORKS:
+        raise InputError(
+            f"{path} holds a {record.network!r} network for {record.env!r}, "
+            "which this edgecache does not have"
+        )
+    suited = [
+        env_id
+        for env_id, registration in ENVIRONMENTS.items()
+        if registration.network == ENVIRONMENTS[record.env].network
+        and environment_type(env_id).system == environment_type(record.env).system
+    ]
+    if type(env.unwrapped) not in map(environment_type, suited):
+        raise InputError(
+            f"{path} was trained on {record.env} and runs on {' or '.join(suited)}, "
+            f"not on {env_id_of(env)}"
+        )
+    policy = NETWORKS[record.network](env.observation_space, env.action_space, lambda _: 0.0)
+    load_weights(policy, weights, path)
+    return Agent(policy, record)

@@ -1,0 +1,276 @@
+"""The placement network, with weights shared over contents and cells."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.torch_layers import CombinedExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from torch import nn
+from torch.nn import functional
+
+from edgecache.agents.credit import advantages
+from edgecache.agents.features import CELL, COPY, FOR_POOL, FOR_RRH, GROUP, Features, features
+from edgecache.agents.twin_policy import Decisions, TwinPolicy
+from edgecache.envs.budgets import Budgets
+from edgecache.inputs.errors import InputError
+
+_GAIN = 4.0  # logits per unit of output, so that small weights already make clear choices
+_SQUASH = 16.0  # the logit that becomes the score 0.5
+_ROWS = 16384  # decisions per tier that an update learns from
+
+
+def _squash(logits: Any) -> Any:
+    """Into (-1, 1) with order and sign kept, so that no two scores tie at the edge."""
+    return logits / (_SQUASH + abs(logits))
+
+
+def _unsquash(scores: Any) -> Any:
+    return _SQUASH * scores / (1 + 1e-7 - abs(scores))
+
+
+class _Scorer(nn.Module):
+    """A small perceptron beside a linear term."""
+
+    def __init__(self, inputs: int, width: int) -> None:
+        super().__init__()
+        self.first, self.second = nn.Linear(inputs, width), nn.Linear(width, width)
+        self.last, self.linear = nn.Linear(width, 1), nn.Linear(inputs, 1, bias=False)
+        nn.init.zeros_(self.linear.weight)
+
+    def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        return self.finish(self.first(rows), self.linear(rows)[..., 0])
+
+    def finish(self, hidden: torch.Tensor, linear: torch.Tensor) -> torch.Tensor:
+        return _GAIN * (self.last(self.second(hidden.relu_()).relu_())[..., 0] + linear)
+
+
+@dataclass(frozen=True, eq=False)
+class _Record:
+    features: Features
+    sizes: np.ndarray
+    logits: np.ndarray
+    """[N, C, F]."""
+    margins: np.ndarray
+    """[N, C, 2] the noisy logit that a held copy had to beat, and that a refused one had to."""
+
+
+class SharedPolicy(TwinPolicy):
+    """Scores every (cache, content) with two small networks, one per tier, at any size.
+
+    The pools choose first, and each RRH's score takes its pool's choice as an input. Exploration
+    adds logistic noise to the logits. It works with `TwinPPO` and, learning far more slowly, with
+    Stable-Baselines3's own `PPO`: `PPO(SharedPolicy, env)`.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Schedule,
+        width: int = 32,
+        **kwargs: Any,
+    ) -> None:
+        if (
+            not isinstance(observation_space, spaces.Dict)
+            or "cached" not in observation_space.spaces
+        ):
+            raise InputError(
+                "SharedPolicy needs an environment that places contents, such as JointStorage-v0"
+            )
+        self.width = width
+        kwargs["features_extractor_class"] = CombinedExtractor  # unused, but must accept a Dict
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.pool_net = _Scorer(GROUP - FOR_POOL.start, 2 * self.width)
+        self.rrh_net = _Scorer(COPY + 2 + CELL + FOR_RRH.stop, self.width)
+        self.value_net = nn.Sequential(  # type: ignore[assignment]
+            nn.Linear(GROUP, self.width), nn.ReLU(), nn.Linear(self.width, 1)
+        )
+        self._make_optimizer(lr_schedule)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return {**super()._get_constructor_parameters(), "width": self.width}
+
+    def default_steps(self) -> int:
+        return int(5e8 / (1500 + np.prod(self.action_space.shape or ())))
+
+    # The networks.
+
+    def _scores(
+        self, seen: Mapping[str, np.ndarray], choose: Callable[[torch.Tensor, slice], np.ndarray]
+    ) -> tuple[Features, torch.Tensor, np.ndarray]:
+        """The features, logits [N, C, F] and scores; `choose` makes a tier's scores from logits."""
+        inputs = features(seen)
+        rrhs = len(inputs.pool_of)
+        at_pool = self.pool_net(self._tensor(inputs.group[..., FOR_POOL]))
+        pool_scores = choose(at_pool, slice(rrhs, None))
+        pool_held, _ = _fill(seen, pool_scores, slice(rrhs, None))
+
+        # The first layer is applied to each block at its own size, and only then spread out.
+        net = self.rrh_net
+        weights = torch.cat([net.first.weight, net.linear.weight]).T
+        of_copy, of_cell, of_group = weights.split([COPY + 2, CELL, FOR_RRH.stop])
+        group = self._tensor(inputs.group[..., FOR_RRH])
+        group, cell = group @ of_group, self._tensor(inputs.cell) @ of_cell
+        cell = cell + functional.pad(net.first.bias, (0, 1))
+        copy = self._tensor(_with_pool_choice(inputs.copy, pool_held[:, inputs.pool_of]))
+        pool_of = torch.as_tensor(inputs.pool_of, device=self.device)
+        parts = []
+        for n in range(len(copy)):  # one observation at a time stays in the processor's cache
+            hidden = group[n].index_select(0, pool_of).add_(cell[n, :, None]).flatten(0, 1)
+            hidden.addmm_(copy[n].flatten(1).T, of_copy)
+            parts.append(net.finish(hidden[:, :-1].clone(), hidden[:, -1]))
+        at_rrh = torch.stack(parts).unflatten(1, (rrhs, -1))
+        scores = np.concatenate([choose(at_rrh, slice(rrhs)), pool_scores], axis=1)
+        return inputs, torch.cat([at_rrh, at_pool], dim=1), scores
+
+    def _value(self, inputs: Features) -> torch.Tensor:
+        return self.value_net(self._tensor(inputs.group)).mean(dim=(1, 2))
+
+    # Stable-Baselines3's interface.
+
+    def forward(self, obs: Any, deterministic: bool = False) -> tuple[torch.Tensor, ...]:  # type: ignore[override]
+        def choose(logits: torch.Tensor, _: slice) -> np.ndarray:
+            noise = 0 if deterministic else torch.rand_like(logits).logit(1e-6)
+            return _squash(logits + noise).detach().cpu().numpy()
+
+        inputs, logits, scores = self._scores(_arrays(obs), choose)
+        actions = self._tensor(scores).flatten(1)
+        return actions, self._value(inputs), _log_density(actions, logits)
+
+    def evaluate_actions(
+        self, obs: Any, actions: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor, None]:
+        taken = actions.cpu().numpy().reshape(obs["cached"].shape)
+        inputs, logits, _ = self._scores(_arrays(obs), lambda _, tier: taken[:, tier])
+        return self._value(inputs), _log_density(actions, logits), None
+
+    def predict_values(self, obs: Any) -> torch.Tensor:
+        return self._value(features(_arrays(obs)))
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
+        return self(observation, deterministic)[0]
+
+    # TwinPPO's interface.
+
+    def explore(self, observations: Any, rng: np.random.Generator) -> tuple[np.ndarray, _Record]:
+        def choose(logits: torch.Tensor, _: slice) -> np.ndarray:
+            uniform = self._tensor(rng.random(logits.shape, dtype=np.float32))
+            return _squash(logits + uniform.logit(1e-6)).cpu().numpy()
+
+        inputs, logits, scores = self._scores(observations, choose)
+        margins = _unsquash(_fill(observations, scores, slice(None))[1]).astype(np.float32)
+        return scores, _Record(inputs, observations["sizes"], logits.cpu().numpy(), margins)
+
+    def credit(
+        self, records: list[_Record], infos: list[list[dict[str, Any]]], rng: np.random.Generator
+    ) -> list[Decisions]:
+        savings, held, ids, load = (
+            np.array([[info[key] for info in step] for step in infos], dtype=dtype)
+            for key, dtype in (
+                ("savings", np.float32),
+                ("held", bool),
+                ("content_ids", np.int64),
+                ("requests", float),
+            )
+        )
+        sizes, logits, margins = (
+            np.array([getattr(record, name) for record in records])
+            for name in ("sizes", "logits", "margins")
+        )
+        pool_of = records[0].features.pool_of
+        rrhs = len(pool_of)
+        # Only whether a copy cleared the bar matters, so that event is the decision. Copies far
+        # from the bar then add no noise to the gradient.
+        bar = np.where(held, margins[..., :1], margins[..., 1:])
+        surprise = (held - torch.from_numpy(logits - bar).sigmoid().numpy()) * (sizes > 0)[
+            :, :, None
+        ]
+        refused = margins[..., 0] > 0
+        full = np.stack([refused[..., :rrhs].any(axis=2), refused[..., rrhs:].any(axis=2)], axis=2)
+        advantage = advantages(savings, held, surprise, ids, sizes, load, full, pool_of)
+
+        group, cell = (
+            np.array([getattr(r.features, k) for r in records]) for k in ("group", "cell")
+        )
+        decisions = []
+        for net, tier in ((self.rrh_net, slice(0, rrhs)), (self.pool_net, slice(rrhs, None))):
+            (t, n, c, f), weight = _sample(
+                np.abs(advantage[:, :, tier] * surprise[:, :, tier]), rng
+            )
+            if net is self.pool_net:
+                rows = group[t, n, c, f, FOR_POOL]
+            else:
+                copy = np.array([record.features.copy for record in records])[t, n, :, c, f]
+                copy = _with_pool_choice(copy, held[t, n, rrhs + pool_of[c], f])
+                rows = np.hstack([copy, cell[t, n, c], group[t, n, pool_of[c], f, FOR_RRH]])
+            at = t, n, c + tier.start, f
+            decisions.append(self._decisions(net, rows, bar[at], held[at], weight * advantage[at]))
+        return decisions
+
+    def _decisions(self, net: _Scorer, *columns: np.ndarray) -> Decisions:
+        rows, bar, held, advantage = map(self._tensor, columns)
+        sign = 2 * held - 1
+        return Decisions(
+            lambda at: functional.logsigmoid(sign[at] * (net(rows[at]) - bar[at])), advantage
+        )
+
+
+def _with_pool_choice(copy: np.ndarray, pool_holds: np.ndarray) -> np.ndarray:
+    """Add two columns for a pool without the content: the RRH has it, or would have to fetch it.
+
+    As one column, "never fetch what the pool lacks" would be learned as "drop what the pool drops",
+    and the pools could never give up a content that all their RRHs hold.
+    """
+    cached, alone = copy[:, -1:], ~pool_holds[:, None]
+    return np.concatenate([copy, cached * alone, (1 - cached) * alone], axis=1)
+
+
+def _arrays(obs: Mapping[str, torch.Tensor]) -> dict[str, np.ndarray]:
+    return {name: values.float().cpu().numpy() for name, values in obs.items()}
+
+
+def _fill(
+    seen: Mapping[str, np.ndarray], scores: np.ndarray, caches: slice
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the environment will make of these caches' scores, and each cache's margins."""
+    _, first, of_cache = np.unique(
+        seen["budget_of"][0, caches], return_index=True, return_inverse=True
+    )
+    limits, sizes = (
+        seen["budget_mb"][:, caches][:, first].astype(float),
+        seen["sizes"].astype(float),
+    )
+    held, margins = zip(
+        *(
+            Budgets(of_cache, limits[n]).fill_with_margins(scores[n], sizes[n])
+            for n in range(len(scores))
+        ),
+        strict=True,
+    )
+    return np.array(held), np.array(margins)[:, of_cache]
+
+
+def _log_density(actions: torch.Tensor, logits: torch.Tensor) -> torch.Tensor:
+    """Of the logistic noise behind `actions`, less constants that cancel in every ratio."""
+    noise = _unsquash(actions.flatten(1)) - logits.flatten(1)
+    return (functional.logsigmoid(noise) + functional.logsigmoid(-noise) + 2).sum(dim=1)
+
+
+def _sample(
+    importance: np.ndarray, rng: np.random.Generator
+) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """Up to about `_ROWS` indices, drawn by importance, and the weights that undo the draw."""
+    flat = importance.ravel()
+    candidates = np.flatnonzero(flat)
+    chance = np.minimum(flat[candidates] * (_ROWS / (flat.sum() + 1e-30)), 1)
+    kept = rng.random(len(chance)) < chance
+    return np.unravel_index(candidates[kept], importance.shape), 1 / chance[kept]
+
+
+NETWORK = SharedPolicy

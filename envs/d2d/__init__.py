@@ -1,0 +1,3 @@
+from edgecache.envs import Registration
+
+ENVIRONMENTS: dict[str, Registration] = {}

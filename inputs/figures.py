@@ -1,0 +1,27 @@
+"""Saving a figure under a name that the user chose."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edgecache.inputs.errors import unknown_name
+from edgecache.inputs.storage import write_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMATS = ("png", "pdf", "svg", "jpg")
+
+
+def figure_format(path: str | Path) -> str:
+    """The format that the suffix of `path` asks for; PNG if it has none."""
+    suffix = Path(path).suffix.lower().removeprefix(".") or "png"
+    if suffix not in _FORMATS:
+        raise unknown_name("picture format", suffix, _FORMATS)
+    return suffix
+
+
+def save_figure(figure: "Figure", path: str | Path) -> None:
+    data = io.BytesIO()
+    figure.savefig(data, format=figure_format(path))
+    write_bytes(path, data.getvalue())

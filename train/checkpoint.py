@@ -1,0 +1,51 @@
+"""The state from which training continues exactly."""
+
+from pathlib import Path
+
+from edgecache.agents.ppo import TwinPPO
+from edgecache.agents.tensor_file import load_weights, read_tensors, write_tensors
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.settings import Checked
+
+CHECKPOINT_FORMAT = 1
+
+
+class Standing(Checked):
+    """Where a run stands."""
+
+    format: int = CHECKPOINT_FORMAT
+    steps: int = 0
+    rollouts: int = 0
+    validated_at: int = -1
+    """The step of the last validation."""
+    best_cost: float | None = None
+
+
+def save_checkpoint(path: Path, model: TwinPPO, standing: Standing) -> None:
+    tensors = {f"weights/{name}": value for name, value in model.policy.state_dict().items()}
+    for name, parameter in model.policy.named_parameters():
+        for key, value in model.policy.optimizer.state.get(parameter, {}).items():
+            tensors[f"optimizer/{name}/{key}"] = value
+    counters = {"steps": model.num_timesteps, "rollouts": model.rollouts}
+    write_tensors(path, tensors, standing.model_dump() | counters)
+
+
+def restore_checkpoint(path: Path, model: TwinPPO) -> Standing:
+    """Put `model` in the stored state; without a checkpoint it stays at the start."""
+    if not path.exists():
+        return Standing()
+    tensors, record = read_tensors(path, CHECKPOINT_FORMAT)
+    standing = Standing.parse(record, f"{path}: field")
+
+    def under(prefix: str) -> dict:
+        return {n.removeprefix(prefix): v for n, v in tensors.items() if n.startswith(prefix)}
+
+    load_weights(model.policy, under("weights/"), path)
+    for name, parameter in model.policy.named_parameters():
+        if state := under(f"optimizer/{name}/"):
+            shapes = {"step": (), "exp_avg": parameter.shape, "exp_avg_sq": parameter.shape}
+            if {key: value.shape for key, value in state.items()} != shapes:
+                raise InputError(f"the optimiser's state in {path} does not fit the network")
+            model.policy.optimizer.state[parameter] = state
+    model.num_timesteps, model.rollouts = standing.steps, standing.rollouts
+    return standing

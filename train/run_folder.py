@@ -1,0 +1,112 @@
+"""A run folder: what it holds, and claiming one without losing another run."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from edgecache.agents.model import MODEL_FILE
+from edgecache.inputs.documents import read_json
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.settings import Checked, settings_as_toml
+from edgecache.inputs.storage import PARTIAL_SUFFIX, check_format, write_bytes, write_json
+
+RUN_FORMAT = 1
+RUN_FILE, SETTINGS_FILE, CHECKPOINT_FILE = "run.json", "settings.toml", "checkpoint.safetensors"
+TENSORBOARD, COMPARISON_JSON, COMPARISON_PLOT = "tensorboard", "comparison.json", "comparison.png"
+_LOCK_FILE = ".lock"
+# In the order of deletion: a folder that is half cleared must not resume from a stale checkpoint.
+_OUTPUTS = CHECKPOINT_FILE, MODEL_FILE, COMPARISON_JSON, COMPARISON_PLOT, TENSORBOARD, SETTINGS_FILE
+
+
+class RunRecord(Checked):
+    """run.json: all that decides how a run trains."""
+
+    format: int = RUN_FORMAT
+    env: str
+    network: str
+    seed: int
+    steps: int
+    settings: dict[str, Any]
+    data: str
+    """The fingerprint of the trace, or empty."""
+    versions: dict[str, str]
+
+
+def default_folder(env_id: str, seed: int, existing: bool) -> Path:
+    """runs/ID-seedN, then -2, -3 and so on: the first that is free, or the last that `existing`."""
+    last = first = Path("runs") / f"{env_id}-seed{seed}"
+    for number in count(1):
+        folder = first if number == 1 else first.with_name(f"{first.name}-{number}")
+        if not folder.exists():
+            break
+        last = folder
+    return last if existing else folder
+
+
+def read_run(folder: Path) -> RunRecord | None:
+    path = folder / RUN_FILE
+    if not path.is_file():
+        return None
+    stored = read_json(path)
+    check_format(stored, RUN_FORMAT, path)
+    return RunRecord.parse(stored, f"{path}: field")
+
+
+def write_run(folder: Path, record: RunRecord) -> None:
+    write_json(folder / RUN_FILE, record.model_dump())
+    # Without `split`, the file serves both for training again and for comparing on the test part.
+    settings = {name: value for name, value in record.settings.items() if name != "split"}
+    write_bytes(folder / SETTINGS_FILE, settings_as_toml(settings).encode(errors="replace"))
+
+
+@contextmanager
+def claimed(folder: Path, resume: bool, overwrite: bool) -> Iterator[None]:
+    """Hold `folder` for one process. What is in it goes only if `overwrite` asks for that."""
+    lock = FileLock(folder / _LOCK_FILE, timeout=0)
+    try:
+        _check_free(folder, resume, overwrite)
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout as error:
+        raise InputError(f"another process is training in {folder}") from error
+    except OSError as error:
+        raise InputError(f"cannot use {folder} as a run folder: {error.strerror}") from error
+    try:
+        for partial in folder.rglob(f".*{PARTIAL_SUFFIX}"):
+            partial.unlink()
+        if overwrite:
+            _clear(folder)
+        yield
+    finally:
+        lock.release()
+
+
+def _check_free(folder: Path, resume: bool, overwrite: bool) -> None:
+    found = [
+        entry.name
+        for entry in (folder.iterdir() if folder.exists() else ())
+        if entry.name != _LOCK_FILE and not entry.name.endswith(PARTIAL_SUFFIX)
+    ]
+    if RUN_FILE in found and not (resume or overwrite):
+        raise InputError(
+            f"{folder} already holds a run; continue it with --resume, replace it with "
+            "--overwrite, or choose another --out"
+        )
+    if RUN_FILE not in found and (clashes := sorted(set(found) & set(_OUTPUTS))):
+        raise InputError(
+            f"{folder} is not a run folder, but holds {clashes[0]}, which a run would replace; "
+            "choose another --out"
+        )
+
+
+def _clear(folder: Path) -> None:
+    for path in (folder / name for name in _OUTPUTS):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)

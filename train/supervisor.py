@@ -1,0 +1,97 @@
+"""The callback that validates, keeps the best model, checkpoints, and stops on Ctrl-C."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.progress import Progress
+from stable_baselines3.common.callbacks import BaseCallback
+
+from edgecache.agents.model import Agent, ModelRecord, save_model
+from edgecache.agents.ppo import TwinPPO
+from edgecache.envs.base import CachingEnv
+from edgecache.eval.comparison import Comparison, PolicyResult
+from edgecache.eval.rollout import play
+from edgecache.train.charts import validation_scalars, write_points
+from edgecache.train.checkpoint import Standing, save_checkpoint
+from edgecache.train.run_folder import CHECKPOINT_FILE, TENSORBOARD, RunRecord
+
+_VALIDATIONS = 20  # at least this many in a run,
+_MOST_STEPS_APART = 20_000  # and never so far apart that a kill loses much
+
+
+class Supervisor(BaseCallback):
+    """What it does depends on step counts alone, so an interruption changes nothing."""
+
+    model: TwinPPO
+
+    def __init__(
+        self,
+        folder: Path,
+        run: RunRecord,
+        standing: Standing,
+        env: CachingEnv,
+        baselines: Comparison,
+        progress: Progress,
+    ) -> None:
+        super().__init__()
+        self.folder, self.run, self.standing = folder, run, standing
+        self.env, self.baselines, self.progress = env, baselines, progress
+        self.interrupted = False
+        self._interval = min(run.steps / _VALIDATIONS, _MOST_STEPS_APART)
+        self._task = progress.add_task("Training", total=run.steps, completed=standing.steps)
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn Ctrl-C into a stop between two steps, where the state is whole."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        previous = signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+    def _on_rollout_start(self) -> None:
+        done, last = self.model.num_timesteps, self.standing.validated_at
+        if done // self._interval > last // self._interval:
+            self._validate()
+
+    def _on_step(self) -> bool:
+        self.progress.update(self._task, completed=self.model.num_timesteps)
+        return not self.interrupted
+
+    def _on_training_end(self) -> None:
+        done = self.model.num_timesteps
+        if done >= self.run.steps and done != self.standing.validated_at:
+            self._validate()
+        else:
+            save_checkpoint(self.folder / CHECKPOINT_FILE, self.model, self.standing)
+
+    def _validate(self) -> None:
+        done, agent = self.model.num_timesteps, {"ppo": Agent(self.model.policy)}
+        outcomes = [play(self.env, agent, seed)["ppo"] for seed in self.baselines.seeds]
+        result, best = PolicyResult("learned", outcomes), self.standing.best_cost
+        scalars = validation_scalars(result, self.baselines.bound) | self.logger.name_to_value
+        write_points(self.folder / TENSORBOARD / "ppo", [done], scalars)
+
+        # The model goes first: after a kill between the two writes, the resumed run repeats both.
+        if best is None or result.mean_cost < best:
+            best = result.mean_cost
+            about = self.run.model_dump(include={"env", "network", "settings", "data", "seed"})
+            record = ModelRecord(**about, steps=done, validation_cost=best)
+            save_model(self.folder, self.model.policy, record)
+        self.standing = Standing(validated_at=done, best_cost=best)
+        save_checkpoint(self.folder / CHECKPOINT_FILE, self.model, self.standing)
+
+        status = f"cost {result.mean_cost:,.6g}"
+        reference = self.baselines.policies.get(self.baselines.reference)
+        if reference and reference.mean_cost > 0:
+            lead = result.mean_cost / reference.mean_cost - 1
+            status = f"{lead:+.2%} vs {self.baselines.reference}"
+        self.progress.update(self._task, description=f"Training (validation: {status})")
+        if not self.progress.console.is_terminal:
+            self.progress.console.print(f"step {done:,} of {self.run.steps:,}: validation {status}")
