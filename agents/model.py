@@ -10,7 +10,7 @@ from edgecache.agents.networks import NETWORKS
 from edgecache.agents.tensor_file import load_weights, read_tensors, write_tensors
 from edgecache.envs.registry import ENVIRONMENTS, env_id_of, environment_type
 from edgecache.inputs.errors import InputError
-from edgecache.inputs.settings import Checked
+from edgecache.inputs.settings import FILE_SETTINGS, Checked
 
 MODEL_FORMAT = 1
 MODEL_FILE = "model.safetensors"
@@ -44,7 +44,7 @@ class Agent:
         if self.record is None:
             return []
         env, record = env.unwrapped, self.record
-        now = env.settings.model_dump(mode="json", exclude={"split", "trace", "contacts"})
+        now = env.settings.model_dump(mode="json", exclude={"split", *FILE_SETTINGS})
         found = [
             f"{name}={'default' if then is None else then}"
             for name, value in now.items()

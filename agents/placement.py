@@ -14,38 +14,10 @@ from torch.nn import functional
 
 from edgecache.agents.credit import advantages
 from edgecache.agents.features import CELL, COPY, FOR_POOL, FOR_RRH, GROUP, Features, features
+from edgecache.agents.scoring import Scorer, arrays, log_density, sample, squash, unsquash
 from edgecache.agents.twin_policy import Decisions, TwinPolicy
 from edgecache.envs.budgets import Budgets
 from edgecache.inputs.errors import InputError
-
-_GAIN = 4.0  # logits per unit of output, so that small weights already make clear choices
-_SQUASH = 16.0  # the logit that becomes the score 0.5
-_ROWS = 16384  # decisions per tier that an update learns from
-
-
-def _squash(logits: Any) -> Any:
-    """Into (-1, 1) with order and sign kept, so that no two scores tie at the edge."""
-    return logits / (_SQUASH + abs(logits))
-
-
-def _unsquash(scores: Any) -> Any:
-    return _SQUASH * scores / (1 + 1e-7 - abs(scores))
-
-
-class _Scorer(nn.Module):
-    """A small perceptron beside a linear term."""
-
-    def __init__(self, inputs: int, width: int) -> None:
-        super().__init__()
-        self.first, self.second = nn.Linear(inputs, width), nn.Linear(width, width)
-        self.last, self.linear = nn.Linear(width, 1), nn.Linear(inputs, 1, bias=False)
-        nn.init.zeros_(self.linear.weight)
-
-    def forward(self, rows: torch.Tensor) -> torch.Tensor:
-        return self.finish(self.first(rows), self.linear(rows)[..., 0])
-
-    def finish(self, hidden: torch.Tensor, linear: torch.Tensor) -> torch.Tensor:
-        return _GAIN * (self.last(self.second(hidden.relu_()).relu_())[..., 0] + linear)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +58,8 @@ class SharedPolicy(TwinPolicy):
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.pool_net = _Scorer(GROUP - FOR_POOL.start, 2 * self.width)
-        self.rrh_net = _Scorer(COPY + 2 + CELL + FOR_RRH.stop, self.width)
+        self.pool_net = Scorer(GROUP - FOR_POOL.start, 2 * self.width)
+        self.rrh_net = Scorer(COPY + 2 + CELL + FOR_RRH.stop, self.width)
         self.value_net = nn.Sequential(  # type: ignore[assignment]
             nn.Linear(GROUP, self.width), nn.ReLU(), nn.Linear(self.width, 1)
         )
@@ -137,21 +109,21 @@ class SharedPolicy(TwinPolicy):
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[torch.Tensor, ...]:  # type: ignore[override]
         def choose(logits: torch.Tensor, _: slice) -> np.ndarray:
             noise = 0 if deterministic else torch.rand_like(logits).logit(1e-6)
-            return _squash(logits + noise).detach().cpu().numpy()
+            return squash(logits + noise).detach().cpu().numpy()
 
-        inputs, logits, scores = self._scores(_arrays(obs), choose)
+        inputs, logits, scores = self._scores(arrays(obs), choose)
         actions = self._tensor(scores).flatten(1)
-        return actions, self._value(inputs), _log_density(actions, logits)
+        return actions, self._value(inputs), log_density(actions, logits)
 
     def evaluate_actions(
         self, obs: Any, actions: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor, None]:
         taken = actions.cpu().numpy().reshape(obs["cached"].shape)
-        inputs, logits, _ = self._scores(_arrays(obs), lambda _, tier: taken[:, tier])
-        return self._value(inputs), _log_density(actions, logits), None
+        inputs, logits, _ = self._scores(arrays(obs), lambda _, tier: taken[:, tier])
+        return self._value(inputs), log_density(actions, logits), None
 
     def predict_values(self, obs: Any) -> torch.Tensor:
-        return self._value(features(_arrays(obs)))
+        return self._value(features(arrays(obs)))
 
     def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
         return self(observation, deterministic)[0]
@@ -161,10 +133,10 @@ class SharedPolicy(TwinPolicy):
     def explore(self, observations: Any, rng: np.random.Generator) -> tuple[np.ndarray, _Record]:
         def choose(logits: torch.Tensor, _: slice) -> np.ndarray:
             uniform = self._tensor(rng.random(logits.shape, dtype=np.float32))
-            return _squash(logits + uniform.logit(1e-6)).cpu().numpy()
+            return squash(logits + uniform.logit(1e-6)).cpu().numpy()
 
         inputs, logits, scores = self._scores(observations, choose)
-        margins = _unsquash(_fill(observations, scores, slice(None))[1]).astype(np.float32)
+        margins = unsquash(_fill(observations, scores, slice(None))[1]).astype(np.float32)
         return scores, _Record(inputs, observations["sizes"], logits.cpu().numpy(), margins)
 
     def credit(
@@ -200,9 +172,7 @@ class SharedPolicy(TwinPolicy):
         )
         decisions = []
         for net, tier in ((self.rrh_net, slice(0, rrhs)), (self.pool_net, slice(rrhs, None))):
-            (t, n, c, f), weight = _sample(
-                np.abs(advantage[:, :, tier] * surprise[:, :, tier]), rng
-            )
+            (t, n, c, f), weight = sample(np.abs(advantage[:, :, tier] * surprise[:, :, tier]), rng)
             if net is self.pool_net:
                 rows = group[t, n, c, f, FOR_POOL]
             else:
@@ -213,7 +183,7 @@ class SharedPolicy(TwinPolicy):
             decisions.append(self._decisions(net, rows, bar[at], held[at], weight * advantage[at]))
         return decisions
 
-    def _decisions(self, net: _Scorer, *columns: np.ndarray) -> Decisions:
+    def _decisions(self, net: Scorer, *columns: np.ndarray) -> Decisions:
         rows, bar, held, advantage = map(self._tensor, columns)
         sign = 2 * held - 1
         return Decisions(
@@ -229,10 +199,6 @@ def _with_pool_choice(copy: np.ndarray, pool_holds: np.ndarray) -> np.ndarray:
     """
     cached, alone = copy[:, -1:], ~pool_holds[:, None]
     return np.concatenate([copy, cached * alone, (1 - cached) * alone], axis=1)
-
-
-def _arrays(obs: Mapping[str, torch.Tensor]) -> dict[str, np.ndarray]:
-    return {name: values.float().cpu().numpy() for name, values in obs.items()}
 
 
 def _fill(
@@ -254,23 +220,6 @@ def _fill(
         strict=True,
     )
     return np.array(held), np.array(margins)[:, of_cache]
-
-
-def _log_density(actions: torch.Tensor, logits: torch.Tensor) -> torch.Tensor:
-    """Of the logistic noise behind `actions`, less constants that cancel in every ratio."""
-    noise = _unsquash(actions.flatten(1)) - logits.flatten(1)
-    return (functional.logsigmoid(noise) + functional.logsigmoid(-noise) + 2).sum(dim=1)
-
-
-def _sample(
-    importance: np.ndarray, rng: np.random.Generator
-) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-    """Up to about `_ROWS` indices, drawn by importance, and the weights that undo the draw."""
-    flat = importance.ravel()
-    candidates = np.flatnonzero(flat)
-    chance = np.minimum(flat[candidates] * (_ROWS / (flat.sum() + 1e-30)), 1)
-    kept = rng.random(len(chance)) < chance
-    return np.unravel_index(candidates[kept], importance.shape), 1 / chance[kept]
 
 
 NETWORK = SharedPolicy

@@ -11,6 +11,10 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from edgecache.agents.twin_policy import Decisions, TwinPolicy
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.seeds import training_seed
+from edgecache.inputs.limits import check_limit
+
+MAX_ROLLOUT_SCORES = 60_000_000
+_ROLLOUT_SCORES = 4_000_000  # large networks get fewer pairs, which keeps the memory level
 
 
 class TwinPPO(PPO):
@@ -28,13 +32,19 @@ class TwinPPO(PPO):
         self,
         policy: type[TwinPolicy],
         env: Any,
-        pairs: int = 8,
+        pairs: int | None = None,
         minibatches: int = 4,
         learning_rate: Any = lambda remaining: 3e-3 * max(remaining, 0.01),
         n_epochs: int = 2,
         seed: int = 0,
         **kwargs: Any,
     ) -> None:
+        scores = (
+            2 * int(np.prod(env.action_space.shape)) * getattr(env.unwrapped.settings, "periods", 1)
+        )
+        advice = "train on a smaller network; the model runs at any size"
+        check_limit("scores in a pair of training episodes", scores, MAX_ROLLOUT_SCORES, advice)
+        pairs = pairs or int(np.clip(_ROLLOUT_SCORES // scores, 1, 4))
         self.pairs, self.minibatches, self.rollouts = pairs, minibatches, 0
         self._twins: list[CachingEnv] = [env.unwrapped.sibling() for _ in range(2 * pairs)]
         self._decisions: list[Decisions] = []

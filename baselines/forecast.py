@@ -10,17 +10,19 @@ It is a product of three factors, each with its own parameters:
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import minimize
 
 from edgecache.envs.demand.episode import DECAYS
 from edgecache.envs.demand.window import AVERAGES
+from edgecache.envs.seeds import tuning_seeds
 
 _DECAYS = np.array([0.0, *DECAYS])  # the last period, then the three averages
 _AGE_SCALES = np.array([1.0, 4.0, 16.0, 64.0])
 _TINY = 1e-9
+_DISCOUNTS = {"near": 0.0, "far": 0.9}  # per period, over the requests that a forecast aims at
 STARTS = {
     "share": np.array([-2.0, -1, -1, -1, -1, -2, 0, 0, 0, 0, 0, 0, 0]),
     "load": np.array([-2.0, -2, -2, -2, -2, -2, -3, 0, 0]),
@@ -58,7 +60,7 @@ class Evidence:
         rates, age = stacked("requests", *AVERAGES), stacked("age")
         periods = stacked("progress")[:, :, :1]
         filled = 1 - _DECAYS[:, None] ** periods
-        pool_of = observations[0]["pool_of"]
+        pool_of = observations[0].get("pool_of", np.zeros(len(observations[0]["load"])))
         return cls(
             rates=rates,
             totals=rates.sum(axis=2),
@@ -91,6 +93,50 @@ def fit(evidence: Evidence, requests: np.ndarray, load: np.ndarray) -> dict[str,
     common = (load[rows] / (total[rows] + _TINY))[:, :, None] * requests[rows].sum(1, keepdims=True)
     found["taste"] = _likeliest("taste", lambda p: common * _taste(sample, p), requests[rows])
     return found
+
+
+def fit_near_and_far(env: Any, episodes: int) -> dict[str, Any]:
+    """Parameters for the next period and for the next ten or so, from tuning episodes of `env`."""
+    observations: list[dict[str, np.ndarray]] = []
+    targets: dict[str, list] = {name: [] for name in _DISCOUNTS}
+    nothing = env.action_space.low
+    stride = 1 + episodes * env.settings.periods * nothing.size // 1_200_000  # bounds the memory
+    for index, seed in enumerate(tuning_seeds(episodes)):
+        observation, _ = env.reset(seed=seed)
+        window = env.window
+        while not window.finished:
+            if (index + window.row) % stride == 0:
+                observations.append(observation)
+                ahead = slice(window.row + 1, window.row + 25)
+                requests, load = window.episode.requests[ahead], window.episode.load[ahead]
+                for name, discount in _DISCOUNTS.items():
+                    weights = discount ** np.arange(len(load))
+                    weights /= weights.sum()
+                    later = np.tensordot(weights, window.by_slot(requests), 1)
+                    targets[name].append((later, weights @ load))
+            observation = env.step(nothing)[0]
+    evidence = Evidence.of(observations)
+    fits = {
+        name: fit(evidence, *map(np.array, zip(*pairs, strict=True)))
+        for name, pairs in targets.items()
+    }
+    return {
+        name: {key: part.tolist() for key, part in found.items()} for name, found in fits.items()
+    }
+
+
+def blend(chosen: Mapping[str, Any], steps_left: float) -> dict[str, np.ndarray]:
+    """Parameters between those of `fit_near_and_far`, as `far_share` and its like choose.
+
+    They move to the near ones as the episode ends. `shrinkage` pulls taste to the common pattern.
+    """
+    blended = {}
+    for factor in STARTS:
+        near, far = np.array(chosen["near"][factor]), np.array(chosen["far"][factor])
+        weight = np.clip(chosen[f"far_{factor}"], -0.5, 1.5) * (1 - 1 / steps_left)
+        blended[factor] = near + weight * (far - near)
+    blended["taste"][1:] += chosen["shrinkage"]
+    return blended
 
 
 def _likeliest(

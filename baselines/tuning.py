@@ -17,6 +17,7 @@ from edgecache.envs.registry import SYSTEMS
 from edgecache.envs.seeds import tuning_seeds
 from edgecache.inputs.documents import read_json
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.settings import FILE_SETTINGS
 from edgecache.inputs.storage import write_json
 
 _CACHE_FORMAT = 1
@@ -96,7 +97,7 @@ def _key(env: CachingEnv) -> str:
         for path in sorted(folder.rglob("*.py"))
         if path.parent.name not in others
     ]
-    settings = env.settings.model_dump(mode="json", exclude={"trace", "split"})
+    settings = env.settings.model_dump(mode="json", exclude={"split", *FILE_SETTINGS})
     return _digest([type(env).__qualname__, settings, env.demand.fingerprint, code, _EFFORT])
 
 

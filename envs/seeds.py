@@ -2,13 +2,14 @@
 
 from edgecache.inputs.errors import InputError
 
+MAX_EPISODES = 1_000_000
 _VALIDATION, _TUNING, _TRAINING = 2**32, 2**33, 2**64
 
 
 def evaluation_seeds(first: int, count: int) -> list[int]:
     """The seeds that a comparison reports: users choose them, below 2**32."""
-    if count < 1:
-        raise InputError(f"episodes must be at least 1, not {count}")
+    if not 1 <= count <= MAX_EPISODES:
+        raise InputError(f"episodes must lie from 1 to {MAX_EPISODES}, not at {count}")
     if not 0 <= first <= _VALIDATION - count:
         raise InputError(f"evaluation seeds must lie from 0 to {_VALIDATION - 1}, not at {first}")
     return list(range(first, first + count))

@@ -1,6 +1,7 @@
 """Checked settings, from keyword arguments, `--set` pairs and TOML files."""
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -14,6 +15,8 @@ from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.storage import check_format
 
 SETTINGS_FORMAT = 1
+FILE_SETTINGS = {"trace", "contacts"}
+"""Settings that hold paths. A fingerprint of the data, not the path, identifies what they name."""
 
 
 class Checked(BaseModel):
@@ -75,13 +78,18 @@ def parse_pairs(pairs: Iterable[str], model: type[Checked]) -> dict[str, Any]:
 
 
 def read_settings(path: str | Path) -> dict[str, Any]:
-    """The settings in a TOML file. Traces that it names are relative to the file."""
+    """The settings in a TOML file. Files that it names are relative to the file."""
     values = read_toml(path)
     check_format({"format": values.pop("format", SETTINGS_FORMAT)}, SETTINGS_FORMAT, path)
-    trace = values.get("trace")
-    names = [trace] if isinstance(trace, str) else trace
-    if isinstance(names, list) and all(isinstance(name, str) for name in names):
-        values["trace"] = [str(Path(path).parent / Path(name).expanduser()) for name in names]
+
+    def beside(name: Any) -> Any:
+        return str(Path(path).parent / os.path.expanduser(name)) if isinstance(name, str) else name  # noqa: PTH111
+
+    for key in FILE_SETTINGS & values.keys():
+        given = values[key]
+        values[key] = (
+            list(map(beside, given)) if isinstance(given, list) else given and beside(given)
+        )
     return values
 
 

@@ -16,6 +16,7 @@ from edgecache.eval.comparison import versions
 from edgecache.eval.contest import baseline_names, build_baselines, run_contest
 from edgecache.eval.progress import progress_bars
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.settings import FILE_SETTINGS
 from edgecache.train import run_folder
 from edgecache.train.charts import draw_baselines
 from edgecache.train.checkpoint import restore_checkpoint
@@ -23,7 +24,6 @@ from edgecache.train.run_folder import CHECKPOINT_FILE, TENSORBOARD, RunRecord
 from edgecache.train.supervisor import Supervisor
 
 _VALIDATION_EPISODES = 8
-_FILE_SETTINGS = ("trace", "contacts")  # may move between two sittings; their content may not
 
 
 def train(
@@ -78,7 +78,7 @@ def train(
     )
     if earlier:
         _check_same(
-            folder, earlier, {k: v for k, v in run.settings.items() if k not in _FILE_SETTINGS}
+            folder, earlier, {k: v for k, v in run.settings.items() if k not in FILE_SETTINGS}
         )
         if run.data != earlier.data:
             raise InputError(f"{folder} was trained on other data than the files now given")

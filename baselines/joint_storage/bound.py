@@ -38,7 +38,7 @@ def episode_bound(env: TwoTierEnv) -> float:
     episode, network = env.window.episode, env.network
     uncached = sum(network.link_costs) * float(episode.traffic_mb[1:].sum())
     saved = relax(network, episode, env.settings.refill_scale, False).most_saved
-    return uncached - saved * (1 + 1e-9)  # the margin covers rounding in the sums
+    return uncached * (1 - 1e-9) - saved  # the margin covers rounding in the sums
 
 
 @lru_cache(maxsize=2)

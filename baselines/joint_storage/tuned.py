@@ -10,9 +10,7 @@ from edgecache.baselines.joint_storage.gains import gains_from
 from edgecache.baselines.joint_storage.lagrangian import maximise
 from edgecache.baselines.tuning import Trials, compass_search, remembered
 from edgecache.envs.joint_storage.base import TwoTierEnv
-from edgecache.envs.seeds import tuning_seeds
 
-_FAR = 0.9  # the far forecast's discount per period; the near one looks at the next period alone
 _EVALUATIONS = 90
 _SEARCH = {  # name: (start, first step)
     "pool_horizon": (0.5, 0.7),  # log of the periods over which a refill is written off
@@ -38,7 +36,9 @@ class Tuned(Policy):
     def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
         env, network, chosen = self.env, self.env.network, self.parameters
         left, cached = float(observation["progress"][1]), observation["cached"]
-        demand = forecast.forecast(forecast.Evidence.of([observation]), self._blend(left))[0]
+        demand = forecast.forecast(
+            forecast.Evidence.of([observation]), forecast.blend(chosen, left)
+        )[0]
 
         used = np.bincount(network.tier_of, cached @ observation["sizes"])
         empty = 1 - used / (np.array([network.rrh_budget, network.bbu_budget]) + 1e-12)
@@ -54,49 +54,15 @@ class Tuned(Policy):
         held, _ = maximise(network, gains_from(network, demand, refills), env.window.sizes_mb)
         return env.action_for(held)
 
-    def _blend(self, steps_left: float) -> dict[str, np.ndarray]:
-        chosen, blended = self.parameters, {}
-        for factor in forecast.STARTS:
-            near, far = np.array(chosen["near"][factor]), np.array(chosen["far"][factor])
-            weight = np.clip(chosen[f"far_{factor}"], -0.5, 1.5) * (1 - 1 / steps_left)
-            blended[factor] = near + weight * (far - near)
-        blended["taste"][1:] += chosen["shrinkage"]
-        return blended
-
 
 def search(env: TwoTierEnv) -> dict[str, Any]:
     """Fit the forecasts by likelihood, then the decision by cost, on training episodes only."""
     # Large networks get fewer episodes: each of theirs holds more evidence and takes longer.
     episodes = int(np.clip(round(1.2e6 / (env.held.size * env.settings.periods)), 2, 12))
     trials = Trials(env, episodes)
-    fitted = _fit_forecasts(trials.env, 2 * episodes)
+    fitted = forecast.fit_near_and_far(trials.env, 2 * episodes)
     start, steps = ({name: pair[k] for name, pair in _SEARCH.items()} for k in (0, 1))
     found = compass_search(
         lambda trial: trials.cost(Tuned(trials.env, fitted | trial)), start, steps, _EVALUATIONS
     )
     return fitted | found
-
-
-def _fit_forecasts(env: Any, episodes: int) -> dict[str, Any]:
-    observations, targets = [], {"near": [], "far": []}  # type: list, dict[str, list]
-    stride = 1 + episodes * env.settings.periods * env.held.size // 1_200_000  # bounds the memory
-    for index, seed in enumerate(tuning_seeds(episodes)):
-        observation, _ = env.reset(seed=seed)
-        window = env.window
-        while not window.finished:
-            if (index + window.row) % stride == 0:
-                observations.append(observation)
-                ahead = slice(window.row + 1, window.row + 25)
-                requests, load = window.episode.requests[ahead], window.episode.load[ahead]
-                for name, discount in (("near", 0.0), ("far", _FAR)):
-                    weights = discount ** np.arange(len(load))
-                    weights /= weights.sum()
-                    later = np.tensordot(weights, window.by_slot(requests), 1)
-                    targets[name].append((later, weights @ load))
-            observation = env.step(env.action_for(np.zeros_like(env.held)))[0]
-    evidence = forecast.Evidence.of(observations)
-    fits = {
-        name: forecast.fit(evidence, *map(np.array, zip(*pairs, strict=True)))
-        for name, pairs in targets.items()
-    }
-    return {name: {key: part.tolist() for key, part in fit.items()} for name, fit in fits.items()}

@@ -30,7 +30,7 @@ class History:
 
         period = (np.floor(trace.times / settings.period) - first).astype(np.int64)
         self._first_request = np.searchsorted(period, np.arange(self.periods + 1))
-        self._objects, self._cells = trace.objects, trace.cells_for(cells)
+        self._times, self._objects, self._cells = trace.times, trace.objects, trace.cells_for(cells)
         # Objects are numbered by first appearance, so the running maximum finds each one's first.
         firsts = np.searchsorted(
             np.maximum.accumulate(trace.objects), np.arange(trace.object_count)
@@ -50,6 +50,12 @@ class History:
         sums = np.zeros((self.cells, len(ids), len(DECAYS)))
         _count(self._first_request, self._objects, self._cells, column, first, requests, sums)
         return requests, np.ascontiguousarray(sums.transpose(2, 0, 1), dtype=np.float32)
+
+    def requests(self, first: int, rows: int) -> tuple[np.ndarray, ...]:
+        """Where each of `rows` periods begins, [rows + 1], and their times, cells and objects."""
+        begins = self._first_request[first : first + rows + 1]
+        part = slice(begins[0], begins[-1])
+        return begins - begins[0], self._times[part], self._cells[part], self._objects[part]
 
     def past_load(self, first: int) -> np.ndarray:
         """[len(DECAYS), R] decayed sums of the load before period `first`."""

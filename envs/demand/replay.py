@@ -18,7 +18,7 @@ class TraceDemand:
     def __init__(self, settings: DemandSettings, trace: Trace, history: History) -> None:
         self.settings, self.cells = settings, history.cells
         self.fingerprint = trace.fingerprint()
-        self._history, self._warnings = history, trace.warnings()
+        self.history, self._warnings = history, trace.warnings()
         self.parts = _parts(history.periods, settings)
         self._part = self.parts[settings.split]
         self.steps = min(settings.periods, len(self._part))
@@ -36,13 +36,13 @@ class TraceDemand:
         sizes = ", ".join(f"{len(part)} for {name}" for name, part in self.parts.items())
         return [
             *self._warnings,
-            f"The trace has {self._history.periods} periods of {self.settings.period:g} s in "
+            f"The trace has {self.history.periods} periods of {self.settings.period:g} s in "
             f"{self.cells} cells: {sizes}. Episodes are {self.steps} periods of the "
             f"{self.settings.split} part.",
         ]
 
     def episode(self, seed: int) -> Episode:
-        history, period_s = self._history, self.settings.period
+        history, period_s = self.history, self.settings.period
         first = self.first_period(seed) - 1
         rows = slice(first, first + self.steps + 1)
         candidates = history.candidates[rows]

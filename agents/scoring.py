@@ -1,0 +1,59 @@
+"""What networks that score many contents at once have in common."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn import functional
+
+_GAIN = 4.0  # logits per unit of output, so that small weights already make clear choices
+_SQUASH = 16.0  # the logit that becomes the score 0.5
+_ROWS = 16384  # decisions per tier that an update learns from
+
+
+def squash(logits: Any) -> Any:
+    """Into (-1, 1) with order and sign kept, so that no two scores tie at the edge."""
+    return logits / (_SQUASH + abs(logits))
+
+
+def unsquash(scores: Any) -> Any:
+    return _SQUASH * scores / (1 + 1e-7 - abs(scores))
+
+
+class Scorer(nn.Module):
+    """A small perceptron beside a linear term."""
+
+    def __init__(self, inputs: int, width: int) -> None:
+        super().__init__()
+        self.first, self.second = nn.Linear(inputs, width), nn.Linear(width, width)
+        self.last, self.linear = nn.Linear(width, 1), nn.Linear(inputs, 1, bias=False)
+        nn.init.zeros_(self.linear.weight)
+
+    def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        return self.finish(self.first(rows), self.linear(rows)[..., 0])
+
+    def finish(self, hidden: torch.Tensor, linear: torch.Tensor) -> torch.Tensor:
+        return _GAIN * (self.last(self.second(hidden.relu_()).relu_())[..., 0] + linear)
+
+
+def arrays(obs: Mapping[str, torch.Tensor]) -> dict[str, np.ndarray]:
+    return {name: values.float().cpu().numpy() for name, values in obs.items()}
+
+
+def log_density(actions: torch.Tensor, logits: torch.Tensor) -> torch.Tensor:
+    """Of the logistic noise behind `actions`, less constants that cancel in every ratio."""
+    noise = unsquash(actions.flatten(1)) - logits.flatten(1)
+    return (functional.logsigmoid(noise) + functional.logsigmoid(-noise) + 2).sum(dim=1)
+
+
+def sample(
+    importance: np.ndarray, rng: np.random.Generator, rows: int = _ROWS
+) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """Up to about `rows` indices, drawn by importance, and the weights that undo the draw."""
+    flat = importance.ravel()
+    candidates = np.flatnonzero(flat)
+    chance = np.minimum(flat[candidates] * (rows / (flat.sum() + 1e-30)), 1)
+    kept = rng.random(len(chance)) < chance
+    return np.unravel_index(candidates[kept], importance.shape), 1 / chance[kept]
