@@ -29,7 +29,7 @@ class _PerCache(nn.Module):
             )
             for _ in range(2)
         )
-        nn.init.zeros_(self.actor[-1].weight)  # start from equal shares
+        nn.init.zeros_(self.actor.get_parameter("4.weight"))  # start from equal shares
 
     def _rows(self, observations: torch.Tensor) -> torch.Tensor:
         rows = observations.unflatten(1, (self.caches, -1))

@@ -32,7 +32,7 @@ def advantages(
     """
     rrhs, (steps, envs, caches, _) = len(pool_of), held.shape
     members = (np.arange(caches - rrhs)[:, None] == pool_of).astype(np.float32)
-    column = _shared_columns(ids, held.any(axis=2))
+    column = _shared_columns(ids, np.any(held, axis=2))
     index = np.arange(steps)[:, None, None], np.arange(envs)[:, None], slice(None), column
 
     def difference(values: np.ndarray) -> np.ndarray:

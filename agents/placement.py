@@ -54,6 +54,9 @@ class SharedPolicy(TwinPolicy):
                 "SharedPolicy needs an environment that places contents, such as JointStorage-v0"
             )
         self.width = width
+        # Weight decay keeps the logits small enough for the noise to go on exploring.
+        kwargs.setdefault("optimizer_class", torch.optim.AdamW)
+        kwargs.setdefault("optimizer_kwargs", {"weight_decay": 0.2})
         kwargs["features_extractor_class"] = CombinedExtractor  # unused, but must accept a Dict
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 

@@ -1,4 +1,4 @@
-"""Files of tensors and a JSON record, as safetensors: reading one never runs or unpickles anything."""
+"""Tensors and a JSON record in a safetensors file, which is read without running any of it."""
 
 import hashlib
 import json

@@ -28,7 +28,7 @@ class Trials:
     """Fixed training episodes with the settings of `env`, on which policies are tried."""
 
     def __init__(self, env: CachingEnv, episodes: int) -> None:
-        self.env = env.sibling(split="train")
+        self.env: Any = env.sibling(split="train")
         self._episodes = {seed: self.env.demand.episode(seed) for seed in tuning_seeds(episodes)}
 
     def cost(self, policy: Policy) -> float:

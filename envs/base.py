@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, ClassVar, Protocol
 
 import gymnasium as gym
@@ -111,6 +112,21 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
             kind = "NaN" if np.isnan(values[index]) else "infinite"
             raise InputError(f"the action must be finite, but entry {index} is {kind}")
         return values
+
+
+def members(
+    placement: Mapping[str, Any], key: str, count: int, what: str, cache: int | None = None
+) -> np.ndarray:
+    """[count] booleans from a user's list of `what`: `placement[key]`, or its entry `cache`."""
+    listed = placement[key] if cache is None else placement[key][cache]
+    if not hasattr(listed, "__len__") or not all(
+        isinstance(k, Integral) and not isinstance(k, bool) and 0 <= int(k) < count for k in listed
+    ):
+        where = f"placement[{key!r}]" + ("" if cache is None else f"[{cache}]")
+        raise InputError(f"{where} must list {what} from 0 to {count - 1}, not {listed!r:.80}")
+    chosen = np.zeros(count, dtype=bool)
+    chosen[list(listed)] = True
+    return chosen
 
 
 class _NoRendering(InputError, TypeError):

@@ -62,7 +62,7 @@ def run_contest(
     independent, notes = env.demand.independent_episodes(seeds), [*env.demand.describe(), *notes]
     if independent < len(seeds):
         notes.append(
-            f"The episodes overlap and count as {independent:.1f} independent ones in the intervals."
+            f"The episodes overlap; the intervals count them as {independent:.1f} independent ones."
         )
     return Comparison(
         env=env_id_of(env),

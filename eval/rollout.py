@@ -31,7 +31,8 @@ def play(env: CachingEnv, policies: Mapping[str, AnyPolicy], seed: int) -> dict[
     for name, policy in policies.items():
         observation, _ = env.reset(seed=seed, options=options)
         getattr(policy, "reset", lambda: None)()
-        steps, seconds, over = [], [], False
+        steps: list[dict[str, Any]] = []
+        seconds, over = [], False
         while not over:
             start = time.perf_counter()
             action = policy(observation)

@@ -47,13 +47,13 @@ class Checked(BaseModel):
         message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
         if not fault["loc"]:
             raise InputError(message)
-        name, *position = fault["loc"]
+        name, position = str(fault["loc"][0]), fault["loc"][1:]
         if fault["type"] == "missing" and not position:
             raise InputError(f"{what} {name!r} is missing")
         if fault["type"] == "literal_error":
             choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
-            raise unknown_name(f"{name}", str(fault["input"]), choices)
-        where = str(name) + "".join(f"[{index}]" for index in position if isinstance(index, int))
+            raise unknown_name(name, str(fault["input"]), choices)
+        where = name + "".join(f"[{index}]" for index in position if isinstance(index, int))
         raise InputError(f"{what} {where} = {fault['input']!r:.80}: {message}")
 
     @classmethod

@@ -112,7 +112,7 @@ def _learn(
             model.learn(left, supervisor, log_interval=10**18, reset_num_timesteps=False)
     if supervisor.interrupted:
         raise KeyboardInterrupt(
-            f"Interrupted. Step {model.num_timesteps:,} is saved in {folder}; continue with --resume."
+            f"Interrupted. Step {model.num_timesteps:,} is saved in {folder}; go on with --resume."
         )
 
 

@@ -1,36 +1,27 @@
 """A proven lower bound on an episode's cost, by relaxing the whole episode at once.
 
-With x an RRH's copy, y its pool's, u = 1 when x is fetched, n requests, and W^B, W^C the link
-costs (refills scaled by s), a period saves per MB
-
-    W^B n x + W^C n min(1, x + y) - s W^B u - s W^C max(0, u - y) - s W^C [y is fetched].
-
-For any a in [0, W^C n] the second term is at most W^C n + a (x + y - 1), and for any b in
-[0, s W^C] the fourth is at most b (y - u). With a price on each budget in each period, what is
-left is one chain of keep-or-fetch decisions per (cache, content), solved exactly by a backward
-pass. So every choice of multipliers gives a bound, and subgradient steps only make it tighter.
+Each budget gets a price per period in place of its limit. Each RRH gets its own imagined copy of
+its pool's decisions, for which it pays the pool a rent per period held and a fee per fetch. In any
+real plan the imagined and the true decisions agree, so rents and fees cancel, and the prices can
+only add to the savings. What is left falls apart into one small chain over time per (RRH, content)
+and per (pool, content), each solved exactly. So every choice of prices, rents and fees gives a
+bound, and subgradient steps only make it tighter.
 """
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from edgecache.baselines.joint_storage import chains
+from edgecache.baselines.joint_storage.gains import Gains
 from edgecache.envs.budgets import SLACK
 from edgecache.envs.demand import Episode
 from edgecache.envs.joint_storage.base import TwoTierEnv
 from edgecache.envs.joint_storage.problem import Network
-from edgecache.envs.kernels import kernel
 
-_ITERATIONS = 400
-
-
-@dataclass(frozen=True, eq=False)
-class Relaxation:
-    most_saved: float
-    """No sequence of placements saves more than this against having no caches."""
-    later: np.ndarray
-    """[T, R + B, U] what having a copy in place after each step is worth, per MB."""
+_ITERATIONS, _AVERAGED = 300, 20
 
 
 def episode_bound(env: TwoTierEnv) -> float:
@@ -41,53 +32,101 @@ def episode_bound(env: TwoTierEnv) -> float:
     return uncached * (1 - 1e-9) - saved  # the margin covers rounding in the sums
 
 
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    most_saved: float
+    """No sequence of placements saves more than this against having no caches."""
+    later: list[Gains]
+    """By step, over the catalogue: what having each copy in place afterwards is worth."""
+
+
 @lru_cache(maxsize=2)
 def relax(network: Network, episode: Episode, refill_scale: float, rates: bool) -> Relaxation:
     """Relax the episode on its requests, or on its true `rates`."""
     available = episode.available()
     demand = (episode.rates if rates else episode.requests)[1:] * available[:, None, :]
-    # A content that no pool's cells request more often than its refill costs cannot save anything.
-    worthwhile = np.flatnonzero((network.pool_sums(demand.sum(axis=0)) > refill_scale).any(axis=0))
-    later = np.zeros((episode.steps, len(network.tier_of), len(episode.ids)), dtype=np.float32)
-    if len(worthwhile) == 0:
-        return Relaxation(0.0, later)
-    saved, later[:, :, worthwhile] = _descend(
-        np.ascontiguousarray(demand[:, :, worthwhile], dtype=float),
-        episode.sizes_mb[worthwhile],
-        np.ascontiguousarray(available[:, worthwhile]),
-        network,
-        refill_scale,
-    )
-    return Relaxation(saved, later)
+    steps, rrhs, contents = demand.shape
+    # Copies cannot pay off in a pool whose cells ask for a content no more often than one refill.
+    total = demand.sum(axis=0)
+    worthwhile = network.pool_sums(total) > refill_scale
+    alone, under = np.zeros((2, steps, rrhs, contents), dtype=np.float32)
+    pool, saved = np.zeros((steps, network.pools, contents), dtype=np.float32), 0.0
+    if worthwhile.any():
+        pairs = np.nonzero(worthwhile[network.pool_of] & (total > 0))
+        groups = np.nonzero(worthwhile)
+        saved, value, pool[:, groups[0], groups[1]] = _descend(
+            network, demand, episode.sizes_mb, available, refill_scale, pairs, groups
+        )
+        alone[:, pairs[0], pairs[1]] = value[:, 2] - value[:, 0]
+        under[:, pairs[0], pairs[1]] = value[:, 3] - value[:, 1]
+    return Relaxation(saved, list(map(Gains, alone, under, pool)))
 
 
 def _descend(
-    demand: np.ndarray, sizes: np.ndarray, available: np.ndarray, network: Network, scale: float
-) -> tuple[float, np.ndarray]:
+    network: Network,
+    demand: np.ndarray,
+    sizes: np.ndarray,
+    available: np.ndarray,
+    scale: float,
+    pairs: tuple[np.ndarray, ...],
+    groups: tuple[np.ndarray, ...],
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The least dual value, and near it the pairs' values and the worth of the pools' copies."""
     _, fronthaul, backhaul = network.link_costs
-    budgets, steps = network.budgets, len(demand)
+    budgets, steps, contents = network.budgets, len(demand), len(sizes)
     limits = budgets.limits_mb * SLACK
-    fits = sizes <= limits[budgets.of_cache, None]
-    cover, relay = backhaul * demand / 2, np.zeros_like(demand)
-    later = np.zeros((steps + 1, len(fits), len(sizes)))
-    mean_later, reward = np.zeros_like(later), np.zeros_like(later)
+    (rrh, content), (pool, pool_content) = pairs, groups
+    group_of = np.searchsorted(
+        pool * contents + pool_content, network.pool_of[rrh] * contents + content
+    )
+    pair_budget, group_budget = budgets.of_cache[rrh], budgets.of_cache[network.rrhs + pool]
+    pair_mb, group_mb = sizes[content], sizes[pool_content]
+    pair_use, group_use = (
+        csr_array((mb, (budget, np.arange(len(mb)))), shape=(len(limits), len(mb)))
+        for mb, budget in ((pair_mb, pair_budget), (group_mb, group_budget))
+    )
 
-    # Steps are in units of the price at which the budgets would be just full without refills.
+    def barred(of: np.ndarray, budget: np.ndarray) -> np.ndarray:
+        possible = available.take(of, axis=1) & (sizes[of] <= limits[budget])
+        return np.where(possible, 0, chains.BARRED)
+
+    requests, group_barred = (
+        np.ascontiguousarray(demand[:, rrh, content], np.float64),
+        barred(pool_content, group_budget),
+    )
+    gain = np.stack([fronthaul + backhaul, backhaul])[:, None] * requests[:, None]
+    gain += np.stack([barred(content, pair_budget), group_barred[:, group_of]], axis=1)
+    refill = (scale * fronthaul, scale * (fronthaul + backhaul))
+    rent, fee = backhaul * requests / 4, np.zeros_like(requests)
+    rent_step = backhaul * (requests + (scale + 0.1) / 4)
+    worth, value = np.zeros((steps, 4, len(rrh))), np.zeros((steps + 1, 4, len(rrh)))
+    x, y = np.zeros((2, steps + 1, len(rrh)))
+    lead, group_y = np.zeros((2, steps + 1, len(pool)))
     unit = _typical_prices(demand, sizes, network) * max(fronthaul, backhaul)
     prices, momentum = unit / 2, np.zeros_like(unit)
-    least = (fronthaul + backhaul) * float((demand @ sizes).sum())
-    terms = (demand, sizes, network.pool_of, budgets.of_cache, fronthaul, backhaul, scale)
+
+    least, mean_value, mean_lead = np.inf, np.zeros_like(value), np.zeros_like(lead)
     for iteration in range(_ITERATIONS):
         rate = 0.3 * 0.01 ** (iteration / _ITERATIONS)
-        value = _backward(*terms, available, fits, cover, relay, prices, reward, later)
-        least = min(least, value + float((prices * limits).sum()))
-        used = _forward(*terms, cover, relay, reward, later, rate)
+        income = group_barred - prices.take(group_budget, axis=1)
+        fetch = np.full(income.shape, scale * backhaul)
+        chains.step_multipliers(
+            y, group_y, group_of, rent_step, scale * backhaul, rate, rent, fee, income, fetch
+        )
+        chains.pair_values(gain, prices.take(pair_budget, axis=1), rent, fee, refill, worth, value)
+        chains.pair_choices(worth, fee, refill, x, y)
+        dual = value[0, 0] @ pair_mb + chains.group_plans(income, fetch, lead, group_y) @ group_mb
+        least = min(least, float(dual + (prices * limits).sum()))
+
+        used = (pair_use @ x[1:].T + group_use @ group_y[1:].T).T
         excess = np.clip(4 * (used - limits) / np.maximum(limits, sizes.mean()), -1, 1)
         momentum += 0.3 * (excess - momentum)
         prices = np.maximum(prices + rate * (prices + unit / 2) * momentum, 0)
-        if iteration >= _ITERATIONS - 20:
-            mean_later += later / 20
-    return least, mean_later[1:]
+        if iteration >= _ITERATIONS - _AVERAGED:
+            mean_value += value / _AVERAGED
+            mean_lead += lead / _AVERAGED
+    np.add.at(mean_lead.T, group_of, (mean_value[:, 1] - mean_value[:, 0]).T)
+    return least, mean_value[1:], mean_lead[1:]
 
 
 def _typical_prices(demand: np.ndarray, sizes: np.ndarray, network: Network) -> np.ndarray:
@@ -96,89 +135,3 @@ def _typical_prices(demand: np.ndarray, sizes: np.ndarray, network: Network) -> 
     margin = budgets.fill_with_margins(rates, sizes)[1][:, 0]
     load = (demand @ sizes).sum(axis=1)
     return np.outer(0.1 + 0.9 * load / load.mean(), np.maximum(margin, 1 / len(demand)))
-
-
-@kernel
-def _backward(
-    demand: np.ndarray,
-    sizes: np.ndarray,
-    pool_of: np.ndarray,
-    budget_of: np.ndarray,
-    fronthaul: float,
-    backhaul: float,
-    scale: float,
-    available: np.ndarray,
-    fits: np.ndarray,
-    cover: np.ndarray,
-    relay: np.ndarray,
-    prices: np.ndarray,
-    reward: np.ndarray,
-    later: np.ndarray,
-) -> float:
-    """Solve every chain. `reward` becomes the worth of holding a copy, `later` of arriving with it."""
-    steps, rrhs, contents = demand.shape
-    total = np.zeros(contents)
-    for t in range(steps - 1, -1, -1):
-        reward[t, rrhs:] = 0
-        for c in range(len(budget_of)):
-            hold, price = reward[t, c], prices[t, budget_of[c]]
-            if c < rrhs:
-                above = reward[t, rrhs + pool_of[c]]
-                for f in range(contents):
-                    above[f] += cover[t, c, f] + relay[t, c, f]
-                for f in range(contents):
-                    total[f] += backhaul * demand[t, c, f] - cover[t, c, f]
-                for f in range(contents):
-                    hold[f] = fronthaul * demand[t, c, f] + cover[t, c, f]
-            for f in range(contents):
-                worth = hold[f] - price + later[t + 1, c, f]
-                hold[f] = worth if available[t, f] & fits[c, f] else -1.0
-            for f in range(contents):
-                fetch = scale * fronthaul + relay[t, c, f] if c < rrhs else scale * backhaul
-                total[f] += max(hold[f] - fetch, 0.0)
-                later[t, c, f] = min(max(hold[f], 0.0), fetch)
-    return (total * sizes).sum()
-
-
-@kernel
-def _forward(
-    demand: np.ndarray,
-    sizes: np.ndarray,
-    pool_of: np.ndarray,
-    budget_of: np.ndarray,
-    fronthaul: float,
-    backhaul: float,
-    scale: float,
-    cover: np.ndarray,
-    relay: np.ndarray,
-    reward: np.ndarray,
-    later: np.ndarray,
-    rate: float,
-) -> np.ndarray:
-    """Follow the chains' decisions, step `cover` (a) and `relay` (b), and return the MB used."""
-    steps, rrhs, contents = demand.shape
-    held = np.zeros((len(budget_of), contents))
-    used = np.zeros((steps, budget_of[-1] + 1))
-    for t in range(steps):
-        for c in range(len(budget_of) - 1, -1, -1):  # pools first: their RRHs look at them
-            here = held[c]
-            if c >= rrhs:
-                for f in range(contents):
-                    here[f] = reward[t, c, f] > (1 - here[f]) * scale * backhaul
-            else:
-                above = held[rrhs + pool_of[c]]
-                for f in range(contents):
-                    now = 1.0 * (
-                        reward[t, c, f] > (1 - here[f]) * (scale * fronthaul + relay[t, c, f])
-                    )
-                    most = backhaul * demand[t, c, f]
-                    a = cover[t, c, f] - rate * most * (now + above[f] - 1)
-                    b = relay[t, c, f] - rate * scale * backhaul * (above[f] - now * (1 - here[f]))
-                    cover[t, c, f] = min(max(a, 0.0), most)
-                    relay[t, c, f] = min(max(b, 0.0), scale * backhaul)
-                    here[f] = now
-            total = 0.0
-            for f in range(contents):
-                total += here[f] * sizes[f]
-            used[t, budget_of[c]] += total
-    return used

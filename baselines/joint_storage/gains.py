@@ -25,23 +25,11 @@ class Gains:
         return float(((rrh * at_rrh).sum(axis=0) + (self.pool * at_pool).sum(axis=0)) @ sizes_mb)
 
 
-def gains_from(
-    network: Network,
-    demand: np.ndarray,
-    refills: np.ndarray | None = None,
-    later: np.ndarray | None = None,
-) -> Gains:
-    """The gains from `demand` [R, F].
-
-    `refills` [R + B, F] is how much of its refill a copy is charged, and `later` [R + B, F] what
-    having it in place afterwards is worth.
-    """
+def gains_from(network: Network, demand: np.ndarray, refills: np.ndarray | None = None) -> Gains:
+    """The gains from `demand` [R, F], when each copy is charged `refills` [R + B, F] refills."""
     _, fronthaul, backhaul = network.link_costs
-    rrhs = network.rrhs
-    at_rrh, at_pool = demand, network.pool_sums(demand)
+    at_rrh = np.ascontiguousarray(demand, dtype=float)
+    at_pool = network.pool_sums(at_rrh)
     if refills is not None:
-        at_rrh, at_pool = at_rrh - refills[:rrhs], at_pool - refills[rrhs:]
-    alone, under, pool = (fronthaul + backhaul) * at_rrh, fronthaul * at_rrh, backhaul * at_pool
-    if later is not None:
-        alone, under, pool = alone + later[:rrhs], under + later[:rrhs], pool + later[rrhs:]
-    return Gains(*(np.ascontiguousarray(gain, dtype=float) for gain in (alone, under, pool)))
+        at_rrh, at_pool = at_rrh - refills[: network.rrhs], at_pool - refills[network.rrhs :]
+    return Gains((fronthaul + backhaul) * at_rrh, fronthaul * at_rrh, backhaul * at_pool)

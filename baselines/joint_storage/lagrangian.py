@@ -162,7 +162,7 @@ def _alternate(
         for g in range(budget_of[first], budget_of[last - 1] + 1):
             caches = np.flatnonzero(budget_of == g)
             density = gain[caches[0] : caches[-1] + 1].ravel()
-            # Copies far below the price cannot matter, and sorting them would take most of the time.
+            # Copies far below the price cannot matter, and sorting them takes the most time.
             items = np.flatnonzero(density > prices[g] / 4)
             if weights[items % contents].sum() < 1.2 * room[g]:
                 items = np.flatnonzero(density > 0)

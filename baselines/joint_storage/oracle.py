@@ -30,5 +30,8 @@ class Oracle(Policy):
         episode = window.episode
         rates = not self.hindsight and episode.rates is not episode.requests
         coming = window.by_slot((episode.rates if rates else episode.requests)[window.row + 1])
-        later = window.by_slot(relax(env.network, episode, scale, rates).later[window.row])
-        return gains_from(env.network, coming.astype(float), scale * ~env.held, later)
+        now = gains_from(env.network, coming, scale * ~env.held)
+        later = relax(env.network, episode, scale, rates).later[window.row]
+        return Gains(
+            *(gain + window.by_slot(vars(later)[name]) for name, gain in vars(now).items())
+        )

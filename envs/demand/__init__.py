@@ -46,7 +46,7 @@ def _load(
 
     options = TraceOptions(**{name: getattr(settings, name) for name in TraceOptions.model_fields})
     trace = read_trace(settings.trace, options)
-    own = len(trace.cell_names) if trace.cells is not None else None
+    own = len(trace.cell_names) if trace.cell_names is not None else None
     if own and cells and own != cells:
         raise InputError(f"the trace has {own} cells, but the settings ask for {cells} RRHs")
     return trace, History(trace, own or cells or default_cells, settings)

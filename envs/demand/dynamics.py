@@ -104,7 +104,7 @@ def active_users(
 def add_flash_crowds(
     rng: np.random.Generator, settings: DemandSettings, rates: np.ndarray, alive: np.ndarray
 ) -> None:
-    """Add sudden interest in one content in neighbouring cells to `rates`, [rows, R, U] per user."""
+    """Add sudden interest in one content in nearby cells to `rates`, [rows, R, U] per user."""
     rows, cells, _ = rates.shape
     period_h = settings.period / 3600
     edges_h = period_h * np.arange(rows + 1)

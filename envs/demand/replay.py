@@ -84,8 +84,8 @@ def _parts(periods: int, settings: DemandSettings) -> dict[str, range]:
     validation = test - max(1, round(periods * settings.validation_share))
     if validation < 2:
         raise InputError(
-            f"the trace spans {periods} period(s) of {settings.period:g} s, too few for a training, "
-            "a validation and a test part; set a shorter period (`edgecache trace` suggests one)"
+            f"the trace spans {periods} period(s) of {settings.period:g} s, too few to split into "
+            "three parts; set a shorter period (`edgecache trace` suggests one)"
         )
     return {
         "train": range(1, validation),

@@ -62,7 +62,7 @@ class TwoTierEnv(CachingEnv):
             raise gym.error.ResetNeeded("the episode has ended; call reset()")
         held = self._decode(action)
         info = serve_period(self.network, window, self.held, held, self.settings.refill_scale)
-        self.held = held & ~window.advance(cached=held.any(axis=0))
+        self.held = held & ~window.advance(cached=np.any(held, axis=0))
         scale = sum(self.network.link_costs) * window.episode.typical_mb
         return self._observe(), -info["cost"] / (scale or 1.0), window.finished, False, info
 

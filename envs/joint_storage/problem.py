@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from edgecache.envs.base import members
 from edgecache.envs.budgets import SLACK, Budgets
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_CELLS, MAX_CONTENTS
@@ -119,7 +119,7 @@ class JointStorageProblem:
 
         return [
             f"{used[budget]:.10g} MB exceed {name(budget)}, {budgets.limits_mb[budget]:.10g} MB"
-            for budget in np.flatnonzero(used > budgets.limits_mb * SLACK)
+            for budget in np.flatnonzero(used > budgets.limits_mb * SLACK).tolist()
         ]
 
     def is_feasible(self, placement: Placement) -> bool:
@@ -140,16 +140,8 @@ class JointStorageProblem:
             lists = placement[tier]
             if not hasattr(lists, "__len__") or len(lists) != len(rows):
                 raise InputError(f"placement[{tier!r}] needs {len(rows)} lists, one per cache")
-            for cache, listed in enumerate(lists):
-                if not hasattr(listed, "__len__") or not all(
-                    isinstance(f, Integral) and not isinstance(f, bool) and 0 <= int(f) < contents
-                    for f in listed
-                ):
-                    raise InputError(
-                        f"placement[{tier!r}][{cache}] must list contents from 0 to "
-                        f"{contents - 1}, not {listed!r:.80}"
-                    )
-                rows[cache, list(listed)] = True
+            for cache in range(len(rows)):
+                rows[cache] = members(placement, tier, contents, "contents", cache)
         return held
 
     def lists(self, placement: Placement) -> dict[str, list[list[int]]]:
@@ -216,7 +208,7 @@ class _Instance(Checked):
     @model_validator(mode="after")
     def _shapes_agree(self) -> Self:
         rrhs = len(self.pool_of)
-        expected = [
+        expected: list[tuple[str, list | None, int, str]] = [
             ("popularity", self.popularity, rrhs, "RRH in pool_of"),
             ("users", self.users, rrhs, "RRH in pool_of"),
             ("capacities", self.capacities, rrhs + max(self.pool_of) + 1, "RRH and pool"),
