@@ -14,23 +14,31 @@ class Outcome:
     proven_optimal: bool
     bound: float
     """The solver's lower bound on the objective; -inf if it has none."""
+    infeasible: bool
+    """Proven to have no feasible point."""
 
 
-def minimise(model: pulp.LpProblem, time_limit_s: float) -> Outcome:
-    """Solve `model`, whose objective has no constant term, to a gap of zero or the time limit."""
-    model.solve(
-        pulp.HiGHS(
-            msg=False, timeLimit=time_limit_s, gapRel=0, gapAbs=0, mip_feasibility_tolerance=1e-9
-        )
-    )
+def minimise(model: pulp.LpProblem, time_limit_s: float, node_limit: int | None = None) -> Outcome:
+    """Solve `model`, whose objective has no constant term, to a gap of zero or a limit.
+
+    Unlike a time limit, a `node_limit` gives the same outcome on every machine.
+    """
+    options = {"mip_feasibility_tolerance": 1e-9}
+    if node_limit is not None:
+        options["mip_max_nodes"] = node_limit
+    model.solve(pulp.HiGHS(msg=False, timeLimit=time_limit_s, gapRel=0, gapAbs=0, **options))
     # PuLP 3 reports "optimal" at the time limit too, and PuLP 4 reports differently: ask HiGHS.
     highs = model.solverModel
     status, info = highs.getModelStatus(), highs.getInfo()
     optimal = status == highspy.HighsModelStatus.kOptimal
-    stopped = status == highspy.HighsModelStatus.kTimeLimit
+    stopped = status in (
+        highspy.HighsModelStatus.kTimeLimit,
+        highspy.HighsModelStatus.kSolutionLimit,
+    )
     searched = (optimal or stopped) and info.mip_node_count >= 0
     return Outcome(
         has_solution=info.primal_solution_status == int(highspy.kSolutionStatusFeasible),
         proven_optimal=optimal,
         bound=info.mip_dual_bound if searched and math.isfinite(info.mip_dual_bound) else -math.inf,
+        infeasible=status == highspy.HighsModelStatus.kInfeasible,
     )

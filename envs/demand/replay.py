@@ -19,6 +19,8 @@ class TraceDemand:
         self.settings, self.cells = settings, history.cells
         self.fingerprint = trace.fingerprint()
         self.history, self._warnings = history, trace.warnings()
+        if not trace.has_times:
+            self._warnings.append("The trace has no times, so each request counts as one second.")
         self.parts = _parts(history.periods, settings)
         self._part = self.parts[settings.split]
         self.steps = min(settings.periods, len(self._part))
