@@ -34,7 +34,7 @@ class SharedPolicy(TwinPolicy):
     """Scores every (cache, content) with two small networks, one per tier, at any size.
 
     The pools choose first, and each RRH's score takes its pool's choice as an input. Exploration
-    adds logistic noise to the logits. It works with `TwinPPO` and, learning far more slowly, with
+    adds logistic noise to the logits. It works with `TwinPPO` and, from the plain reward alone, with
     Stable-Baselines3's own `PPO`: `PPO(SharedPolicy, env)`.
     """
 

@@ -5,6 +5,7 @@ import numpy as np
 from edgecache.envs.kernels import kernel
 
 _MAX_TABLE = 2**27  # entries of the dynamic programme; beyond them the grid coarsens tenfold
+_CORE_STEPS = 12_000  # the same for the capacity of a limited core, which is there to be fast
 EXACT = 2**31
 """A `core` that leaves no item out of the search."""
 
@@ -47,7 +48,16 @@ def knapsack(density: np.ndarray, weights: np.ndarray, capacity: int, core: int)
         chosen[item] = True
         capacity -= weights[item]
     items = items[undecided]
-    chosen[items] = _programme(density[items] * weights[items], weights[items], capacity)
+    most_steps = _MAX_TABLE // max(len(items), 1) if core == EXACT else _CORE_STEPS
+    values = density[items] * weights[items]
+    chosen[items] = _programme(values, weights[items], capacity, most_steps)
+
+    capacity -= weights[items[chosen[items]]].sum()
+    left = np.flatnonzero((density > 0) & (weights > 0) & (weights <= capacity) & ~chosen)
+    for item in left[np.argsort(-density[left], kind="mergesort")]:  # none, if all was exact
+        if weights[item] <= capacity:
+            chosen[item] = True
+            capacity -= weights[item]
     return chosen
 
 
@@ -66,8 +76,10 @@ def _price_and_gap(density: np.ndarray, weights: np.ndarray, room: int) -> tuple
 
 
 @kernel
-def _programme(values: np.ndarray, weights: np.ndarray, capacity: int) -> np.ndarray:
-    while len(values) * capacity > _MAX_TABLE:
+def _programme(
+    values: np.ndarray, weights: np.ndarray, capacity: int, most_steps: int
+) -> np.ndarray:
+    while capacity > most_steps:
         weights, capacity = (weights + 9) // 10, capacity // 10
     best, before = np.zeros(capacity + 1), np.zeros(capacity + 1)
     took = np.zeros((len(values), capacity + 1), dtype=np.bool_)

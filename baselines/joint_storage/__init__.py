@@ -36,13 +36,15 @@ def _policies(env_type: type) -> dict[str, Baseline]:
         **_HEURISTICS,
         "lagrangian": (lambda problem: lagrangian(problem).placement, "P1, near-optimally"),
     }
+    allocates = issubclass(env_type, StorageAllocationEnv)
+    cut_down = " (only its use of storage counts here)" * allocates
     common = {
-        name: Baseline("paper", summary, partial(SolveEachPeriod, solver=solver))
+        name: Baseline("paper", summary + cut_down, partial(SolveEachPeriod, solver=solver))
         for name, (solver, summary) in each_period.items()
     }
     common["random"] = Baseline("classic", "a random action each period", RandomPolicy)
     knows = "knows the true rates, or on a trace the coming requests"
-    if issubclass(env_type, StorageAllocationEnv):
+    if allocates:
         return common | {
             "tuned": Baseline("tuned", "storage by smoothed load, searched", TunedAllocation),
             "oracle": Baseline("oracle", knows, AllocationOracle),

@@ -12,16 +12,16 @@ from edgecache.envs.joint_storage.allocation_env import StorageAllocationEnv
 from edgecache.envs.joint_storage.local_knapsack import fill_caches, place_by_knapsack
 
 _SIZES = np.array([0, 0.25, 0.45, 0.65, 0.85, 1, 1.25, 1.6, 2.2])  # against an equal share
-_SEARCH = {  # name: (start, first step)
-    "rrh_use": (0.6, 0.4),  # the share of the budget that is handed out at an average load
-    "pool_use": (0.8, 0.2),
-    "rrh_busy": (0.0, 0.5),  # the power of the network's present load by which that share moves
-    "pool_busy": (0.0, 0.5),
-    "rrh_skew": (1.0, 0.75),  # capacities go with this power of a cache's smoothed load
-    "pool_skew": (1.0, 0.75),
-    "rrh_inertia": (0.3, 0.3),  # the share of its old size that a cache keeps
-    "pool_inertia": (0.3, 0.3),
+_PER_TIER = {  # name: (start, first step)
+    "use": (0.8, 0.3),  # the share of the budget that is handed out at an average load
+    "busy": (0.0, 0.5),  # the power of the network's present load by which that share moves
+    "ending": (0.0, 0.4),  # how much of it is withheld as the episode ends
+    "skew": (1.0, 0.6),  # capacities go with this power of a cache's smoothed load
+    "haste": (0.0, 0.4),  # and with this power of its last load against that
+    "inertia": (0.3, 0.3),  # the share of its old size that a cache keeps
+    "thrift": (0.0, 0.5),  # the power of how well its contents still match requests
 }
+_SEARCH = {f"{tier}_{name}": pair for name, pair in _PER_TIER.items() for tier in ("rrh", "pool")}
 
 
 class TunedAllocation(Policy):
@@ -35,15 +35,16 @@ class TunedAllocation(Policy):
 
     def __call__(self, observation: Any) -> np.ndarray:
         env, network = self.env, self.env.network
-        use, busy, skew, inertia = (
-            np.array([self.parameters[f"{tier}_{name}"] for tier in ("rrh", "pool")])[
-                network.tier_of
-            ]
-            for name in ("use", "busy", "skew", "inertia")
-        )
-        load = network.with_pools(env.window.observe()["load"].astype(float)) + 1e-3
-        share = np.clip(use * (load[:, 0].sum() / load[:, 3].sum()) ** busy, 0, 1)
-        wanted = share * network.share_out((load[:, 1] + load[:, 2]) ** skew)
+        use, busy, ending, skew, haste, inertia, thrift = np.array(
+            [[self.parameters[f"{tier}_{name}"] for tier in ("rrh", "pool")] for name in _PER_TIER]
+        )[:, network.tier_of]
+        seen = env.window.observe()
+        load = network.with_pools(seen["load"].astype(float)) + 1
+        smooth = (load[:, 1] + load[:, 2]) / 2
+        matched = ((network.with_pools(seen["requests"]) * env.held).sum(axis=1) + 1) / load[:, 0]
+        share = use * (load[:, 0].sum() / load[:, 3].sum()) ** busy
+        share = np.clip(share * (1 - ending / seen["progress"][1]), 0, 1)
+        wanted = share * network.share_out(smooth**skew * (load[:, 0] / smooth) ** haste * matched**thrift)
         inertia = np.clip(inertia, 0, 1) * (env.window.row > 0)
         # The knapsack leaves half a content unused on average; without it caches would only shrink.
         sizes = env.window.sizes_mb
@@ -55,7 +56,7 @@ def _search(env: StorageAllocationEnv) -> dict[str, Any]:
     trials = Trials(env, int(np.clip(round(5e5 / (env.held.size * env.settings.periods)), 2, 6)))
     start, steps = ({name: pair[k] for name, pair in _SEARCH.items()} for k in (0, 1))
     return compass_search(
-        lambda trial: trials.cost(TunedAllocation(trials.env, trial)), start, steps, evaluations=60
+        lambda trial: trials.cost(TunedAllocation(trials.env, trial)), start, steps, evaluations=150
     )
 
 

@@ -18,6 +18,7 @@ from edgecache.baselines.joint_storage import chains
 from edgecache.baselines.joint_storage.gains import Gains
 from edgecache.envs.budgets import SLACK
 from edgecache.envs.demand import Episode
+from edgecache.envs.joint_storage.allocation_env import StorageAllocationEnv
 from edgecache.envs.joint_storage.base import TwoTierEnv
 from edgecache.envs.joint_storage.problem import Network
 
@@ -28,7 +29,7 @@ def episode_bound(env: TwoTierEnv) -> float:
     """No policy's total cost on the episode that `env` is in goes below this."""
     episode, network = env.window.episode, env.network
     uncached = sum(network.link_costs) * float(episode.traffic_mb[1:].sum())
-    saved = relax(network, episode, env.settings.refill_scale, False).most_saved
+    saved = relax(env, rates=False).most_saved
     return uncached * (1 - 1e-9) - saved  # the margin covers rounding in the sums
 
 
@@ -40,12 +41,22 @@ class Relaxation:
     """By step, over the catalogue: what having each copy in place afterwards is worth."""
 
 
+def relax(env: TwoTierEnv, rates: bool) -> Relaxation:
+    """Relax the episode that `env` is in, on its requests or on its true `rates`."""
+    scale, by_knapsack = env.settings.refill_scale, isinstance(env, StorageAllocationEnv)
+    return _relax(env.network, env.window.episode, scale, rates, by_knapsack)
+
+
 @lru_cache(maxsize=2)
-def relax(network: Network, episode: Episode, refill_scale: float, rates: bool) -> Relaxation:
-    """Relax the episode on its requests, or on its true `rates`."""
+def _relax(
+    network: Network, episode: Episode, refill_scale: float, rates: bool, by_knapsack: bool
+) -> Relaxation:
     available = episode.available()
     demand = (episode.rates if rates else episode.requests)[1:] * available[:, None, :]
     steps, rrhs, contents = demand.shape
+    allowed = np.broadcast_to(available[:, None], (steps, len(network.tier_of), contents))
+    if by_knapsack:  # which takes only what was requested there in the last period
+        allowed = allowed & np.array([network.with_pools(n) > 0 for n in episode.requests[:-1]])
     # Copies cannot pay off in a pool whose cells ask for a content no more often than one refill.
     total = demand.sum(axis=0)
     worthwhile = network.pool_sums(total) > refill_scale
@@ -55,7 +66,7 @@ def relax(network: Network, episode: Episode, refill_scale: float, rates: bool) 
         pairs = np.nonzero(worthwhile[network.pool_of] & (total > 0))
         groups = np.nonzero(worthwhile)
         saved, value, pool[:, groups[0], groups[1]] = _descend(
-            network, demand, episode.sizes_mb, available, refill_scale, pairs, groups
+            network, demand, episode.sizes_mb, allowed, refill_scale, pairs, groups
         )
         alone[:, pairs[0], pairs[1]] = value[:, 2] - value[:, 0]
         under[:, pairs[0], pairs[1]] = value[:, 3] - value[:, 1]
@@ -66,7 +77,7 @@ def _descend(
     network: Network,
     demand: np.ndarray,
     sizes: np.ndarray,
-    available: np.ndarray,
+    allowed: np.ndarray,
     scale: float,
     pairs: tuple[np.ndarray, ...],
     groups: tuple[np.ndarray, ...],
@@ -86,16 +97,14 @@ def _descend(
         for mb, budget in ((pair_mb, pair_budget), (group_mb, group_budget))
     )
 
-    def barred(of: np.ndarray, budget: np.ndarray) -> np.ndarray:
-        possible = available.take(of, axis=1) & (sizes[of] <= limits[budget])
-        return np.where(possible, 0, chains.BARRED)
+    def barred(cache: np.ndarray, of: np.ndarray) -> np.ndarray:
+        fits = sizes[of] <= limits[budgets.of_cache[cache]]
+        return np.ascontiguousarray(np.where(allowed[:, cache, of] & fits, 0, chains.BARRED))
 
-    requests, group_barred = (
-        np.ascontiguousarray(demand[:, rrh, content], np.float64),
-        barred(pool_content, group_budget),
-    )
+    requests = np.ascontiguousarray(demand[:, rrh, content], np.float64)
+    group_barred = barred(network.rrhs + pool, pool_content)
     gain = np.stack([fronthaul + backhaul, backhaul])[:, None] * requests[:, None]
-    gain += np.stack([barred(content, pair_budget), group_barred[:, group_of]], axis=1)
+    gain += np.stack([barred(rrh, content), group_barred[:, group_of]], axis=1)
     refill = (scale * fronthaul, scale * (fronthaul + backhaul))
     rent, fee = backhaul * requests / 4, np.zeros_like(requests)
     rent_step = backhaul * (requests + (scale + 0.1) / 4)

@@ -31,7 +31,7 @@ class Oracle(Policy):
         rates = not self.hindsight and episode.rates is not episode.requests
         coming = window.by_slot((episode.rates if rates else episode.requests)[window.row + 1])
         now = gains_from(env.network, coming, scale * ~env.held)
-        later = relax(env.network, episode, scale, rates).later[window.row]
+        later = relax(env, rates).later[window.row]
         return Gains(
             *(gain + window.by_slot(vars(later)[name]) for name, gain in vars(now).items())
         )
