@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 class Names(Sequence[str]):
     """A read-only list of strings, at a quarter of the memory of Python's own."""
 
-    def __init__(self, names: pl.Series) -> None:
-        self._text = b"".join(
-            names.slice(start, 2**18).str.join("").item().encode()
-            for start in range(0, len(names), 2**18)
-        )
-        self._ends = np.cumsum(names.str.len_bytes().to_numpy(), dtype="<i8")
+    def __init__(self, names: pl.Series, order: NDArray[np.int64]) -> None:
+        """Keep `names[order]`."""
+        self._ends = np.cumsum(names.str.len_bytes().to_numpy()[order], dtype="<i8")
+        self._text = bytearray()
+        for start in range(0, len(order), 2**18):
+            self._text += names.gather(order[start : start + 2**18]).str.join("").item().encode()
 
     def __len__(self) -> int:
         return len(self._ends)
@@ -33,7 +33,7 @@ class Names(Sequence[str]):
         return self._text[self._ends[chosen - 1] if chosen else 0 : self._ends[chosen]].decode()
 
     def __bytes__(self) -> bytes:
-        return self._ends.tobytes() + self._text
+        return b"".join((self._ends.data, self._text))
 
     def spreadsheet_damage(self) -> list[str]:
         """A warning if some name is like 1.23457E+15, which may stand for many ids."""
@@ -69,7 +69,7 @@ def _renumber(
 ) -> tuple[NDArray[np.int32], Names]:
     numbers = np.full(len(names) + 1, -1, dtype=np.int32)
     numbers[order] = np.arange(len(order), dtype=np.int32)
-    return numbers[codes.fill_null(-1).to_numpy()], Names(names.gather(order))
+    return numbers[codes.fill_null(-1).to_numpy()], Names(names, order)
 
 
 def _natural_key(name: str) -> tuple[list[tuple[int, str]], str]:

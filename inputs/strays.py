@@ -31,7 +31,7 @@ def genuine_span(times: NDArray[np.float64]) -> tuple[float, float]:
     holds. What remains is stray only if it is a handful of distinct times: a second measuring
     campaign, however late, has more.
     """
-    ordered = np.sort(times)
+    ordered = np.sort(times, kind="stable")  # quick where they are in order already
     distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
     count = len(distinct)
     everything = float(distinct[0]), float(distinct[-1])

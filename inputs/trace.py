@@ -2,7 +2,7 @@
 
 import hashlib
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -102,23 +102,19 @@ def read_trace(paths: Sequence[str | Path], options: TraceOptions | None = None)
     if not paths:
         raise InputError("no trace file was given")
     reports = tuple(FileReport(str(path)) for path in paths)
-    ids = {
-        "object": IdTable("objects", limits.MAX_OBJECTS),
-        "user": IdTable("users", limits.MAX_OBJECTS),
-        "cell": IdTable("cells", limits.MAX_CELLS),
-    }
-    columns = _in_time_order(_read_files(reports, options or TraceOptions(), ids))
+    table, names = _read_files(reports, options or TraceOptions())
+    columns = _in_time_order(table)
 
     times = columns.pop("time").to_numpy()
-    objects, object_names = number_by_appearance(columns.pop("object"), ids.pop("object").names())
+    objects, object_names = number_by_appearance(columns.pop("object"), names.pop("object"))
     users = user_names = cells = cell_names = sizes = None
     if "user" in columns:
-        users, user_names = number_by_appearance(columns.pop("user"), ids.pop("user").names())
+        users, user_names = number_by_appearance(columns.pop("user"), names.pop("user"))
     if "cell" in columns:
-        cells, cell_names = number_by_name(columns.pop("cell"), ids.pop("cell").names())
+        cells, cell_names = number_by_name(columns.pop("cell"), names.pop("cell"))
     elif "file" in columns:
         cells = columns.pop("file").to_numpy()
-        cell_names = Names(pl.Series([printable(path) for path in paths]))
+        cell_names = Names(pl.Series([printable(path) for path in paths]), np.arange(len(paths)))
     if "size" in columns:
         sizes = columns.pop("size").fill_null(np.nan).to_numpy()
     for array in (times, objects, users, cells, sizes):
@@ -140,14 +136,21 @@ def read_trace(paths: Sequence[str | Path], options: TraceOptions | None = None)
 
 
 def _read_files(
-    reports: Sequence[FileReport], options: TraceOptions, ids: Mapping[str, IdTable]
-) -> pl.DataFrame:
+    reports: Sequence[FileReport], options: TraceOptions
+) -> tuple[pl.DataFrame, dict[str, pl.Series]]:
+    """All files' requests with their ids as codes, and for each role the ids by code."""
     limits.check_limit("the number of trace files", len(reports), limits.MAX_CELLS)
+    ids = {
+        "object": IdTable("objects", limits.MAX_OBJECTS),
+        "user": IdTable("users", limits.MAX_OBJECTS),
+        "cell": IdTable("cells", limits.MAX_CELLS),
+    }
     tables, rows = [], 0
     for report in reports:
         tables.append(read_requests(report, options, ids))
         rows += tables[-1].height
         limits.check_limit("the number of requests in the files", rows, limits.MAX_ROWS)
+    names = {role: ids.pop(role).names() for role in list(ids)}
     for role in ("time", "cell"):
         example = {role in report.columns: printable(report.path) for report in reports}
         if len(example) > 1:
@@ -159,7 +162,7 @@ def _read_files(
         tables = drop_strays(tables, reports)
     if len(tables) > 1:
         tables = [t.with_columns(file=pl.lit(i, pl.Int32)) for i, t in enumerate(tables)]
-    return pl.concat(tables, how="diagonal").drop("line")
+    return pl.concat(tables, how="diagonal").drop("line"), names
 
 
 def _in_time_order(table: pl.DataFrame) -> dict[str, pl.Series]:

@@ -16,12 +16,14 @@ FIELDS = {"time": "time", "object": "id", "size": "size"}
 def is_oracle_general(file: OpenFile) -> bool:
     """The format has no magic number, but its last field is a request's number or "never"."""
     head = file.head(1000 * _RECORD.itemsize)
-    if not any(head):
+    records = np.frombuffer(head, _RECORD, len(head) // _RECORD.itemsize)
+    # Zeros alone are padding, or what a crash left of a file.
+    if np.count_nonzero(records) <= len(records) / 2:
         return False
-    following = np.frombuffer(head, _RECORD, len(head) // _RECORD.itemsize)["next"]
+    following = records["next"]
     # Text is above this bound in any encoding, even UTF-32 with its many zeros.
     plausible = (following >= -2) & (following < 2**35) | (following == np.iinfo(np.int64).max)
-    return len(following) > 0 and bool(plausible.all())
+    return bool(plausible.all())
 
 
 def read_oracle_general(file: OpenFile, report: FileReport) -> Iterator[pl.DataFrame]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import polars as pl
 
 from edgecache.inputs import limits
+from edgecache.inputs.errors import InputError
 from edgecache.inputs.files import open_file
 from edgecache.inputs.formats.layouts import request_batches
 from edgecache.inputs.formats.numeric import NumberColumn
@@ -83,6 +84,11 @@ def _with_date(batch: pl.DataFrame) -> pl.Series:
     """The times, each after its day where a table gives day and clock time separately."""
     if "date" not in batch.columns:
         return batch["time"]
+    if batch["time"].str.contains("^[0-9]{1,6}$").fill_null(False).all():
+        raise InputError(
+            f"beside a date column, the time {excerpt(batch['time'][0])} is ambiguous; "
+            "write it as hh:mm:ss, or leave the dates out with trace_columns=date="
+        )
     time = pl.col("time")
     joined = pl.concat_str("date", time, separator=" ")
     only_clock = time.str.contains("^[0-9]{1,2}:[0-9]{2}")

@@ -91,6 +91,10 @@ def test_a_first_row_that_looks_like_a_comment_is_not_lost(read):
     assert len(read("#DIV/0!\t5\t3\t881250949\n2\t6\t3\t881250950\n")) == 2
 
 
+def test_text_padded_with_zeros_is_not_binary(read):
+    assert read(b"time,object\n1,a\n" + bytes(500)).times.tolist() == [1]
+
+
 def test_rows_above_the_header_are_not_a_title(read, skips):
     assert skips(read("1,a\ntime,object\n2,b\n3,c\n")) == {"above the header": (1, 1)}
 

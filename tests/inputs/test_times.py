@@ -85,6 +85,13 @@ def test_units(read, refusal):
     assert "mixed with Unix seconds" in refusal(table(T, T + 1, *[T * 1000] * 3))
 
 
+def test_a_bare_number_beside_a_date_column_is_asked_about(read, refusal):
+    text = "date,time,object\n2024-01-31,223005,a\n"
+    assert "trace_columns=date=" in refusal(text)
+    assert read(text, columns="date=").times.tolist() == [223_005]
+    assert read(text.replace("223005", str(T))).times.tolist() == [T]
+
+
 def test_spreadsheet_dates_are_asked_for(read, refusal):
     text = table("45322.9375578704")
     assert "trace_time_unit=spreadsheet" in refusal(text)
