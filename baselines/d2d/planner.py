@@ -1,0 +1,83 @@
+"""One period's placement and spectrum split, for a policy that has a view of the coming demand."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgecache.envs.d2d.decoding import SPLIT_DIGITS, sharing_room_mb
+from edgecache.envs.d2d.env import D2DCachingEnv
+from edgecache.envs.knapsack import capacity_in_steps, in_steps, knapsack
+
+_STEPS = 2000  # of the grid in a capacity; sizes span too many decades for a grid by their mean
+_CORE = 24
+_PRICES = (1.0, 0.6, 0.3, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What a policy expects of the coming period."""
+
+    cache_gain: np.ndarray
+    """[F] what holding a content at the base station is worth, per MB of its size."""
+    shareable: np.ndarray
+    """[F] the requests that a neighbour can serve."""
+    traffic_mb: float
+    headroom: float = 1.0
+    """D2D gets spectrum for this many times its expected volume, even if the downlink lacks it."""
+    spare_share: float = 0.0
+    """And for at least this share of what the expected downlink leaves of the band."""
+
+
+def plan(env: D2DCachingEnv, outlook: Outlook) -> np.ndarray:
+    """The action that makes the most of `outlook`, by two knapsacks.
+
+    The cache's knapsack is charged for the sharing that it displaces. At the full price that is
+    exact (on the grid) whenever all other contents can be shared; else lower prices are tried too.
+    """
+    problem, settings = env.problem(), env.settings
+    sizes, planned_mb, room_mb = problem.sizes, problem.shareable_mb, sharing_room_mb(problem, 1.0)
+    shareable = outlook.shareable * (planned_mb <= room_mb)
+    candidates = []
+    for price in _PRICES:
+        cached = _pack((outlook.cache_gain - price * shareable) * sizes, sizes, problem.bs_capacity)
+        volumes = shareable * sizes * ~cached
+        shared = _pack(volumes, planned_mb, room_mb)
+        shared_mb = min(float(volumes @ shared), settings.device_capacity)
+        worth = float((outlook.cache_gain * sizes) @ cached) + shared_mb
+        candidates.append((worth, cached, shared, shared_mb))
+        if price == 1 and shared_mb >= volumes.sum() * (1 - 1e-9):
+            break
+    _, cached, shared, shared_mb = max(candidates, key=lambda candidate: candidate[0])
+
+    # A share that fails costs no more than a miss, so whatever else is admitted is shared too.
+    scores = np.array([2.0 * cached - 1, np.where(shared, 1.0, 0.5)])
+    spare_mb = settings.spectrum_mb - (outlook.traffic_mb - shared_mb)
+    volume_mb = max(
+        float(planned_mb @ shared),
+        outlook.headroom * shared_mb,
+        outlook.spare_share * spare_mb / (1 + settings.overhead),
+    )
+    split = (
+        min(volume_mb, settings.device_capacity) * (1 + settings.overhead) / settings.spectrum_mb
+    )
+    split = min(1.0, math.ceil(split * 10**SPLIT_DIGITS) / 10**SPLIT_DIGITS)
+    return np.append(scores, 2 * split - 1).astype(np.float32)
+
+
+def _pack(values: np.ndarray, weights_mb: np.ndarray, room_mb: float) -> np.ndarray:
+    """[F] the most valuable contents that fit together."""
+    wanted = (values > 0) & (weights_mb <= room_mb)
+    if weights_mb @ wanted <= room_mb:
+        return wanted
+    step_mb = room_mb / _STEPS
+    weights = in_steps(weights_mb * wanted, step_mb)
+    capacity = int(capacity_in_steps(np.array(room_mb), step_mb))
+    chosen = knapsack(values / np.maximum(weights, 1), weights, capacity, _CORE)
+    chosen |= wanted & (weights == 0)
+    # Rounding the weights up leaves room, which small contents can still use.
+    room_mb -= float(weights_mb @ chosen)
+    left = np.flatnonzero(wanted & ~chosen & (weights_mb <= room_mb))
+    left = left[np.argsort(-values[left] / weights_mb[left], kind="stable")]
+    chosen[left[np.cumsum(weights_mb[left]) <= room_mb]] = True
+    return chosen
