@@ -67,7 +67,8 @@ class DevicePolicy(TwinPolicy):
     def evaluate_actions(
         self, obs: Any, actions: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor, None]:
-        seen, parts = arrays(obs), []
+        seen = arrays(obs)
+        parts: list[torch.Tensor] = []
         taken = self._noisy_logits(seen, actions.cpu().numpy())
 
         def replay(logits: torch.Tensor) -> np.ndarray:

@@ -154,7 +154,8 @@ class D2DProblem:
     def from_dict(cls, instance: Mapping[str, Any]) -> Self:
         check_format({"format": INSTANCE_FORMAT, **instance}, INSTANCE_FORMAT, "the instance")
         values = _Instance.parse(instance, "field").model_dump(exclude={"system", "format"})
-        return cls(**values | {k: np.array(v) for k, v in values.items() if isinstance(v, list)})
+        values |= {name: np.array(v) for name, v in values.items() if isinstance(v, list)}
+        return cls(**values)
 
 
 def split_of(placement: Placement) -> float | None:

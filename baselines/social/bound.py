@@ -1,0 +1,117 @@
+"""A proven lower bound on an episode's cost: the best plan for someone who knows every event.
+
+Call a source a user who is seeded at some stage, or who fetches at their first request. Whether
+the contacts carry the content from a source to user i before i asks for it, or before the
+deadline, does not depend on anything else that is done. In any run of any policy, each user
+
+- is one source, at a stage that begins no later than their request, or
+- gets the content by D2D, and then traces back to a source that reaches them in time, or
+- is unserved, and then has not asked.
+
+A source pays for the fronthaul unless its RRH holds a copy in that stage. So every run is a point
+of the facility-location programme below, at the same cost, and the programme's least cost is a
+bound. Contents do not affect each other, so each has its own programme.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from edgecache.envs.social.env import SocialDiffusionEnv
+from edgecache.envs.social.episode import Content, SocialEpisode
+from edgecache.envs.social.settings import SocialSettings
+
+MAX_INTEGER_SOURCES = 300
+"""With more sources than this, the programme is relaxed to a linear one."""
+_NODES = 200  # a limit on nodes, not on time, gives the same bound on every machine
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """For one content."""
+
+    least_cost: float
+    seeds: np.ndarray
+    """[S, n] from the programme's solution, rounded if it was relaxed."""
+    copies: np.ndarray
+    """[S, L]."""
+
+
+def episode_bound(env: SocialDiffusionEnv) -> float:
+    """No policy's total cost on the episode that `env` is in goes below this."""
+    return sum(plan.least_cost for plan in best_plans(env.settings, env.episode))
+
+
+@lru_cache(maxsize=1)
+def best_plans(settings: SocialSettings, episode: SocialEpisode) -> list[Plan]:
+    return [_best_plan(settings, content) for content in episode.contents]
+
+
+def _best_plan(settings: SocialSettings, content: Content) -> Plan:
+    (stages, users), rrhs, request = content.cells.shape, settings.rrhs, content.first_request
+    begins, asks = np.arange(stages) * settings.stage_time, np.isfinite(request)
+    seed_stage, seed_user = np.nonzero(begins[:, None] <= request)
+    user = np.append(seed_user, np.flatnonzero(asks))
+    stage = np.append(seed_stage, np.searchsorted(begins, request[asks], side="right") - 1)
+    reaches = _reaches(content, user, np.append(begins[seed_stage], request[asks]))
+
+    def picking(columns: np.ndarray, width: int) -> sparse.csr_array:
+        return sparse.eye_array(width, format="csr")[columns]
+
+    sources, slots = len(user), stages * rrhs
+    each_user, each_source, each_slot = map(sparse.eye_array, (users, sources, slots))
+    at_rrh = picking(stage * rrhs + content.cells[stage, user], slots)
+    # The variables: sources, copies [S, L], fills, sources without a copy, D2D users, the unserved.
+    matrix = sparse.block_array(
+        [
+            [picking(user, users).T, None, None, None, each_user, each_user],
+            [-reaches, None, None, None, each_user, None],
+            [each_source, -at_rrh, None, -each_source, None, None],
+            [None, each_slot - sparse.eye_array(slots, k=-rrhs), -each_slot, None, None, None],
+        ]
+    )
+    others = users + sources + slots
+    lower, upper = (np.repeat([1, side], [users, others]) for side in (-np.inf, 0))
+    prices = [
+        settings.ran_cost,
+        settings.storage_cost * settings.stage_time,
+        settings.refill_scale * settings.fronthaul_cost,
+        settings.fronthaul_cost,
+        settings.d2d_cost,
+        settings.unserved_cost,
+    ]
+    widths = [sources, slots, slots, sources, users, users]
+    unit = (
+        settings.ran_cost + settings.fronthaul_cost or 1.0
+    )  # the solver's tolerances are absolute
+    integer = sources <= MAX_INTEGER_SOURCES
+    result = milp(
+        np.repeat(prices, widths) / unit,
+        constraints=LinearConstraint(matrix, lower, upper),
+        bounds=Bounds(0, np.append(np.ones(sum(widths) - users), ~asks)),
+        integrality=np.repeat([integer, integer, 0, 0, 0, 0], widths),
+        options={"node_limit": _NODES, "mip_rel_gap": 0},
+    )
+
+    # If the solver fails, 0 is still a bound, and doing nothing still a plan.
+    least = (result.mip_dual_bound if integer else result.fun) or 0.0
+    chosen = np.zeros(sum(widths), dtype=bool) if result.x is None else result.x > 0.5
+    seeds = np.zeros((stages, users), dtype=bool)
+    seeds[seed_stage, seed_user] = chosen[: len(seed_user)]
+    copies = chosen[sources : sources + slots].reshape(stages, rrhs)
+    return Plan(max(0.0, least * (1 - 1e-6) - 1e-6) * unit * settings.size, seeds, copies)
+
+
+def _reaches(content: Content, users: np.ndarray, times: np.ndarray) -> sparse.csr_array:
+    """[n, sources] 1 where the content gets from `users` at `times` to another user in time."""
+    due = np.minimum(content.first_request, np.finfo(float).max)
+    reached = np.zeros((len(users), len(due)), dtype=bool)
+    for row, user, time in zip(reached, users, times, strict=True):
+        own = np.full(len(due), np.inf)
+        own[user] = time
+        row[:] = content.meetings.spread(own) <= due
+        row[user] = False
+    return sparse.csr_array(reached.T, dtype=float)

@@ -1,0 +1,65 @@
+"""The strongest policy without a neural network: plan every stage on the estimated rates."""
+
+from typing import Any
+
+import numpy as np
+
+from edgecache.baselines.interface import Policy
+from edgecache.baselines.social.planner import MAX_PLANNED_USERS, Planner, Situation
+from edgecache.baselines.tuning import Trials, compass_search, remembered
+from edgecache.envs.social.env import SocialDiffusionEnv, action_of
+from edgecache.envs.social.episode import Rates
+
+_FOR_RULE = {  # name: (start, first step)
+    "first_seeds": (1.0, 0.5),  # log of the number of seeds at the release
+    "growth": (0.3, 0.2),  # log of the factor by which the holders should grow per stage
+}
+_SEARCH = {
+    "contacts": (0.0, -0.3),  # log of a factor on the contact rates
+    "seed_fronthaul": (0.75, 0.15),  # the share of the fronthaul that a later seed will pay
+    "keeping": (1.0, 0.5),  # a factor on a copy's expected use in the next stage
+    "fetch_fronthaul": (0.8, 0.2),
+    "caution": (0.0, 0.3),  # log of a factor on the cost of an unserved user
+}
+STARTS = {name: start for name, (start, _) in (_FOR_RULE | _SEARCH).items()}
+
+
+class Tuned(Policy):
+    """Uses the observation alone, so it knows exactly what an agent knows."""
+
+    def __init__(self, env: SocialDiffusionEnv, parameters: dict[str, Any] | None = None) -> None:
+        self.env = env
+        self.parameters = parameters or remembered(env, lambda: search(env))
+        self._planner: Planner | None = None
+
+    def reset(self) -> None:
+        self._planner = None
+
+    def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        stage = int(observation["progress"][0])
+        if stage == 0 or self._planner is None:
+            self._planner = Planner(self.env.settings, self._rates(observation), self.parameters)
+        holders, copies = observation["holders"] > 0, observation["cached"] > 0
+        now = Situation(stage, holders, copies, observation["attached"], observation["whereabouts"])
+        return action_of(*self._planner.decide(now))
+
+    def _rates(self, observation: dict[str, np.ndarray]) -> Rates:
+        return Rates(
+            *(observation[name].astype(float) for name in ("access_rates", "contact_rates"))
+        )
+
+
+def search(env: SocialDiffusionEnv) -> dict[str, Any]:
+    """Search the planner's parameters by cost, on training episodes only."""
+    users, stages = env.demand.users, env.settings.stages
+    planned = users <= MAX_PLANNED_USERS
+    # A rough count of the work per stage keeps the search at about the same time for any size.
+    work = 1 + (2**users / 2000 if planned else users**2 / 8000)
+    contents = min(600, 6000 / (work * stages))
+    trials = Trials(env, max(2, round(contents / env.demand.contents)))
+    steps = {
+        name: step for name, (_, step) in (_SEARCH if planned else _FOR_RULE | _SEARCH).items()
+    }
+    return compass_search(
+        lambda trial: trials.cost(Tuned(trials.env, trial)), STARTS, steps, 12 if planned else 20
+    )

@@ -1,0 +1,24 @@
+"""A quick estimate of a diffusion among any number of users, taken as independent."""
+
+import numpy as np
+
+_SUBSTEPS = 2
+
+
+def still_lacking(
+    lacking: np.ndarray, access: np.ndarray, contact: np.ndarray, duration: float | np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """[..., n] each user's chance to lack the content after `duration`, and to have fetched it.
+
+    `lacking` and `access` are [..., n], and `contact` is [..., n, n].
+    """
+    fetched, step = np.zeros_like(lacking), duration / _SUBSTEPS
+
+    def rates(state: np.ndarray) -> np.ndarray:
+        return access + (contact @ (1 - state)[..., None])[..., 0] + 1e-12
+
+    for _ in range(_SUBSTEPS):
+        rate = rates(lacking * np.exp(-rates(lacking) * step / 2))  # the midpoint rule
+        served = -lacking * np.expm1(-rate * step)
+        lacking, fetched = lacking - served, fetched + served * access / rate
+    return lacking, fetched
