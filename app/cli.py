@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from edgecache import list_command, solve_command, trace_command
+from edgecache import list_command, replay_command, solve_command, trace_command
 from edgecache.eval import compare
 from edgecache.inputs.command import run_command
 from edgecache.train import ppo
@@ -16,6 +16,7 @@ _COMMANDS = {
     "list": list_command,
     "solve": solve_command,
     "trace": trace_command,
+    "replay": replay_command,
 }
 
 

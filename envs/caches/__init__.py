@@ -1,0 +1,1 @@
+"""What the systems whose caches change with every request have in common."""

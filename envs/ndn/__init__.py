@@ -1,3 +1,5 @@
+"""In-network caching in an NDN fog radio access network (Taki and Mastorakis)."""
+
 from edgecache.envs import Registration
 
-ENVIRONMENTS: dict[str, Registration] = {}
+ENVIRONMENTS = {"NDNFog-v0": Registration(f"{__name__}.env:NDNFogEnv", "ndn")}

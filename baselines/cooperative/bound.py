@@ -1,0 +1,84 @@
+"""A proven lower bound on an episode's cost, for every policy on every architecture.
+
+Two relaxations apply to a network, and the higher bound holds:
+
+- The network as it is, with every refill at the price of its cheapest conceivable source.
+- Two cuts. Whatever enters RRH r pays d_r, and whatever comes from the origin pays the backhaul
+  delay on top. The first is at best what the RRHs achieve alone, and the second at best what one
+  cache with all the slots achieves. This one wins where most videos are requested rarely.
+
+The baselines may also run edge-only or cloud-only, so the bound is the least of the three
+networks'. Without the U-turn nothing is cheaper, so that architecture is covered already.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edgecache.baselines.request_bound import Filling, Relaxation, relax
+from edgecache.envs.caches.arrivals import Arrivals
+from edgecache.envs.caches.coverage import Coverage
+from edgecache.envs.cooperative.env import CooperativeCachingEnv
+from edgecache.envs.cooperative.problem import Network
+
+
+def episode_bound(env: CooperativeCachingEnv) -> float:
+    """No policy's total cost on the episode that `env` is in goes below this."""
+    arrivals, network, scale = env.arrivals, env.configured, env.settings.refill_scale
+    uncached = network.origin_ms * len(arrivals.cells)
+    bound = max(
+        uncached - _most_saved(arrivals, network, scale, -np.inf), _cuts(arrivals, network, scale)
+    )
+    for architecture in ("edge-only", "cloud-only"):
+        other = network.arranged(architecture)
+        least = uncached - _most_saved(arrivals, other, scale, uncached - bound)
+        bound = min(bound, least if least >= bound else max(least, _cuts(arrivals, other, scale)))
+    return max(bound, 0.0)
+
+
+def relaxed(env: CooperativeCachingEnv) -> Relaxation:
+    """For `hindsight`, which keeps only what passes and never fetches ahead."""
+    network = replace(env.configured, share_capacity=False)
+    filling = _filling(network, 1.0)
+    keep = np.where(_passes(network), 0, np.inf)
+    filling = filling._replace(keep_costs=keep, fetch_costs=filling.fetch_costs + np.inf)
+    return relax(env.arrivals, network.coverage, filling)
+
+
+def _most_saved(arrivals: Arrivals, network: Network, scale: float, enough: float) -> float:
+    return relax(arrivals, network.coverage, _filling(network, scale), enough=enough).most_saved
+
+
+def _passes(network: Network) -> np.ndarray:
+    """[R, R + 1] a miss passes its own RRH and the pool; any other RRH is a detour."""
+    return np.column_stack([np.eye(network.rrhs, dtype=bool), np.ones(network.rrhs, dtype=bool)])
+
+
+def _filling(network: Network, scale: float) -> Filling:
+    """A cell's own RRH may keep whatever it did not serve. The other caches keep only misses.
+
+    Only RCR makes a detour, and it keeps a miss in one cache alone.
+    """
+    near, passes = np.minimum(network.fronthaul_ms, network.origin_ms), _passes(network)
+    own, from_pool = np.eye(*passes.shape, dtype=bool), network.coverage.savings[:, -1:]
+    return Filling(
+        keep_costs=scale * np.append(near, 0) * ~passes,
+        floors=own * from_pool,
+        ceilings=np.where(passes & ~own, from_pool, network.origin_ms),
+        fetch_costs=scale * np.append(near, min(near.min(), network.backhaul_ms)),
+    )
+
+
+def _cuts(arrivals: Arrivals, network: Network, scale: float) -> float:
+    rrhs, total = network.rrhs, network.slots.sum(keepdims=True)
+    near, backhaul = np.minimum(network.fronthaul_ms, network.origin_ms), network.backhaul_ms
+    edge = Coverage(np.eye(rrhs, rrhs + 1) * near[:, None], network.coverage.budgets)
+    # A detour costs as much as the one miss that it could save, unless refills are cheap.
+    keep, _, _, fetch = _filling(network, scale)
+    keep, no_band = np.where((edge.savings > 0) | (scale < 1), keep, np.inf), np.zeros(keep.shape)
+    whole, free = Coverage.of(np.full((rrhs, 1), backhaul), total), np.zeros((rrhs, 1))
+    saved = (
+        relax(arrivals, edge, Filling(keep, no_band, no_band, fetch)).most_saved
+        + relax(arrivals, whole, Filling(free, free, free, np.array([scale * backhaul]))).most_saved
+    )
+    return float((near[arrivals.cells] + backhaul).sum()) - saved

@@ -1,0 +1,113 @@
+"""Solvers for any problem in which a request is served by its cheapest copy."""
+
+import heapq
+
+import numpy as np
+import pulp
+
+from edgecache.baselines.ilp import minimise
+from edgecache.baselines.interface import Solution
+from edgecache.envs.caches.coverage import Coverage
+from edgecache.envs.caches.problem import CoverageProblem
+from edgecache.inputs.limits import MAX_ILP_VARIABLES, check_limit
+
+
+def greedy(coverage: Coverage, demand: np.ndarray) -> np.ndarray:
+    """[C, F] add the copy that saves most until none fits or saves anything.
+
+    Ties go to the lower cache, then the lower content. The savings are submodular and the
+    capacities a matroid, so this saves at least half of what the optimum does. A copy's gain never
+    grows, so it is only worked out again when the copy reaches the top of the queue.
+    """
+    budget_of = coverage.budgets.of_cache.tolist()
+    room = coverage.budgets.limits_mb.astype(int).tolist()
+    left, held = sum(room), np.zeros((len(budget_of), demand.shape[1]), dtype=bool)
+    served = [
+        [(cell, saving) for cell, saving in enumerate(savings) if saving > 0]
+        for savings in coverage.savings.T.tolist()
+    ]
+    queue: list[tuple[float, int, int, int]] = []
+    for cache, cells in enumerate(served):
+        gains = sum((demand[cell] * saving for cell, saving in cells), np.zeros(demand.shape[1]))
+        # Of a cache's `left` best contents, one is still without any copy at each choice.
+        best = np.argsort(-gains, kind="stable")[:left]
+        listed = zip(gains[best].tolist(), best.tolist(), strict=True)
+        queue += [(-gain, cache, f, 0) for gain, f in listed if gain > 0]
+    heapq.heapify(queue)
+
+    copies: dict[int, tuple[int, list[float], list[float]]] = {}  # number, demand, best savings
+    while queue and left:
+        _, cache, f, version = heapq.heappop(queue)
+        if not room[budget_of[cache]]:
+            continue
+        count, requests, saved = copies.get(f) or (0, demand[:, f].tolist(), [0.0] * len(demand))
+        if version < count:
+            gain = 0.0
+            for cell, saving in served[cache]:
+                gain += requests[cell] * max(saving - saved[cell], 0.0)
+            if gain > 0:
+                heapq.heappush(queue, (-gain, cache, f, count))
+            continue
+        for cell, saving in served[cache]:
+            saved[cell] = max(saved[cell], saving)
+        copies[f], held[cache, f] = (count + 1, requests, saved), True
+        room[budget_of[cache]] -= 1
+        left -= 1
+    return held
+
+
+def optimal(problem: CoverageProblem, time_limit_s: float = 120.0) -> Solution:
+    """The optimum of the ILP. At the time limit: the best placement and bound known, not proven."""
+    coverage, demand = problem.coverage, problem.demand
+    pairs = int((coverage.savings > 0).sum(axis=1) @ (demand > 0).sum(axis=1))
+    size = pairs + coverage.savings.shape[1] * demand.shape[1]
+    check_limit("variables in the ILP", size, MAX_ILP_VARIABLES, "use a heuristic")
+    first = greedy(coverage, demand)
+    held, half = coverage.improve(demand, first, np.zeros(1)), coverage.saved(demand, first)
+    if half == 0:
+        return Solution(held, problem.cost(held), problem.cost(held), proven_optimal=True)
+
+    unit = half / 1e6  # HiGHS's tolerances are absolute, so the objective is brought to one scale
+    model, copies = _programme(coverage, demand / unit)
+    outcome = minimise(model, time_limit_s)
+    if outcome.has_solution:
+        found = np.zeros_like(held)
+        for at, copy in copies.items():
+            found[at] = (copy.value() or 0) > 0.5
+        if problem.is_feasible(found) and problem.cost(found) < problem.cost(held):
+            held = found
+    cost = problem.cost(held)
+    if outcome.proven_optimal:
+        return Solution(held, cost, cost, proven_optimal=True)
+    most_saved = min(2 * half, -unit * outcome.bound)
+    bound = max(problem.cost(np.zeros_like(held)) - most_saved / demand.sum(), 0.0)
+    return Solution(held, cost, min(float(bound), cost), proven_optimal=False)
+
+
+def _programme(
+    coverage: Coverage, demand: np.ndarray
+) -> tuple[pulp.LpProblem, dict[tuple[int, int], pulp.LpVariable]]:
+    """A binary per copy, and a share of each cell's requests for a content per cache serving it.
+
+    The shares stand for the products of binaries in the papers' objectives, each for its own.
+    """
+    model, terms = pulp.LpProblem("placement", pulp.LpMinimize), []
+    copies: dict[tuple[int, int], pulp.LpVariable] = {}
+    for cell, f in np.argwhere(demand > 0).tolist():
+        shares = []
+        for cache in np.flatnonzero(coverage.savings[cell]).tolist():
+            if (cache, f) not in copies:
+                copies[cache, f] = model.add_variable(f"copy_{cache}_{f}", cat=pulp.LpBinary)
+            shares.append(model.add_variable(f"share_{cell}_{cache}_{f}", 0, 1))
+            model += shares[-1] <= copies[cache, f]
+            terms.append(-float(demand[cell, f] * coverage.savings[cell, cache]) * shares[-1])
+        if shares:
+            model += pulp.lpSum(shares) <= 1
+    model += pulp.lpSum(terms)
+
+    drawing: dict[int, list[pulp.LpVariable]] = {}
+    for (cache, _), copy in copies.items():
+        drawing.setdefault(coverage.budgets.of_cache[cache], []).append(copy)
+    for budget, members in drawing.items():
+        model += pulp.lpSum(members) <= float(coverage.budgets.limits_mb[budget])
+    return model, copies

@@ -1,0 +1,138 @@
+"""The life cycle of an environment that plays its requests one by one."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+
+from edgecache.envs.base import CachingEnv
+from edgecache.envs.caches.arrivals import arrivals_of
+from edgecache.envs.caches.problem import CoverageProblem, Placement
+from edgecache.envs.caches.steering import Steering
+from edgecache.envs.demand import Episode
+from edgecache.envs.demand.window import Window, demand_spaces, quantities
+from edgecache.inputs.errors import InputError
+
+
+class RequestEnv(CachingEnv):
+    """R cells, C caches and F content slots. `held` [C, F] is what the caches hold of those."""
+
+    steering: ClassVar[Steering]
+    held: np.ndarray
+    _window: Window | None = None
+
+    @property
+    def window(self) -> Window:
+        """The episode so far. Its `episode` holds the future, as `arrivals` does."""
+        if self._window is None:
+            raise gym.error.ResetNeeded("call reset() first")
+        return self._window
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        window = self.window
+        if window.finished:
+            raise gym.error.ResetNeeded("the episode has ended; call reset()")
+        info = self._serve(self._scores(action))
+        info["demand"] = window.by_slot(window.episode.requests[window.row + 1])
+        info["content_ids"] = window.ids
+        window.advance(cached=self._held_now().any(axis=0))
+        self.held = self._held_now()
+        return self._observe(), -info["cost"] / self._reward_scale, window.finished, False, info
+
+    def follow(self, priorities: np.ndarray) -> None:
+        """Run this episode on a plan made with hindsight, and ignore the actions.
+
+        `priorities` [N, C] has a row for each of the `arrivals`: from that request on, its content
+        has these priorities in the caches. Data that passes a cache replaces a lower priority.
+        A negative entry leaves that cache as it is.
+        """
+        self._before_first_step("follow")
+        shape = len(self.arrivals.cells), len(self.held)
+        if np.shape(priorities) != shape or not np.isfinite(priorities).all():
+            raise InputError(f"follow() takes finite priorities of shape {shape}")
+        self._plan = np.ascontiguousarray(priorities, dtype=np.float32)
+        self._empty_caches()
+
+    @abstractmethod
+    def problem(self) -> CoverageProblem: ...
+
+    def placement(self) -> dict[str, Any]:
+        return self.problem().lists(self.held)
+
+    def placement_for(self, action: Any) -> dict[str, Any]:
+        return self.problem().lists(self._decode(self._scores(action)))
+
+    def action_for(self, placement: Placement) -> np.ndarray:
+        problem = self.problem()
+        held = problem.held(placement)
+        if violations := problem.violations(held):
+            raise InputError(f"the placement is not feasible: {violations[0]}")
+        action = np.full(self.action_space.shape or (), -1, dtype=np.float32)
+        action[: held.size][held.ravel()] = 1
+        return action
+
+    def _before_first_step(self, method: str) -> None:
+        if self.window.row > 0:
+            raise InputError(f"{method}() must come between reset() and the first step")
+        self._plan = np.zeros((0, len(self.held)), dtype=np.float32)
+
+    def _set_spaces(self, caches: int, action_rows: int, **others: spaces.Space) -> None:
+        slots = self.settings.slots
+        self.held = np.zeros((caches, slots), dtype=bool)
+        self.action_space = spaces.Box(-1, 1, (action_rows * slots,), np.float32)
+        self.observation_space = spaces.Dict(
+            {
+                **demand_spaces(self.demand.cells, slots),
+                "cached": spaces.Box(0, 1, (caches, slots), np.float32),
+                **{name: quantities(*value.shape) for name, value in self._layout().items()},
+                **others,
+            }
+        )
+
+    def _begin(self, episode: Episode) -> Any:
+        period_s = self.settings.period
+        self.arrivals = arrivals_of(self.demand, episode, self.episode_seed, period_s)
+        self._window = Window(episode, period_s)
+        self.held = np.zeros_like(self.held)
+        self._plan = np.zeros((0, len(self.held)), dtype=np.float32)
+        self._empty_caches()
+        observation = self._observe()
+        usual = max(1.0, float(observation["load"][:, 3].sum()))
+        self._reward_scale = usual * float(self.problem().miss_costs.max()) or 1.0
+        return observation
+
+    def _observe(self) -> dict[str, np.ndarray]:
+        layout = {"cached": self.held, **self._layout()}
+        return self.window.observe() | {k: v.astype(np.float32) for k, v in layout.items()}
+
+    def _last_requests(self) -> np.ndarray:
+        window = self.window
+        return window.by_slot(window.episode.requests[window.row]).astype(float)
+
+    def _scores(self, action: Any) -> np.ndarray:
+        """The action in rows of F. It may be given in rows, and with the caches' rows alone."""
+        (size,), slots = self.action_space.shape or (), self.held.shape[1]
+        shapes = dict.fromkeys([(size // slots, slots), self.held.shape])
+        return np.clip(self._checked(action, *shapes).astype(float), -1, 1).reshape(-1, slots)
+
+    def _decode(self, scores: np.ndarray) -> np.ndarray:
+        """[C, F] the copies with the highest positive scores that fit."""
+        budgets = self.problem().coverage.budgets
+        return budgets.fill(scores[: len(self.held)], (self.window.slots >= 0).astype(float))
+
+    @abstractmethod
+    def _layout(self) -> dict[str, np.ndarray]:
+        """The entries of the observation that describe the network."""
+
+    @abstractmethod
+    def _empty_caches(self) -> None: ...
+
+    @abstractmethod
+    def _held_now(self) -> np.ndarray:
+        """[C, F] for the window's present slots."""
+
+    @abstractmethod
+    def _serve(self, scores: np.ndarray) -> dict[str, Any]:
+        """Play the coming period and return its `info`."""

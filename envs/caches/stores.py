@@ -1,0 +1,220 @@
+"""Caches and their replacement rules, for use inside compiled simulators.
+
+Every queue is an indexed binary heap ordered by (key, time of last ordering), and its root is
+evicted first. A rule is then a choice of keys: none for FIFO and LRU, a count for LFU, the lap of
+the hand for SIEVE, the caller's for Belady's rule and for priorities.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from edgecache.envs.caches.limits import MAX_STORE_ENTRIES
+from edgecache.envs.kernels import kernel
+from edgecache.inputs.limits import check_limit
+
+LRU, FIFO, LFU, RANDOM, SIEVE, S3_FIFO, BELADY, PRIORITY = range(8)
+"""BELADY and PRIORITY evict the lowest key. PRIORITY also turns away what does not beat it."""
+RULES = {"lru": LRU, "fifo": FIFO, "lfu": LFU, "random": RANDOM, "sieve": SIEVE, "s3-fifo": S3_FIFO}
+"""The rules that need nothing but the requests so far."""
+
+_MAIN, _SMALL, _GHOST = range(3)  # only S3-FIFO uses the last two
+_ENTRY = np.dtype(
+    [
+        ("key", "f8"),
+        ("tick", "i8"),
+        ("size", "i8"),
+        ("place", "i4"),
+        ("queue", "i1"),
+        ("hits", "i1"),
+    ],
+    align=True,
+)
+_QUEUE = np.dtype(
+    [(name, "i8") for name in ("length", "used", "limit", "clock", "draw", "evicted")]
+)
+
+
+class Stores(NamedTuple):
+    """C caches over U contents."""
+
+    entries: np.ndarray
+    """[C, U]; `place` is the position in a heap, counted from 1, or 0 for none."""
+    heaps: np.ndarray
+    """[C, 3, U + 1] contents."""
+    queues: np.ndarray
+    """[C, 3]; the main queue's `limit` is the capacity of the whole cache."""
+
+    @classmethod
+    def empty(cls, capacities: np.ndarray, contents: int, seed: int = 0) -> Self:
+        caches = len(capacities)
+        check_limit("caches x distinct contents", caches * contents, MAX_STORE_ENTRIES)
+        queues = np.zeros((caches, 3), _QUEUE)
+        queues["limit"][:, _MAIN] = capacities
+        queues["limit"][:, _SMALL] = np.maximum(capacities // 10, 1)
+        queues["limit"][:, _GHOST] = capacities * 9 // 10
+        queues["draw"] = np.random.PCG64(seed).random_raw((caches, 3)).view(np.int64)
+        heaps = np.zeros((caches, 3, contents + 1), np.int32)
+        return cls(np.zeros((caches, contents), _ENTRY), heaps, queues)
+
+    def held(self, contents: np.ndarray) -> np.ndarray:
+        """[C, len(contents)] whether each cache holds them; -1 stands for no content."""
+        held = np.zeros((len(self.entries), len(contents)), dtype=bool)
+        entries = self.entries.take(contents[contents >= 0], axis=1)
+        held[:, contents >= 0] = (entries["place"] > 0) & (entries["queue"] != _GHOST)
+        return held
+
+    def used(self) -> np.ndarray:
+        """[C] the sum of the sizes in each cache."""
+        return self.queues["used"][:, :_GHOST].sum(axis=1)
+
+    def resize(self, capacities: np.ndarray) -> None:
+        """Empty the caches and give them new capacities. For rules with a single queue."""
+        for cache, length in enumerate(self.queues["length"][:, _MAIN].tolist()):
+            self.entries["place"][cache, self.heaps[cache, _MAIN, 1 : length + 1]] = 0
+        self.queues["length"] = self.queues["used"] = 0
+        self.queues["limit"][:, _MAIN] = capacities
+
+
+@kernel
+def holds(stores: Stores, cache: int, content: int) -> bool:
+    entry = stores.entries[cache, content]
+    return entry.place > 0 and entry.queue != _GHOST
+
+
+@kernel
+def bar(stores: Stores, cache: int) -> float:
+    """The key that a newcomer of size 1 has to beat: 0 while there is room, infinite if none."""
+    main = stores.queues[cache, _MAIN]
+    if main.used < main.limit:
+        return 0.0
+    return stores.entries[cache, stores.heaps[cache, _MAIN, 1]].key if main.length else np.inf
+
+
+@kernel
+def touch(stores: Stores, cache: int, content: int, rule: int, key: float) -> None:
+    """Record a hit, or a new key."""
+    entry = stores.entries[cache, content]
+    if rule == SIEVE or rule == S3_FIFO:  # noqa: SIM109
+        entry.hits = min(entry.hits + 1, 3)
+    elif rule != FIFO and rule != RANDOM:
+        main = stores.queues[cache, _MAIN]
+        main.clock += 1
+        entry.tick = main.clock
+        entry.key = key if rule >= BELADY else entry.key + (rule == LFU)
+        _settle(stores, cache, content)
+
+
+@kernel
+def admit(stores: Stores, cache: int, content: int, size: int, rule: int, key: float) -> int:
+    """Offer a content that is not held. Returns the last one evicted for it, or -1."""
+    main, small = stores.queues[cache, _MAIN], stores.queues[cache, _SMALL]
+    entry, victim = stores.entries[cache, content], -1
+    remembered = entry.place > 0
+    if remembered:
+        remove(stores, cache, content)
+    if size > (small.limit if rule == S3_FIFO else main.limit) or main.limit == 0:
+        return victim
+    while main.used + small.used + size > main.limit:
+        if rule == PRIORITY and key <= stores.entries[cache, stores.heaps[cache, _MAIN, 1]].key:
+            return victim
+        main.evicted = 1
+        victim = _evict(stores, cache, rule)
+
+    # Until its first eviction, S3-FIFO lets the small queue overflow into the main one.
+    probation = rule == S3_FIFO and not remembered and (main.evicted or small.used < small.limit)
+    if rule < BELADY:
+        # For SIEVE the hand has yet to reach a newcomer in the lap that it is on.
+        on_lap = rule == SIEVE and main.length > 0
+        key = stores.entries[cache, stores.heaps[cache, _MAIN, 1]].key if on_lap else 0.0
+    entry.key, entry.size, entry.hits = key, size, 0
+    entry.queue = _SMALL if probation else _MAIN
+    _push(stores, cache, content)
+    return victim
+
+
+@kernel
+def remove(stores: Stores, cache: int, content: int) -> None:
+    entry = stores.entries[cache, content]
+    queue = stores.queues[cache, entry.queue]
+    last = np.int64(stores.heaps[cache, entry.queue, queue.length])
+    queue.length -= 1
+    queue.used -= entry.size
+    stores.entries[cache, last].place = entry.place
+    entry.place = 0
+    if last != content:
+        _settle(stores, cache, last)
+
+
+@kernel
+def _evict(stores: Stores, cache: int, rule: int) -> int:
+    """Take one content out of the cache and return it; -1 if S3-FIFO only promoted some."""
+    main, small = stores.queues[cache, _MAIN], stores.queues[cache, _SMALL]
+    origin = _SMALL if small.length > 0 and main.used <= main.limit - small.limit else _MAIN
+    place = 1
+    if rule == RANDOM:
+        main.draw = main.draw * 6364136223846793005 + 1442695040888963407  # Knuth's MMIX generator
+        place += ((main.draw >> 32) & 0xFFFFFFFF) * main.length >> 32
+    while stores.queues[cache, origin].length > 0:
+        content = np.int64(stores.heaps[cache, origin, place])
+        entry = stores.entries[cache, content]
+        remove(stores, cache, content)
+        if entry.hits >= (2 if origin == _SMALL else 1):  # another chance
+            entry.hits = entry.hits - 1 if rule == S3_FIFO and origin == _MAIN else 0
+            entry.key += rule == SIEVE
+            entry.queue, tick = _MAIN, entry.tick
+            _push(stores, cache, content)
+            if rule == SIEVE:  # the hand passes over it, but it keeps its place in the order
+                entry.tick = tick
+                _settle(stores, cache, content)
+            continue
+        ghost = stores.queues[cache, _GHOST]
+        if origin == _SMALL and entry.size <= ghost.limit:
+            while ghost.used + entry.size > ghost.limit:
+                remove(stores, cache, np.int64(stores.heaps[cache, _GHOST, 1]))
+            entry.queue = _GHOST
+            _push(stores, cache, content)
+        return content
+    return -1
+
+
+@kernel
+def _push(stores: Stores, cache: int, content: int) -> None:
+    entry = stores.entries[cache, content]
+    queue = stores.queues[cache, entry.queue]
+    queue.length += 1
+    queue.used += entry.size
+    queue.clock += 1
+    entry.place, entry.tick = queue.length, queue.clock
+    _settle(stores, cache, content)
+
+
+@kernel
+def _settle(stores: Stores, cache: int, content: int) -> None:
+    """Move `content` up or down from its `place` until its heap is in order."""
+    entries, heaps = stores.entries, stores.heaps
+    entry = entries[cache, content]
+    queue, place = entry.queue, np.int64(entry.place)
+    length = stores.queues[cache, queue].length
+    while place > 1:
+        other = entries[cache, heaps[cache, queue, place // 2]]
+        if _precedes(other, entry):
+            break
+        heaps[cache, queue, place], other.place = heaps[cache, queue, place // 2], place
+        place //= 2
+    while 2 * place <= length:
+        child = 2 * place
+        other = entries[cache, heaps[cache, queue, child]]
+        if child < length and _precedes(entries[cache, heaps[cache, queue, child + 1]], other):
+            child += 1
+            other = entries[cache, heaps[cache, queue, child]]
+        if _precedes(entry, other):
+            break
+        heaps[cache, queue, place], other.place = heaps[cache, queue, child], place
+        place = child
+    heaps[cache, queue, place], entry.place = content, place
+
+
+@kernel
+def _precedes(first: np.record, second: np.record) -> bool:
+    return first.key < second.key or (first.key == second.key and first.tick < second.tick)

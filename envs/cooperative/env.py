@@ -1,0 +1,182 @@
+"""The environment in which the agent runs both phases of cooperative hierarchical caching."""
+
+from typing import Any
+
+import numpy as np
+
+from edgecache.envs.base import Metric
+from edgecache.envs.caches.base import RequestEnv
+from edgecache.envs.caches.stores import PRIORITY, RULES, Stores
+from edgecache.envs.cooperative.problem import CooperativeProblem, Network
+from edgecache.envs.cooperative.settings import CooperativeSettings
+from edgecache.envs.cooperative.simulator import FROZEN, PLANNED, account, refill, serve_requests
+from edgecache.envs.cooperative.steering import STEERING, prior_counts
+from edgecache.envs.demand import open_demand
+from edgecache.inputs.errors import InputError, unknown_name
+
+
+class CooperativeCachingEnv(RequestEnv):
+    """Place videos in the RRHs and the BBU pool, and steer their replacement within the period.
+
+    R RRHs hang under one pool. A request is served by its cheapest source: its own RRH, the pool,
+    another RRH by a U-turn through the pool, or the origin. Its cost is that delay in ms. A copy
+    that is fetched ahead costs what a request over the same links does. A copy kept from a miss is
+    free in the caches that the miss passes. Every video takes one slot.
+
+    ## Actions
+    `Box(-1, 1, ((2R + 1) * F,))`, read as rows of F content slots; that shape is taken too.
+
+    | Rows | Meaning |
+    | --- | --- |
+    | first R + 1 | A score per cache, RRHs first. At the start of the period each cache takes its highest scores, and drops all else. A score of 0 or less leaves the copy out |
+    | last R | A prior per cell for the paper's reactive replacement (RCR): an entry e > 0 stands for e / (1 - e) requests. RCR adds the period's requests to the prior as they come, and keeps a missed video wherever that lowers the estimated delay most |
+
+    If no entry of the last R rows is positive, as after `action_for`, or if the action has the shape
+    `(R + 1, F)`, RCR is off and the placement stands for the whole period.
+
+    With `share_capacity`, copies are placed from the highest score down until the slots of all
+    caches together are used. Each cache keeps the size that this gives it for the period, and
+    slots left over go to the caches that are below their usual size.
+
+    ## Observations
+    | Key | Shape | Meaning |
+    | --- | --- | --- |
+    | `requests`, `average_2`, `average_8`, `average_32`, `load`, `sizes`, `age`, `time_of_day`, `progress` | | the demand so far, as in `JointStorage-v0` |
+    | `cached` | R + 1, F | 1 for each copy in place |
+    | `savings` | R, R + 1 | the ms that a cell's request saves if each cache serves it |
+    | `slots` | R + 1 | each cache's size; with `share_capacity`, only their sum binds |
+    | `network` | 4 | `origin_ms`, the delay from the origin to the pool, `refill_scale`, `share_capacity` |
+    | `pool_of` | R | zeros: there is one pool |
+
+    ## Reward
+    `-info["cost"]`, divided by the cost without caches at the load known when the episode starts.
+
+    ## Info
+    | Key | Meaning |
+    | --- | --- |
+    | `cost`, `serving_cost`, `refill_cost` | ms; the first is the sum of the others |
+    | `uncached_cost` | what the period would have cost without caches |
+    | `requests`, `delay_ms` | their number, and their mean delay without refills |
+    | `hit_ratio`, `edge_hit_ratio`, `cloud_hit_ratio`, `u_turn_hit_ratio` | the first is the sum of the others; 0 without requests |
+    | `fronthaul_mb`, `backhaul_mb` | traffic, refills included |
+    | `allocation` | `{"edge": [R], "cloud": n}`, the slots in use at the end of the period |
+    | `demand`, `content_ids` | the period's requests [R, F], and the content in each slot [F] |
+
+    ## Start and end
+    Caches start empty, and one period has been observed. The episode terminates after `periods`
+    steps.
+
+    ## Arguments
+    The fields of `CooperativeSettings`; `edgecache list` prints them.
+    """  # noqa: E501
+
+    system = "cooperative"
+    settings_type = CooperativeSettings
+    settings: CooperativeSettings
+    steering = STEERING
+    metrics = (
+        Metric("hit_ratio", "Hits", weight="requests"),
+        Metric("delay_ms", "Delay ms", weight="requests"),
+        Metric("backhaul_mb", "Backhaul MB"),
+        Metric("edge_hit_ratio", "Own RRH hits", weight="requests", in_table=False),
+        Metric("cloud_hit_ratio", "Pool hits", weight="requests", in_table=False),
+        Metric("u_turn_hit_ratio", "U-turn hits", weight="requests", in_table=False),
+        Metric("serving_cost", "Serving cost", in_table=False),
+        Metric("refill_cost", "Refill cost", in_table=False),
+        Metric("fronthaul_mb", "Fronthaul MB", in_table=False),
+    )
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        super().__init__(render_mode, **settings)
+        given = self.settings
+        listed = {
+            name: value
+            for name in ("edge_slots", "fronthaul_ms")
+            if isinstance(value := getattr(given, name), tuple)
+        }
+        default_cells = max(1, *map(len, listed.values())) if listed else 4
+        self.demand = open_demand(given, given.rrhs, default_cells)
+        rrhs = self.demand.cells
+        for name, values in listed.items():
+            if len(values) != rrhs:
+                raise InputError(f"setting {name} has {len(values)} entries for {rrhs} RRHs")
+        edge = np.full(rrhs, given.edge_slots)
+        cloud = round(4 * edge.mean()) if given.cloud_slots is None else given.cloud_slots
+        near = np.full(rrhs, given.fronthaul_ms, dtype=float)
+        self.configured = Network(
+            np.append(edge, cloud), near, given.origin_ms, given.share_capacity
+        )
+        self.network = self.configured
+        self._set_spaces(rrhs + 1, action_rows=2 * rrhs + 1)
+
+    def use(self, rule: str | None = None, architecture: str = "cooperative") -> None:
+        """Run this episode on another of the paper's architectures, or under a replacement rule.
+
+        This is how the baselines that no action can express meet the same requests and accounting.
+        Call it between `reset` and the first step. A `rule`, such as "lru", keeps every request in
+        its own RRH and every miss in the pool too, and the actions are then ignored.
+        """
+        if rule is not None and rule not in RULES:
+            raise unknown_name("replacement rule", rule, RULES)
+        network = self.configured.arranged(architecture)
+        self._before_first_step("use")
+        self._empty_caches(network)
+        self._rule = None if rule is None else RULES[rule]
+
+    def problem(self) -> CooperativeProblem:
+        return CooperativeProblem(self.network, self._last_requests())
+
+    def _layout(self) -> dict[str, np.ndarray]:
+        network, scale = self.network, self.settings.refill_scale
+        return {
+            "savings": network.coverage.savings,
+            "slots": network.slots,
+            "network": np.array(
+                [network.origin_ms, network.backhaul_ms, scale, network.share_capacity]
+            ),
+            "pool_of": np.zeros(network.rrhs),
+        }
+
+    def _empty_caches(self, network: Network | None = None) -> None:
+        self.network, self._rule = network or self.configured, None
+        self._stores = Stores.empty(self.network.slots, len(self.arrivals.ids), self.episode_seed)
+
+    def _held_now(self) -> np.ndarray:
+        return self._stores.held(self.window.slots)
+
+    def _serve(self, scores: np.ndarray) -> dict[str, Any]:
+        network, window, arrivals = self.network, self.window, self.arrivals
+        period, rrhs = arrivals.of_step(window.row), network.rrhs
+        cells, contents = arrivals.cells[period], arrivals.contents[period]
+        rule, placed, refills = self._rule, np.zeros((0, 2), dtype=int), (0.0, 0.0, 0.0)
+        estimate = np.zeros((len(arrivals.ids), rrhs))
+        if len(self._plan):
+            rule = PLANNED
+        elif rule is None:
+            held, prior, filled = self._decode(scores), scores[rrhs + 1 :], window.slots >= 0
+            refills = refill(network, self.held, held, window.sizes_mb)
+            self._stores.resize(self._capacities(held))
+            placed = np.argwhere(held)
+            placed[:, 1] = window.slots[placed[:, 1]]
+            rule = PRIORITY if (prior > 0).any() else FROZEN
+            if rule == PRIORITY:
+                estimate[window.slots[filled]] = prior_counts(prior[:, filled]).T
+
+        served = serve_requests(
+            network, self._stores, rule, cells, contents, placed, estimate, self._plan[period]
+        )
+        sizes_mb, scale = arrivals.sizes_mb[contents], self.settings.refill_scale
+        used = self._stores.used()
+        allocation = {"edge": used[:-1], "cloud": int(used[-1])}
+        return account(network, cells, sizes_mb, *served, refills, scale) | {
+            "allocation": allocation
+        }
+
+    def _capacities(self, held: np.ndarray) -> np.ndarray:
+        usual, used = self.network.slots, held.sum(axis=1)
+        if not self.network.share_capacity:
+            return usual
+        # The pool comes first for the spare slots, since every miss passes it.
+        wanted = np.maximum(usual - used, 0)[::-1]
+        spare = usual.sum() - used.sum() - (np.cumsum(wanted) - wanted)
+        return used + np.clip(spare, 0, wanted)[::-1]

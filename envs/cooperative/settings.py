@@ -1,0 +1,31 @@
+"""The settings of the cooperative environment."""
+
+from pydantic import Field
+
+from edgecache.envs.caches.problem import Amount, Slots
+from edgecache.envs.demand import DemandSettings
+from edgecache.inputs.limits import MAX_CELLS, MAX_CONTENTS
+
+
+class CooperativeSettings(DemandSettings):
+    """The defaults are those of the paper's Table I. As there, a quarter of the videos fit."""
+
+    contents: int | None = Field(
+        None, ge=1, le=MAX_CONTENTS, description="content slots; 200, or 300 on a trace"
+    )
+    mean_size_mb: float = Field(
+        20.0, ge=1e-6, le=1e9, description="of a video; counts as traffic, never as storage"
+    )
+    size_spread: float = Field(0.0, ge=0, lt=1, description="sizes are the mean ± this share")
+
+    rrhs: int | None = Field(None, ge=1, le=MAX_CELLS, description="4, or the cells of the trace")
+    edge_slots: Slots | tuple[Slots, ...] = Field(6, description="videos per RRH; or one each")
+    cloud_slots: Slots | None = Field(None, description="videos in the pool; four times an RRH's")
+    share_capacity: bool = Field(False, description="true pools all slots, to go to any cache")
+    fronthaul_ms: Amount | tuple[Amount, ...] = Field(20.0, description="RRH to pool; or one each")
+    origin_ms: Amount = Field(100.0, description="RRH to the origin server")
+    refill_scale: float = Field(1.0, ge=0, le=1e6, description="factor on refills; 0 is free")
+
+    @property
+    def slots(self) -> int:
+        return self.contents or (300 if self.trace else 200)

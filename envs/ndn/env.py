@@ -1,0 +1,170 @@
+"""The environment in which the agent ranks Data for every content store of an NDN F-RAN."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from edgecache.envs.base import Metric
+from edgecache.envs.caches.base import RequestEnv
+from edgecache.envs.caches.stores import RULES
+from edgecache.envs.ndn import simulator
+from edgecache.envs.ndn.accounting import account
+from edgecache.envs.ndn.network import open_network
+from edgecache.envs.ndn.problem import NDNProblem
+from edgecache.envs.ndn.settings import NDNSettings
+from edgecache.envs.ndn.simulator import Simulator
+from edgecache.envs.ndn.steering import STEERING
+from edgecache.inputs.errors import InputError, unknown_name
+
+_STRATEGIES = {
+    "rate-hop": simulator.RATE_HOP,
+    "lce": simulator.EVERYWHERE,
+    "lcd": simulator.ONE_DOWN,
+    "prob": simulator.BY_CHANCE,
+}
+
+
+class NDNFogEnv(RequestEnv):
+    """Give Data a priority at every content store of an NDN fog radio access network.
+
+    N nodes form a tree: by default a BBU pool, 5 F-APs, and R = 20 users, numbered in that order.
+    A user's Interest climbs until it meets its Data in a store, a neighbour that has it (D2D), an
+    Interest for the same Data that is still pending, or the core. The Data comes back the same way,
+    and the cost is the number of links that it crosses. Nothing is fetched ahead.
+
+    ## Actions
+    `Box(-1, 1, (N * F,))`: a priority per node and content slot; the shape `(N, F)` is taken too.
+    Passing Data is stored if there is room, or else in place of the lowest priority if its own is
+    higher. Data with a priority of 0 or less is never stored, and is the first to go if it is
+    there already. `placement_for(action)` is what the stores would hold once all Data had passed.
+
+    ## Observations
+    | Key | Shape | Meaning |
+    | --- | --- | --- |
+    | `requests`, `average_2`, `average_8`, `average_32`, `load`, `sizes`, `age`, `time_of_day`, `progress` | | the demand so far, as in `JointStorage-v0`, with a row per user |
+    | `cached` | N, F | 1 for each stored copy |
+    | `savings` | R, N | the hops that a user's request saves if each node serves it |
+    | `passes` | R, N | 1 for the nodes that a user's Data passes |
+    | `slots` | N | each store's size |
+    | `node_of`, `pool_of` | R | each user's node, and the number of its F-AP among the F-APs |
+    | `fog_apps` | F | 1 for an application, which the F-AP answers and nobody stores |
+
+    ## Reward
+    `-info["cost"]`, divided by the cost without stores at the load known when the episode starts.
+
+    ## Info
+    | Key | Meaning |
+    | --- | --- |
+    | `cost`, `serving_cost`, `refill_cost` | hops; the last is always 0 |
+    | `uncached_cost` | the hops without stores, D2D or aggregation |
+    | `requests`, `hops`, `delay_ms` | their number, and the means over them; 0 without requests |
+    | `cache_hits`, `hit_ratio` | the requests that a store answered, D2D included |
+    | `d2d_hit_ratio`, `aggregated_ratio` | those that a neighbour answered, and that waited in a PIT |
+    | `fronthaul_packets`, `backhaul_packets` | Interests and Data on the links below and above a pool |
+    | `tunnel_bytes` | IP headers on the `tunnelled_links` |
+    | `demand`, `content_ids` | the period's requests [R, F], and the content in each slot [F] |
+
+    ## Start and end
+    Stores start empty, and one period has been observed. A step ends when all of its Interests are
+    answered. The episode terminates after `periods` steps.
+
+    ## Arguments
+    The fields of `NDNSettings`; `edgecache list` prints them.
+    """  # noqa: E501
+
+    system = "ndn"
+    settings_type = NDNSettings
+    settings: NDNSettings
+    steering = STEERING
+    metrics = (
+        Metric("hops", "Hops", weight="requests"),
+        Metric("hit_ratio", "Hits", weight="requests"),
+        Metric("fronthaul_packets", "Fronthaul packets"),
+        Metric("cache_hits", "Cache hits", in_table=False),
+        Metric("d2d_hit_ratio", "D2D hits", weight="requests", in_table=False),
+        Metric("aggregated_ratio", "Aggregated", weight="requests", in_table=False),
+        Metric("delay_ms", "Delay ms", weight="requests", in_table=False),
+        Metric("backhaul_packets", "Backhaul packets", in_table=False),
+        Metric("tunnel_bytes", "Tunnel bytes", in_table=False),
+    )
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        super().__init__(render_mode, **settings)
+        self.network, self.demand = open_network(self.settings)
+        nodes, apps = len(self.network.tree.parent), (self.settings.slots,)
+        self._set_spaces(nodes, action_rows=nodes, fog_apps=spaces.Box(0, 1, apps, np.float32))
+
+    def use(self, strategy: str, rule: str = "lru") -> None:
+        """Run this episode under a strategy that decides packet by packet, and ignore the actions.
+
+        This is how such baselines meet the same requests and accounting. Call it between `reset`
+        and the first step. `strategy` is "rate-hop", or one of "lce", "lcd" and "prob", which leave
+        a copy everywhere, one level down, or by chance, and evict by `rule`.
+        """
+        if strategy not in _STRATEGIES:
+            raise unknown_name("strategy", strategy, _STRATEGIES)
+        if rule not in RULES:
+            raise unknown_name("replacement rule", rule, RULES)
+        if strategy == "rate-hop" and rule != "lru":
+            raise InputError("rate-hop has its own replacement, and takes no rule")
+        self._before_first_step("use")
+        contents, code = len(self.arrivals.ids), _STRATEGIES[strategy]
+        if strategy != "rate-hop":
+            self.simulator = Simulator(self.network, contents, code, RULES[rule], self.episode_seed)
+            return
+        self.simulator = Simulator(self.network, contents, code)
+        # Like every policy, it has seen the period before the first step.
+        tables, seen = self.simulator.tables, self.window.episode.requests[0]
+        kept = tables.refresh[0]
+        tables.rates[:, : seen.shape[1]] = kept * (1 - kept) * (self.network.passes.T @ seen)
+
+    def problem(self) -> NDNProblem:
+        demand = np.zeros(self.held.shape)
+        demand[self.network.tree.users] = self._last_requests()
+        return NDNProblem(self.network.tree, demand)
+
+    def _layout(self) -> dict[str, np.ndarray]:
+        network, tree = self.network, self.network.tree
+        return {
+            "savings": network.coverage.savings,
+            "passes": network.passes,
+            "slots": tree.slots,
+            "node_of": tree.users,
+            "pool_of": np.unique(tree.parent[tree.users], return_inverse=True)[1],
+        }
+
+    def _observe(self) -> dict[str, np.ndarray]:
+        apps = self.network.is_fog_app(self.window.ids).astype(np.float32)
+        return super()._observe() | {"fog_apps": apps}
+
+    def _empty_caches(self) -> None:
+        strategy = simulator.PLANNED if len(self._plan) else simulator.SCORES
+        self.simulator = Simulator(self.network, len(self.arrivals.ids), strategy)
+
+    def _held_now(self) -> np.ndarray:
+        return self.simulator.stores.held(self.window.slots)
+
+    def _serve(self, scores: np.ndarray) -> dict[str, Any]:
+        network, arrivals, row = self.network, self.arrivals, self.window.row
+        period = arrivals.of_step(row)
+        cells, contents = arrivals.cells[period], arrivals.contents[period]
+        uncached, by_ndn = network.uncached_hops(cells, arrivals.ids[contents])
+        transfer_s = network.transfer_s(arrivals.sizes_mb[contents])
+        times = arrivals.times[period] + row * self.settings.period
+        deliveries = self.simulator.deliver(
+            *(values[by_ndn] for values in (times, cells, contents, transfer_s)),
+            self._keys(scores, period, by_ndn),
+        )
+        return account(network, cells, uncached, by_ndn, transfer_s, deliveries)
+
+    def _keys(self, scores: np.ndarray, period: slice, by_ndn: np.ndarray) -> np.ndarray | None:
+        strategy, window = self.simulator.strategy, self.window
+        if strategy == simulator.SCORES:
+            keys, filled = np.zeros((len(self.arrivals.ids), len(scores))), window.slots >= 0
+            keys[window.slots[filled]] = np.maximum(scores[:, filled], 0).T
+            return keys
+        if strategy == simulator.BY_CHANCE:
+            rng = np.random.default_rng([self.episode_seed, 1000, window.row])
+            return rng.random((by_ndn.sum(), len(scores))) < self.settings.admission_chance
+        return self._plan[period][by_ndn] if strategy == simulator.PLANNED else None

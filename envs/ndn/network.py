@@ -1,0 +1,113 @@
+"""The F-RAN that the settings describe: its tree, its links and its protocol stacks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from edgecache.envs.caches.coverage import Coverage
+from edgecache.envs.demand import Demand, open_demand
+from edgecache.envs.ndn.problem import Tree, depths
+from edgecache.envs.ndn.settings import NDNSettings
+from edgecache.inputs.errors import InputError
+
+_FAPS, _USERS_PER_FAP = 5, 4
+_EVEN = 1000  # demand spreads its users over the cells at random; this many per cell evens it out
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Each of the tree's R users is one cell of the demand."""
+
+    tree: Tree
+    settings: NDNSettings
+
+    def __post_init__(self) -> None:
+        for name, count, what in (
+            ("ip_only_users", len(self.tree.users), "users"),
+            ("tunnelled_links", len(self.tree.parent), "nodes"),
+        ):
+            if (last := max(getattr(self.settings, name), default=0)) >= count:
+                raise InputError(
+                    f"setting {name} lists {last}, but the {what} are 0 to {count - 1}"
+                )
+
+    @cached_property
+    def ip_only(self) -> np.ndarray:
+        """[R]."""
+        return np.isin(np.arange(len(self.tree.users)), self.settings.ip_only_users)
+
+    @cached_property
+    def link_s(self) -> np.ndarray:
+        """[N] the one-way delay of each node's link toward the core."""
+        return np.take(self.settings.link_ms, self.tree.depth - 1, mode="clip") / 1000
+
+    @cached_property
+    def passes(self) -> np.ndarray:
+        """[R, N] the stores on the way of each user's Data."""
+        return self.tree.passes[self.tree.users] & ~self.ip_only[:, None]
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        """[R, N] the other users' stores that each user reaches by D2D."""
+        users, parent = self.tree.users, self.tree.parent
+        able = ~self.ip_only & (parent[users] >= 0) & self.settings.d2d
+        found = np.zeros_like(self.passes)
+        found[:, users] = (parent[users, None] == parent[users]) & able[:, None] & able
+        return found & ~self.passes
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        """Hops saved. Data from a neighbour crosses one link, as it does from the F-AP."""
+        depth = self.tree.depth
+        return Coverage.of(self.passes * depth + self.neighbours * (depth - 1), self.tree.slots)
+
+    def is_fog_app(self, ids: np.ndarray) -> np.ndarray:
+        """An even, fixed choice among the contents' numbers; -1 is none."""
+        return ((ids + 1) * _GOLDEN % 1 < self.settings.fog_app_share) & (ids >= 0)
+
+    def uncached_hops(self, cells: np.ndarray, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The hops of requests without any store, and whether they go through the stores at all."""
+        apps = self.is_fog_app(ids)
+        hops = np.where(apps, 1, self.tree.depth[self.tree.users[cells]])
+        return hops, ~(apps | self.ip_only[cells])
+
+    def transfer_s(self, sizes_mb: np.ndarray) -> np.ndarray:
+        """How long Data of these sizes takes over one link, on top of its delay."""
+        return 8 * sizes_mb / self.settings.link_mbps
+
+    def longest_wait_s(self, largest_mb: float) -> float:
+        """No Interest waits longer for its Data, and no Data is still on its way after that."""
+        each = 3 * self.link_s.max() + float(self.transfer_s(np.array(largest_mb)))
+        return float(self.tree.depth.max() * each)
+
+
+def open_network(settings: NDNSettings) -> tuple[Network, Demand]:
+    parent, users = list(settings.parent), settings.users
+    if parent:
+        depths(parent)
+        leaves = len(set(range(len(parent))) - set(parent))
+        if settings.faps is not None or users not in (None, leaves):
+            raise InputError(f"setting parent gives a tree of {leaves} users; drop faps and users")
+        users = leaves
+    expected = users or _USERS_PER_FAP * (settings.faps or _FAPS)
+    load = {"users": _EVEN * expected, "requests_per_user": settings.requests_per_user / _EVEN}
+    demand = open_demand(settings.model_copy(update=load), None, expected)
+    if users not in (None, demand.cells):
+        raise InputError(f"the trace has {demand.cells} cells, one per user, but there are {users}")
+
+    if not parent:
+        users, faps = demand.cells, settings.faps or min(_FAPS, demand.cells)
+        if faps > users:
+            raise InputError(f"setting faps = {faps}: there are only {users} users")
+        parent = [-1, *[0] * faps, *(1 + np.arange(users) * faps // users).tolist()]
+    if settings.store_slots and len(settings.store_slots) != len(parent):
+        raise InputError(
+            f"setting store_slots has {len(settings.store_slots)} entries for {len(parent)} nodes"
+        )
+    inner = np.where(
+        np.isin(np.arange(len(parent)), parent), settings.fap_slots, settings.user_slots
+    )
+    slots = settings.store_slots or np.where(np.array(parent) < 0, settings.pool_slots, inner)
+    return Network(Tree(np.array(parent), np.array(slots)), settings), demand

@@ -1,0 +1,34 @@
+"""From an estimate of demand to priorities: plan the stores together, and rank the plan first.
+
+A store gets new Data only when a request brings it past, so a change costs the hops that are lost
+while waiting for one. The knobs are logarithms, for the users' stores and for the others: of the
+periods over which that wait is spread, and of the hops that a request loses meanwhile.
+"""
+
+import numpy as np
+
+from edgecache.envs.caches.coverage import Coverage
+from edgecache.envs.caches.steering import Observation, Steering
+
+
+def _coverage(observation: Observation) -> Coverage:
+    return Coverage.of(observation["savings"], observation["slots"])
+
+
+def _steer(
+    observation: Observation, rates: np.ndarray, knobs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    coverage, cached = _coverage(observation), observation["cached"] > 0
+    rates = rates * ((observation["sizes"] > 0) & (observation["fog_apps"] == 0))
+    is_user = np.isin(np.arange(len(cached)), observation["node_of"])[:, None]
+    horizon, loss = np.where(is_user, *np.exp(np.clip(knobs, -20, 20)).reshape(2, 2)).T[:, :, None]
+
+    reached, passing = (coverage.savings > 0).T @ rates, observation["passes"].T @ rates
+    aim = coverage.improve(rates, cached, loss * reached / (1 + horizon * passing))
+    # Until the plan's Data comes, a slot goes to whatever adds most to the plan.
+    worth = coverage.gains(rates, aim) + 0.05 * coverage.savings.T @ rates
+    worth /= worth + worth.mean() + 1e-30
+    return ((aim + worth) / 2).astype(np.float32).ravel(), aim
+
+
+STEERING = Steering(("user_horizon", "user_loss", "store_horizon", "store_loss"), _coverage, _steer)

@@ -1,0 +1,123 @@
+"""The episode bounds, against exhaustive search and against every policy on odd networks."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from edgecache.baselines import baselines_of, episode_bound, make_policy
+from edgecache.envs.cooperative.env import CooperativeCachingEnv
+from edgecache.envs.ndn.env import NDNFogEnv
+from edgecache.eval.rollout import play
+
+TINY = {"contents": 3, "periods": 2, "zipf": 0.3, "dynamics": False}
+
+
+def best_with_hindsight(env, caches, serve, refill=None):
+    """The least cost of all sequences of decisions, for caches of one slot."""
+    states = list(itertools.product(range(-1, 3), repeat=caches))
+    costs, arrivals = {(-1,) * caches: 0.0}, env.arrivals
+    for step in range(2):
+        if refill:
+            costs = {new: min(c + refill(old, new) for old, c in costs.items()) for new in states}
+        for i in range(*arrivals.begins[step : step + 2]):
+            after, f = {}, arrivals.contents[i]
+            for state, cost in costs.items():
+                for paid, keepers in serve(state, arrivals.cells[i], f):
+                    new = tuple(f if c in keepers else held for c, held in enumerate(state))
+                    after[new] = min(after.get(new, np.inf), cost + paid)
+            costs = after
+    return min(costs.values())
+
+
+def subsets(items):
+    return [c for k in range(len(items) + 1) for c in itertools.combinations(items, k)]
+
+
+@pytest.mark.parametrize("scale", [0, 0.3, 1])
+def test_cooperative_bound_is_close_below_exhaustive_search(scale):
+    def delay(state, cell, f):
+        return 0 if state[cell] == f else 20 if state[2] == f else 40 if f in state else 100
+
+    def serve(state, cell, f):
+        paid = delay(state, cell, f)
+        options = [(paid, keepers) for keepers in subsets([cell, 2] if paid == 100 else [cell])]
+        return options + [(paid + 20 * scale, [1 - cell])] * (paid == 100)
+
+    def refill(old, new):
+        pool = 0 if new[2] in (-1, old[2]) else 20 if new[2] in old else 80
+        edge = [
+            min(delay(old, r, f), delay((-1, -1, new[2]), r, f))
+            for r, f in enumerate(new[:2])
+            if f >= 0
+        ]
+        return scale * (pool + sum(edge))
+
+    env = CooperativeCachingEnv(
+        rrhs=2, users=10, edge_slots=1, cloud_slots=1, refill_scale=scale, **TINY
+    )
+    bounds, least = [], []
+    for seed in range(3):
+        env.reset(seed=seed)
+        bounds.append(episode_bound(env))
+        least.append(best_with_hindsight(env, 3, serve, refill))
+    assert (np.array(bounds) <= least).all()
+    assert sum(bounds) > 0.4 * sum(least)
+
+
+@pytest.mark.parametrize("d2d", [False, True])
+def test_ndn_bound_is_close_below_exhaustive_search(d2d):
+    def serve(state, cell, f):
+        path = [2 + cell, 1, 0]
+        hops = next((k for k, node in enumerate(path) if state[node] == f), 3)
+        hops = min(hops, 1) if d2d and state[3 - cell] == f else hops
+        return [(hops, keepers) for keepers in subsets(path[:hops])]
+
+    sizes = {"store_slots": [1] * 4, "link_ms": [0], "link_mbps": 1e12}
+    env = NDNFogEnv(faps=1, users=2, requests_per_user=8, d2d=d2d, **sizes, **TINY)
+    bounds, least = [], []
+    for seed in range(3):
+        env.reset(seed=seed)
+        bounds.append(episode_bound(env))
+        least.append(best_with_hindsight(env, 4, serve))
+    assert (np.array(bounds) <= least).all()
+    assert sum(bounds) > 0.8 * sum(least)
+
+
+def odd_cooperative(rng):
+    rrhs = int(rng.integers(1, 4))
+    return CooperativeCachingEnv(
+        contents=8,
+        periods=3,
+        users=int(rng.choice([2, 30])),
+        edge_slots=rng.integers(0, 4, rrhs).tolist(),
+        cloud_slots=int(rng.integers(0, 5)),
+        fronthaul_ms=rng.choice([0, 20, 45, 120], rrhs).tolist(),
+        share_capacity=bool(rng.integers(2)),
+        refill_scale=float(rng.choice([0, 0.2, 1, 3])),
+    )
+
+
+def odd_ndn(rng):
+    nodes = int(rng.integers(1, 8))
+    return NDNFogEnv(
+        contents=6,
+        periods=3,
+        period=float(rng.choice([0.1, 30, 3600])),  # from all Interests overlapping to none
+        requests_per_user=float(rng.choice([1, 12])),
+        parent=[int(rng.integers(-1, k)) if k < 2 else int(rng.integers(k)) for k in range(nodes)],
+        store_slots=rng.integers(0, 3, nodes).tolist(),
+        d2d=bool(rng.integers(2)),
+        ip_only_users=[0] * (rng.random() < 0.3),
+        fog_app_share=float(rng.choice([0, 0.3])),
+    )
+
+
+@pytest.mark.parametrize("make", [odd_cooperative, odd_ndn])
+def test_no_policy_goes_below_the_bound_on_odd_networks(make):
+    for seed in range(25):
+        env = make(np.random.default_rng(seed))
+        names = set(baselines_of(type(env))) - {"tuned"}
+        outcomes = play(env, {name: make_policy(name, env) for name in names}, seed)
+        bound = episode_bound(env)
+        assert all(outcome.cost >= bound for outcome in outcomes.values()), env.settings
