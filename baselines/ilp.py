@@ -18,23 +18,15 @@ class Outcome:
     """Proven to have no feasible point."""
 
 
-def minimise(model: pulp.LpProblem, time_limit_s: float, node_limit: int | None = None) -> Outcome:
-    """Solve `model`, whose objective has no constant term, to a gap of zero or a limit.
-
-    Unlike a time limit, a `node_limit` gives the same outcome on every machine.
-    """
-    options = {"mip_feasibility_tolerance": 1e-9}
-    if node_limit is not None:
-        options["mip_max_nodes"] = node_limit
-    model.solve(pulp.HiGHS(msg=False, timeLimit=time_limit_s, gapRel=0, gapAbs=0, **options))
+def minimise(model: pulp.LpProblem, time_limit_s: float) -> Outcome:
+    """Solve `model`, whose objective has no constant term, to a gap of zero or the time limit."""
+    exact = {"gapRel": 0, "gapAbs": 0, "mip_feasibility_tolerance": 1e-9}
+    model.solve(pulp.HiGHS(msg=False, timeLimit=time_limit_s, **exact))
     # PuLP 3 reports "optimal" at the time limit too, and PuLP 4 reports differently: ask HiGHS.
     highs = model.solverModel
     status, info = highs.getModelStatus(), highs.getInfo()
     optimal = status == highspy.HighsModelStatus.kOptimal
-    stopped = status in (
-        highspy.HighsModelStatus.kTimeLimit,
-        highspy.HighsModelStatus.kSolutionLimit,
-    )
+    stopped = status == highspy.HighsModelStatus.kTimeLimit
     searched = (optimal or stopped) and info.mip_node_count >= 0
     return Outcome(
         has_solution=info.primal_solution_status == int(highspy.kSolutionStatusFeasible),

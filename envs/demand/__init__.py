@@ -23,12 +23,13 @@ def open_demand(settings: DemandSettings, cells: int | None, default_cells: int)
         return SyntheticDemand(settings, cells or default_cells)
     from edgecache.envs.demand.replay import TraceDemand  # polars is slow to import
 
-    stamps = tuple(_stamp(Path(name)) for name in settings.trace)
+    stamps = tuple(file_stamp(Path(name)) for name in settings.trace)
     whole = settings.model_copy(update={"split": "train"})
     return TraceDemand(settings, *_load(whole, cells, default_cells, stamps))
 
 
-def _stamp(path: Path) -> tuple[int, ...]:
+def file_stamp(path: Path) -> tuple[int, ...]:
+    """A key that changes when the file does."""
     try:
         status = path.stat()
     except (OSError, ValueError):
