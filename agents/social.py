@@ -7,15 +7,17 @@ import numpy as np
 import torch
 from scipy.special import expit
 from stable_baselines3.common.type_aliases import Schedule
-from torch import nn
 
 from edgecache.agents.device_policy import Choose, DevicePolicy, Seen, gathered, twin_lead
 from edgecache.agents.scoring import Scorer, sample, squash, unsquash
 from edgecache.agents.social_features import RRH, USER, rrh_rows, user_rows
 from edgecache.agents.twin_policy import Decisions
+from edgecache.envs.social.env import PRICES
 
 _WIDTH = 48
-_ROWS = 4096
+_ROWS = 2048
+_TRACE = 0.3  # GAE's lambda: who meets whom later is mostly luck, which the critic averages out
+_VALUE_SCALE = 0.1  # direct transmissions per unit of the critic's output
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +25,19 @@ class _Part:
     """The choices of the users, or of the RRHs, in N environments."""
 
     rows: np.ndarray
+    free: np.ndarray
+    """Where there was something to choose."""
     chosen: np.ndarray
     surprise: np.ndarray
-    """`chosen` less its probability; 0 where there was nothing to choose."""
+    """`chosen` less its probability."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Record:
+    users: _Part
+    rrhs: _Part
+    direct_cost: float
+    """Of sending the content from the core to one user."""
 
 
 class SocialPolicy(DevicePolicy):
@@ -35,55 +47,80 @@ class SocialPolicy(DevicePolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.user_net, self.rrh_net = Scorer(USER, _WIDTH), Scorer(RRH, _WIDTH // 2)
-        self.value_net = nn.Linear(USER, 1)
+        self.critic = Scorer(USER, _WIDTH // 2)
         self._make_optimizer(lr_schedule)
 
     def default_steps(self) -> int:
         (width,) = self.action_space.shape or ()
-        return int(1.2e9 / (2000 + width**2))
+        return int(7e8 / (2000 + width**2))
 
-    def _act(self, seen: Seen, choose: Choose) -> tuple[np.ndarray, tuple[_Part, _Part]]:
-        def decide(net: Scorer, rows: np.ndarray, open_: Any) -> tuple[np.ndarray, _Part]:
+    def _act(self, seen: Seen, choose: Choose) -> tuple[np.ndarray, _Record]:
+        def decide(net: Scorer, rows: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, _Part]:
             logits = net(self._tensor(rows))
             noisy = choose(logits)
-            chosen = (noisy > 0) & open_
-            return noisy, _Part(rows, chosen, chosen - expit(logits.detach().cpu().numpy()) * open_)
+            chosen, chance = (noisy > 0) & free, expit(logits.detach().cpu().numpy()) * free
+            return noisy, _Part(rows, free, chosen, chosen - chance)
 
         for_users, users = decide(self.user_net, user_rows(seen), seen["holders"] == 0)
-        for_rrhs, rrhs = decide(self.rrh_net, rrh_rows(seen, users.chosen), True)
-        return squash(np.hstack([for_users, for_rrhs])).astype(np.float32), (users, rrhs)
+        every_rrh = np.ones(seen["cached"].shape, dtype=bool)
+        for_rrhs, rrhs = decide(self.rrh_net, rrh_rows(seen, users.chosen), every_rrh)
+        price = dict(zip(PRICES, seen["prices"][0].tolist(), strict=True))
+        direct_cost = price["size"] * (price["ran_cost"] + price["fronthaul_cost"] or 1.0)
+        actions = squash(np.hstack([for_users, for_rrhs])).astype(np.float32)
+        return actions, _Record(users, rrhs, direct_cost)
 
     def _noisy_logits(self, seen: Seen, actions: np.ndarray) -> np.ndarray:
         return unsquash(actions)
 
     def _value(self, seen: Seen) -> torch.Tensor:
-        return self.value_net(self._tensor(user_rows(seen))).mean(dim=1)
+        return -self._to_go(*map(self._tensor, (user_rows(seen), 1 - seen["holders"])))[:, None]
+
+    def _to_go(self, rows: torch.Tensor, waiting: torch.Tensor) -> torch.Tensor:
+        """The content's remaining cost in direct transmissions, as a sum over those who lack it."""
+        return _VALUE_SCALE * (self.critic(rows) * waiting).sum(dim=-1)
 
     def credit(
-        self, records: list[Any], infos: list[list[dict[str, Any]]], rng: np.random.Generator
+        self, records: list[_Record], infos: list[list[dict[str, Any]]], rng: np.random.Generator
     ) -> list[Decisions]:
         """A seed is credited with all that follows until the deadline, and a copy with its RRH."""
-        saved = np.concatenate(
-            [-gathered(infos, "cost")[..., None], gathered(infos, "rrh_savings")], 2
+        users, rrhs = _joined([r.users for r in records]), _joined([r.rrhs for r in records])
+        cost, saved = (
+            gathered(infos, "cost") / records[0].direct_cost,
+            gathered(infos, "rrh_savings"),
         )
-        going_on = 1 - gathered(infos, "deadline_reached")[..., None]
-        for step in reversed(range(len(saved) - 1)):
-            saved[step] += going_on[step] * saved[step + 1]
-        lead, decisions = twin_lead(saved), []
-        for kind, (net, columns) in enumerate(
-            ((self.user_net, np.s_[:1]), (self.rrh_net, np.s_[1:]))
+        going_on = 1 - gathered(infos, "deadline_reached")
+        rows, waiting = self._tensor(users.rows), self._tensor(users.free)
+        with torch.no_grad():
+            expected = self._to_go(rows, waiting).cpu().numpy()
+        for step in reversed(range(len(cost) - 1)):
+            later = _TRACE * cost[step + 1] + (1 - _TRACE) * expected[step + 1]
+            cost[step] += going_on[step] * later
+            saved[step] += going_on[step, :, None] * saved[step + 1]
+
+        decisions = []
+        for net, part, lead in (
+            (self.user_net, users, twin_lead(expected - cost)[..., None]),
+            (self.rrh_net, rrhs, twin_lead(saved)),
         ):
-            rows, chosen, surprise = (
-                np.array([getattr(record[kind], name) for record in records])
-                for name in ("rows", "chosen", "surprise")
-            )
-            advantage = np.broadcast_to(lead[..., columns], chosen.shape)
-            at, weight = sample(np.abs(advantage * surprise), rng, _ROWS)
-            bars = np.zeros(len(weight))
-            decisions.append(
-                self._either_or(net, rows[at], bars, chosen[at], weight * advantage[at])
-            )
-        return decisions
+            advantage = np.broadcast_to(lead, part.chosen.shape)
+            at, weight = sample(np.abs(advantage * part.surprise), rng, _ROWS)
+            bars, won = np.zeros(len(weight)), part.chosen[at]
+            decisions.append(self._either_or(net, part.rows[at], bars, won, weight * advantage[at]))
+
+        # The critic learns as a Gaussian model of these costs, each with the same advantage.
+        states = users.free.any(axis=2)
+        rows, waiting, seen = (self._tensor(a[states]) for a in (users.rows, users.free, cost))
+        variance = 10 * waiting.sum(dim=1)
+
+        def likelihood(at: torch.Tensor) -> torch.Tensor:
+            return -(self._to_go(rows[at], waiting[at]) - seen[at]).square() / (2 * variance[at])
+
+        return [*decisions, Decisions(likelihood, torch.ones_like(seen))]
+
+
+def _joined(steps: list[_Part]) -> _Part:
+    """The same with [T, N, ...] arrays."""
+    return _Part(*(np.array([getattr(part, name) for part in steps]) for name in vars(steps[0])))
 
 
 NETWORK = SocialPolicy

@@ -66,7 +66,7 @@ def rrh_rows(seen: Seen, seeds: np.ndarray) -> np.ndarray:
         return (values[:, None] @ seen[where])[:, 0]
 
     seeded, asked = summed(seeds, "attached"), summed(fetched, "attached")
-    _, _, fronthaul, storage, _, refill_scale = seen["prices"].T[:, :, None]
+    _, _, fronthaul, storage, _, refill_scale, _ = seen["prices"].T[:, :, None]
     price = storage * seen["progress"][:, 2:] + fronthaul * refill_scale * (1 - seen["cached"])
     columns = [
         np.log1p(seeded),
@@ -92,7 +92,7 @@ def _common(
 ) -> list[np.ndarray]:
     """[N, 1] each: the stage, the state of the whole group, and the prices."""
     stage, steps_left, length = seen["progress"].T[:, :, None]
-    ran, d2d, fronthaul, storage, unserved, refill_scale = seen["prices"].T[:, :, None]
+    ran, d2d, fronthaul, storage, unserved, refill_scale, _ = seen["prices"].T[:, :, None]
     direct = ran + fronthaul + _TINY
     return [
         stage == 0,

@@ -82,7 +82,8 @@ class SeedAtRelease(Policy):
     """Seeds once per content, and runs the RRHs by Definitions 4 and 5.
 
     An RRH takes a copy at the release if its utility is positive, and drops it for good when that
-    turns negative.
+    turns negative. The paper charges neither seeds nor copies for the fronthaul. The environment
+    does, so both count in the utility at the release.
     """
 
     def __init__(
@@ -106,4 +107,8 @@ class SeedAtRelease(Policy):
             settings.stage_time,
             elapsed,
         )
-        return action_of(holders, utility > 0 if released else progress.copies & (utility >= 0))
+        if not released:
+            return action_of(holders, progress.copies & (utility >= 0))
+        seeds = holders @ observation["attached"]
+        utility += settings.size * settings.fronthaul_cost * (seeds - settings.refill_scale)
+        return action_of(holders, utility > 0)

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edgecache.envs.demand import DemandSettings, dynamics
-from edgecache.envs.demand import _stamp as file_stamp
+from edgecache.envs.demand import DemandSettings, dynamics, file_stamp
 from edgecache.envs.social.episode import Content, Meetings, Rates, SocialEpisode
 from edgecache.envs.social.settings import SocialSettings
 from edgecache.inputs.limits import check_limit

@@ -22,6 +22,7 @@ PRICES = (
     "storage_cost",
     "unserved_cost",
     "refill_scale",
+    "size",
 )
 """The settings in the observation's `prices`, in order."""
 
@@ -49,7 +50,7 @@ class SocialDiffusionEnv(CachingEnv):
     | `attached` | n, L | 1 for each user's RRH during the coming step |
     | `whereabouts` | n, L | the long-run share of a user's time at each RRH |
     | `progress` | 3 | steps since the release, steps left until the deadline, and a step's length |
-    | `prices` | 6 | `ran_cost`, `d2d_cost`, `fronthaul_cost`, `storage_cost`, `unserved_cost`, `refill_scale` |
+    | `prices` | 7 | `ran_cost`, `d2d_cost`, `fronthaul_cost`, `storage_cost`, `unserved_cost`, `refill_scale`, `size` |
 
     The estimates are renewed at each release, from earlier requests and contacts alone.
 

@@ -149,7 +149,7 @@ def test_the_planner_predicts_its_own_cost_when_the_fronthaul_is_free():
 
 
 def test_the_papers_policies_seed_once_and_never_take_a_copy_back():
-    env = SocialDiffusionEnv(contents=20, users=8, storage_cost=0.05)
+    env = SocialDiffusionEnv(contents=20, users=8, storage_cost=0.05, refill_scale=0)
     policy, held = make_policy("seed-one", env), []
     steps = infos(env, lambda seen: held.append(action := policy(seen)) or action)
     assert per_content(env, steps, "seeded").tolist() == [[1, 0, 0, 0, 0]] * 20
