@@ -18,10 +18,10 @@ class Outcome:
     """Proven to have no feasible point."""
 
 
-def minimise(model: pulp.LpProblem, time_limit_s: float) -> Outcome:
-    """Solve `model`, whose objective has no constant term, to a gap of zero or the time limit."""
-    exact = {"gapRel": 0, "gapAbs": 0, "mip_feasibility_tolerance": 1e-9}
-    model.solve(pulp.HiGHS(msg=False, timeLimit=time_limit_s, **exact))
+def minimise(model: pulp.LpProblem, time_limit_s: float, gap: float = 0.0) -> Outcome:
+    """Solve `model`, whose objective has no constant term, to a relative `gap` or the time limit."""
+    options = {"gapRel": gap, "gapAbs": 0, "mip_feasibility_tolerance": 1e-9}
+    model.solve(pulp.HiGHS(msg=False, timeLimit=time_limit_s, **options))
     # PuLP 3 reports "optimal" at the time limit too, and PuLP 4 reports differently: ask HiGHS.
     highs = model.solverModel
     status, info = highs.getModelStatus(), highs.getInfo()
@@ -30,7 +30,7 @@ def minimise(model: pulp.LpProblem, time_limit_s: float) -> Outcome:
     searched = (optimal or stopped) and info.mip_node_count >= 0
     return Outcome(
         has_solution=info.primal_solution_status == int(highspy.kSolutionStatusFeasible),
-        proven_optimal=optimal,
+        proven_optimal=optimal and gap == 0,
         bound=info.mip_dual_bound if searched and math.isfinite(info.mip_dual_bound) else -math.inf,
         infeasible=status == highspy.HighsModelStatus.kInfeasible,
     )
