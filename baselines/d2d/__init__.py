@@ -47,12 +47,16 @@ def _each_period(solver: Callable[[D2DProblem, float], Solution], env: D2DCachin
 _SOLVERS: dict[str, Any] = {
     name: partial(_solve_with, cache, share) for name, (cache, share, _) in _HEURISTICS.items()
 }
+# Sharing is a subset sum, whose last 0.1% can take minutes to close in every period.
+_NEAR_OPTIMAL = partial(optimal, gap=1e-3)
 _POLICIES = {
     **{
         name: Baseline("paper", summary, partial(_each_period, _SOLVERS[name]))
         for name, (_, _, summary) in _HEURISTICS.items()
     },
-    "mip": Baseline("paper", "the optimum of Eq. 3", partial(_each_period, optimal)),
+    "mip": Baseline(
+        "paper", "the MIP, to within 0.1% of its saving", partial(_each_period, _NEAR_OPTIMAL)
+    ),
     "random": Baseline("classic", "a random action each period", RandomPolicy),
     "tuned": Baseline("tuned", "a fitted forecast, solved with refills in view", Tuned),
     "oracle": Baseline("oracle", "knows the true rates, or on a trace the coming requests", Oracle),

@@ -11,9 +11,10 @@ from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_ILP_VARIABLES, check_limit
 
 
-def solve_mip(problem: D2DProblem, time_limit_s: float) -> Solution | None:
+def solve_mip(problem: D2DProblem, time_limit_s: float, gap: float = 0.0) -> Solution | None:
     """The optimum of Eq. 3, or the best that the time allowed; None if that is nothing.
 
+    With a `gap`, the search ends once the saving is within that share of the greatest.
     Raises `InputError` if the instance is proven to have no feasible placement.
     """
     check_limit("variables in the MIP", 2 * len(problem.sizes), MAX_ILP_VARIABLES, "use greedy")
@@ -49,7 +50,7 @@ def solve_mip(problem: D2DProblem, time_limit_s: float) -> Solution | None:
             model += used <= float(rooms[row, 0]) * (1 + SLACK) / 2 / scale
             model += used >= need / scale
 
-    outcome = minimise(model, time_limit_s)
+    outcome = minimise(model, time_limit_s, gap=gap)
     if outcome.infeasible:
         raise _infeasible(problem)
     for at, x in chosen.items():

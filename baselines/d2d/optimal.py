@@ -7,9 +7,9 @@ from edgecache.envs.budgets import SLACK
 from edgecache.envs.d2d.problem import D2DProblem
 
 
-def optimal(problem: D2DProblem, time_limit_s: float = 120.0) -> Solution:
+def optimal(problem: D2DProblem, time_limit_s: float = 120.0, gap: float = 0.0) -> Solution:
     """The optimum of Eq. 3. At the time limit: the best placement and bound known, not proven."""
-    found = solve_mip(problem, time_limit_s)
+    found = solve_mip(problem, time_limit_s, gap)
     if found and found.proven_optimal:
         return found
     bound = max(_simple_bound(problem), (found and found.bound) or 0.0)
