@@ -82,7 +82,7 @@ class EstimatePolicy(TwinPolicy):
         self._make_optimizer(lr_schedule)
 
     def default_steps(self) -> int:
-        return int(2.4e8 / (2200 + np.prod(self.action_space.shape or ())))
+        return int(1.6e8 / (2200 + np.prod(self.action_space.shape or ())))
 
     def forward(self, obs: Any, deterministic: bool = False) -> Any:
         raise InputError(f"{type(self).__name__} has no critic; train it with TwinPPO")
@@ -185,7 +185,8 @@ def _inputs(seen: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.
             "sizes": (seen["sizes"] > 0).astype(np.float32),
             "cached": np.zeros((count, cells + groups, contents), dtype=np.float32),
             "budget_of": np.arange(cells + groups)[None],
-            "budget_mb": within_reach * np.repeat(np.float32([1 / 8, 1]), [cells, groups]),
+            "budget_mb": within_reach
+            * np.repeat(np.array([1 / 8, 1], np.float32), [cells, groups]),
             "link_costs": np.ones((count, 4), dtype=np.float32),
         }
     )

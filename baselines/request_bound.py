@@ -85,7 +85,7 @@ def relax(
     prices = np.full((len(limits), blocks), savings.max() / (4 * limits.sum() + 1))
     supply = np.outer(limits, np.clip(count - _BLOCK * np.arange(blocks), 0, _BLOCK))
     requests = (cells, arrivals.contents, arrivals.begins[steps], settled)
-    network = (reach, savings, budgets.of_cache, *(np.array(part, float) for part in filling))
+    network = (reach, savings, budgets.of_cache, Filling(*(np.array(v, float) for v in filling)))
 
     kept, following = np.zeros((2, count, reach.shape[1]), dtype=np.int32)
     least = float(most.sum())
@@ -136,10 +136,7 @@ def _solve_chains(
     reach: np.ndarray,
     savings: np.ndarray,
     budget_of: np.ndarray,
-    keep_costs: np.ndarray,
-    floors: np.ndarray,
-    ceilings: np.ndarray,
-    fetch_costs: np.ndarray,
+    filling: Filling,
     catalogue: int,
     duals: np.ndarray,
     prices: np.ndarray,
@@ -150,6 +147,7 @@ def _solve_chains(
 
     It also fills `following`, each chain's next request, and counts the copies `kept`.
     """
+    keep_costs, floors, ceilings, fetch_costs = filling
     count, caches = len(cells), len(budget_of)
     paid = np.zeros(prices.shape)
     for g in range(len(prices)):

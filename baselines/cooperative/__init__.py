@@ -21,7 +21,7 @@ _PLACEMENTS: dict[str, tuple[Heuristic, str]] = {
     "femto-x": (paper.femto_x, "the greedy placement, planned without the U-turn"),
 }
 _ARCHITECTURES = {
-    "chc": ("cooperative", "PCD once a day, and RCR on each miss"),
+    "chc": ("cooperative", "PCD each period, and RCR on each miss"),
     "non-cooperative": ("non-cooperative", "chc without the U-turn"),
     "edge-only": ("edge-only", "chc with all slots in the RRHs, and no U-turn"),
     "cloud-only": ("cloud-only", "chc with all slots in the pool"),

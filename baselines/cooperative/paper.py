@@ -9,7 +9,7 @@ from edgecache.baselines.interface import Policy
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
 from edgecache.envs.cooperative.problem import CooperativeProblem
 from edgecache.envs.cooperative.steering import action_from
-from edgecache.envs.demand.episode import DAY_S, DECAYS
+from edgecache.envs.demand.episode import DECAYS
 from edgecache.envs.demand.window import AVERAGES
 
 
@@ -50,21 +50,18 @@ def femto_x(problem: CooperativeProblem) -> np.ndarray:
 
 
 class TwoPhases(Policy):
-    """CHC on one of the architectures: PCD once a day, and RCR on every miss.
+    """CHC on one of the architectures: PCD at the start of each period, and RCR on every miss.
 
-    Both work from a running count of each cell's requests, which halves in two periods. Of
-    the observed averages, that one gave the lowest cost on training episodes.
+    Both work from a running count of each cell's requests, which halves in two periods. On training
+    episodes a longer memory cost more, and so did running PCD only once a day.
     """
 
     def __init__(self, env: CooperativeCachingEnv, architecture: str) -> None:
         self.env, self.architecture = env, architecture
 
     def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
-        env, decay = self.env, DECAYS[0]
-        if env.window.row == 0:
-            env.use(architecture=self.architecture)
-        memory = (1 - decay ** float(observation["progress"][0])) / (1 - decay)
-        counts, held = observation[AVERAGES[0]].astype(float) * memory, env.held
-        if env.window.row % max(1, round(DAY_S / env.settings.period)) == 0:
-            held = pcd(CooperativeProblem(env.network, counts))
-        return action_from(held, counts)
+        if self.env.window.row == 0:
+            self.env.use(architecture=self.architecture)
+        memory = (1 - DECAYS[0] ** float(observation["progress"][0])) / (1 - DECAYS[0])
+        counts = observation[AVERAGES[0]].astype(float) * memory
+        return action_from(pcd(CooperativeProblem(self.env.network, counts)), counts)

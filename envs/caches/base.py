@@ -9,11 +9,13 @@ from gymnasium import spaces
 
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.caches.arrivals import arrivals_of
+from edgecache.envs.caches.limits import MAX_STORE_ENTRIES
 from edgecache.envs.caches.problem import CoverageProblem, Placement
 from edgecache.envs.caches.steering import Steering
 from edgecache.envs.demand import Episode
 from edgecache.envs.demand.window import Window, demand_spaces, quantities
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.limits import check_limit
 
 
 class RequestEnv(CachingEnv):
@@ -37,7 +39,7 @@ class RequestEnv(CachingEnv):
         info = self._serve(self._scores(action))
         info["demand"] = window.by_slot(window.episode.requests[window.row + 1])
         info["content_ids"] = window.ids
-        window.advance(cached=self._held_now().any(axis=0))
+        window.advance(cached=self._held_now().sum(axis=0) > 0)
         self.held = self._held_now()
         return self._observe(), -info["cost"] / self._reward_scale, window.finished, False, info
 
@@ -80,6 +82,7 @@ class RequestEnv(CachingEnv):
 
     def _set_spaces(self, caches: int, action_rows: int, **others: spaces.Space) -> None:
         slots = self.settings.slots
+        check_limit("caches x contents", caches * slots, MAX_STORE_ENTRIES)
         self.held = np.zeros((caches, slots), dtype=bool)
         self.action_space = spaces.Box(-1, 1, (action_rows * slots,), np.float32)
         self.observation_space = spaces.Dict(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgecache.envs.caches.stores import BELADY, RULES, Stores, admit, holds, touch
+from edgecache.envs.caches.stores import BELADY, RULES, Stores, admit, as_int, holds, touch
 from edgecache.envs.kernels import kernel
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.limits import check_limit
@@ -44,7 +44,7 @@ def _whole_numbers(name: str, values: np.ndarray) -> np.ndarray:
 
 @kernel
 def _replay(stores: Stores, objects: np.ndarray, sizes: np.ndarray, rule: int) -> np.ndarray:
-    count, cache = len(objects), np.int64(0)
+    count, cache = len(objects), as_int(0)
     following = np.zeros(count if rule == BELADY else 0, np.int64)
     earliest = np.zeros(stores.entries.shape[1], np.int64)  # counted from the end; 0 is never
     for i in range(len(following) - 1, -1, -1):

@@ -5,7 +5,7 @@ evicted first. A rule is then a choice of keys: none for FIFO and LRU, a count f
 the hand for SIEVE, the caller's for Belady's rule and for priorities.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +17,9 @@ LRU, FIFO, LFU, RANDOM, SIEVE, S3_FIFO, BELADY, PRIORITY = range(8)
 """BELADY and PRIORITY evict the lowest key. PRIORITY also turns away what does not beat it."""
 RULES = {"lru": LRU, "fifo": FIFO, "lfu": LFU, "random": RANDOM, "sieve": SIEVE, "s3-fifo": S3_FIFO}
 """The rules that need nothing but the requests so far."""
+
+as_int: Any = np.int64
+"""For arguments of kernels: numba would compile a callee again for a literal or a narrower type."""
 
 _MAIN, _SMALL, _GHOST = range(3)  # only S3-FIFO uses the last two
 _ENTRY = np.dtype(
@@ -137,7 +140,7 @@ def admit(stores: Stores, cache: int, content: int, size: int, rule: int, key: f
 def remove(stores: Stores, cache: int, content: int) -> None:
     entry = stores.entries[cache, content]
     queue = stores.queues[cache, entry.queue]
-    last = np.int64(stores.heaps[cache, entry.queue, queue.length])
+    last = as_int(stores.heaps[cache, entry.queue, queue.length])
     queue.length -= 1
     queue.used -= entry.size
     stores.entries[cache, last].place = entry.place
@@ -156,7 +159,7 @@ def _evict(stores: Stores, cache: int, rule: int) -> int:
         main.draw = main.draw * 6364136223846793005 + 1442695040888963407  # Knuth's MMIX generator
         place += ((main.draw >> 32) & 0xFFFFFFFF) * main.length >> 32
     while stores.queues[cache, origin].length > 0:
-        content = np.int64(stores.heaps[cache, origin, place])
+        content = as_int(stores.heaps[cache, origin, place])
         entry = stores.entries[cache, content]
         remove(stores, cache, content)
         if entry.hits >= (2 if origin == _SMALL else 1):  # another chance
@@ -171,7 +174,7 @@ def _evict(stores: Stores, cache: int, rule: int) -> int:
         ghost = stores.queues[cache, _GHOST]
         if origin == _SMALL and entry.size <= ghost.limit:
             while ghost.used + entry.size > ghost.limit:
-                remove(stores, cache, np.int64(stores.heaps[cache, _GHOST, 1]))
+                remove(stores, cache, as_int(stores.heaps[cache, _GHOST, 1]))
             entry.queue = _GHOST
             _push(stores, cache, content)
         return content
@@ -194,7 +197,7 @@ def _settle(stores: Stores, cache: int, content: int) -> None:
     """Move `content` up or down from its `place` until its heap is in order."""
     entries, heaps = stores.entries, stores.heaps
     entry = entries[cache, content]
-    queue, place = entry.queue, np.int64(entry.place)
+    queue, place = entry.queue, as_int(entry.place)
     length = stores.queues[cache, queue].length
     while place > 1:
         other = entries[cache, heaps[cache, queue, place // 2]]

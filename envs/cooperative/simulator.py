@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from edgecache.envs.caches.coverage import copy_gains
-from edgecache.envs.caches.stores import PRIORITY, Stores, admit, bar, holds, touch
+from edgecache.envs.caches.stores import PRIORITY, Stores, admit, as_int, bar, holds, touch
 from edgecache.envs.cooperative.problem import Network
 from edgecache.envs.kernels import kernel
 
 FROZEN, PLANNED = -1, -2
 """In place of a replacement rule: nothing changes, or each request brings its own priorities."""
+_NO_PAIRS, _NO_ESTIMATE = np.zeros((0, 2), np.int64), np.zeros((0, 0))
+_NO_PLAN = np.zeros((0, 0), np.float32)
 
 
 def refill(
@@ -47,9 +49,9 @@ def serve_requests(
     rule: int,
     cells: np.ndarray,
     contents: np.ndarray,
-    placed: np.ndarray,
-    estimate: np.ndarray,
-    plan: np.ndarray,
+    placed: np.ndarray = _NO_PAIRS,
+    estimate: np.ndarray = _NO_ESTIMATE,
+    plan: np.ndarray = _NO_PLAN,
 ) -> tuple[np.ndarray, np.ndarray]:
     """[N] the cache that serves each request, and the cache in which RCR keeps it; -1 for none.
 
@@ -105,7 +107,7 @@ def _serve(
     estimate: np.ndarray,
     plan: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    caches, one, keyed = savings.shape[1], np.int64(1), np.int64(PRIORITY)
+    caches, one, keyed = savings.shape[1], as_int(1), as_int(PRIORITY)
     held, gains = np.zeros(caches, np.bool_), np.zeros(caches)
     for pair in range(len(placed)):
         admit(stores, placed[pair, 0], placed[pair, 1], one, keyed, 0.0)
@@ -114,7 +116,7 @@ def _serve(
 
     sources, kept = np.zeros(len(cells), np.int64), np.zeros(len(cells), np.int64)
     for i in range(len(cells)):
-        cell, content, source, saving = cells[i], contents[i], np.int64(-1), 0.0
+        cell, content, source, saving = cells[i], contents[i], as_int(-1), 0.0
         for turn in range(caches + 1):  # ties go to the cell's own RRH, then to the pool
             cache = cell if turn == 0 else caches - turn
             if savings[cell, cache] > saving and holds(stores, cache, content):
@@ -167,4 +169,4 @@ def _reprice(
     copy_gains(savings, estimate[content], held, gains)
     for cache in range(len(held)):
         if held[cache]:
-            touch(stores, cache, content, np.int64(PRIORITY), gains[cache])
+            touch(stores, cache, content, as_int(PRIORITY), gains[cache])

@@ -152,10 +152,8 @@ class NDNFogEnv(RequestEnv):
         uncached, by_ndn = network.uncached_hops(cells, arrivals.ids[contents])
         transfer_s = network.transfer_s(arrivals.sizes_mb[contents])
         times = arrivals.times[period] + row * self.settings.period
-        deliveries = self.simulator.deliver(
-            *(values[by_ndn] for values in (times, cells, contents, transfer_s)),
-            self._keys(scores, period, by_ndn),
-        )
+        interests = times[by_ndn], cells[by_ndn], contents[by_ndn], transfer_s[by_ndn]
+        deliveries = self.simulator.deliver(*interests, self._keys(scores, period, by_ndn))
         return account(network, cells, uncached, by_ndn, transfer_s, deliveries)
 
     def _keys(self, scores: np.ndarray, period: slice, by_ndn: np.ndarray) -> np.ndarray | None:

@@ -49,10 +49,10 @@ class NDNSettings(DemandSettings):
     )
 
     rate_alpha: float = Field(1.0, gt=0, le=1e6, description="rate-hop: weight of the new rate")
-    rate_beta: float = Field(3.0, ge=0, le=1e6, description="rate-hop: weight of the old rate")
+    rate_beta: float = Field(1.0, ge=0, le=1e6, description="rate-hop: weight of the old rate")
     rate_refresh: float | None = Field(
         None, ge=1e-3, description="rate-hop: τ, seconds between updates; one period"
     )
     admission_chance: float = Field(
-        0.1, ge=0, le=1, description="prob: the chance that a store keeps passing Data"
+        0.05, ge=0, le=1, description="prob: the chance that a store keeps passing Data"
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgecache.envs.caches.stores import PRIORITY, Stores, admit, holds, touch
+from edgecache.envs.caches.stores import PRIORITY, Stores, admit, as_int, holds, touch
 from edgecache.envs.kernels import kernel
 from edgecache.envs.ndn.network import Network
 
@@ -169,7 +169,7 @@ def _run(
             elif strategy != EVERYWHERE:
                 key = np.float64(keys[content if strategy == SCORES else i, node])
             if key > 0 or strategy == RATE_HOP:
-                admit(stores, node, content, np.int64(1), rule, key)
+                admit(stores, node, content, as_int(1), rule, key)
 
         # Answer every waiting Interest. The list ends with the one that this Data was sent for.
         while True:
