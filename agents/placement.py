@@ -72,7 +72,7 @@ class SharedPolicy(TwinPolicy):
         return {**super()._get_constructor_parameters(), "width": self.width}
 
     def default_steps(self) -> int:
-        return int(5e8 / (1500 + np.prod(self.action_space.shape or ())))
+        return int(4e8 / (1500 + np.prod(self.action_space.shape or ())))
 
     # The networks.
 
