@@ -52,7 +52,7 @@ class SocialPolicy(DevicePolicy):
 
     def default_steps(self) -> int:
         (width,) = self.action_space.shape or ()
-        return int(7e8 / (2000 + width**2))
+        return int(6e8 / (2000 + width**2))
 
     def _act(self, seen: Seen, choose: Choose) -> tuple[np.ndarray, _Record]:
         def decide(net: Scorer, rows: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, _Part]:

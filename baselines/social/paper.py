@@ -8,9 +8,9 @@ import numpy as np
 
 from edgecache.baselines.interface import Policy
 from edgecache.envs.social.env import SocialDiffusionEnv, action_of
-from edgecache.envs.social.problem import SocialProblem
+from edgecache.envs.social.problem import RUNS, SocialProblem
 
-_RUNS_PER_RELEASE = 300  # of the simulator, where a policy plans for too many users for the chain
+_EXACT_USERS = 16  # a policy plans for every content, and the chain would take seconds for each
 
 
 def by_capacity(problem: SocialProblem) -> np.ndarray:
@@ -94,7 +94,9 @@ class SeedAtRelease(Policy):
 
     def __call__(self, observation: Any) -> np.ndarray:
         env, settings, progress = self.env, self.env.settings, self.env.progress
-        problem, released = replace(env.problem(), runs=_RUNS_PER_RELEASE), progress.stage == 0
+        runs = int(np.clip(1e7 / env.demand.users**2, 200, RUNS))
+        problem = replace(env.problem(), runs=runs, exact_users=_EXACT_USERS)
+        released = progress.stage == 0
         holders = self.solver(problem) if released else progress.holders
         if released or holders.sum() != self._holders:
             self._holders, self._since = int(holders.sum()), progress.stage

@@ -55,7 +55,7 @@ def search(env: SocialDiffusionEnv) -> dict[str, Any]:
     planned = users <= MAX_PLANNED_USERS
     # A rough count of the work per stage keeps the search at about the same time for any size.
     work = 1 + (2**users / 2000 if planned else users**2 / 8000)
-    contents = min(600, 6000 / (work * stages))
+    contents = min(600, 5000 / (work * stages))
     trials = Trials(env, max(2, round(contents / env.demand.contents)))
     steps = {
         name: step for name, (_, step) in (_SEARCH if planned else _FOR_RULE | _SEARCH).items()

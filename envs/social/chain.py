@@ -12,12 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.special import pdtrc
 
+from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
 
 MAX_EXACT_USERS = 20
 """The chain has 2^n states, and each further user doubles its time and memory."""
-MAX_JUMPS = 200_000
-"""Of the uniformised chain before a deadline: the largest total rate times the deadline."""
+MAX_JUMPS, MAX_WORK = 200_000, 2**31
+"""Jumps of the uniformised chain that are followed, and the same times the number of states."""
 
 
 def subset_sums(values: np.ndarray) -> np.ndarray:
@@ -97,34 +98,38 @@ class Chain:
         """
         rate, staying = self._uniform
         jumps, started = rate * duration, time.monotonic()
-        check_limit(
-            "the largest total rate times the deadline",
-            jumps,
-            MAX_JUMPS,
-            "check that the rates and the deadline use one unit of time",
-        )
+        most = min(MAX_JUMPS, MAX_WORK // self.states)
         # more[k] is the chance of more than k jumps.
-        more = pdtrc(np.arange(int(jumps + 10 * np.sqrt(jumps) + 30)), jumps)
-        more = more[: np.argmax(more <= tolerance) + 1]
+        more = pdtrc(np.arange(int(min(jumps + 10 * np.sqrt(jumps) + 30, most))), jumps)
+        more = more[: np.count_nonzero(more > tolerance) + 1]
         exactly = -np.diff(more, prepend=1.0)
 
         def jumped(values: np.ndarray) -> np.ndarray:
             return staying * values + (self._rates @ values) / rate
 
-        if per_time is not None:  # Horner's rule folds both sums into one sweep per jump
-            totals = np.zeros(self.states)
-            for now, later in zip(exactly[::-1], more[::-1] / rate, strict=True):
-                totals = jumped(totals) + now * final + later * per_time
-            return Partial(totals, float(more[-1]))
         totals, values = np.zeros(self.states), np.asarray(final, dtype=float)
-        for count, chance in enumerate(exactly):
-            totals += chance * values
-            before, values = values, jumped(values)
-            if count % 8 == 7 and np.abs(values - before).max() < 1e-15:
-                return Partial(totals + more[count] * values, 0.0)  # nothing spreads any more
-            if time.monotonic() - started > time_limit_s:
-                break
-        return Partial(totals, float(more[count]))
+        if per_time is not None:  # Horner's rule folds both sums into one sweep per jump
+            for now, later in zip(exactly[::-1], more[::-1] / rate, strict=True):
+                totals = jumped(totals) + now * values + later * per_time
+        else:
+            # Within n stays of the slowest kind the content has stopped spreading, on average; so
+            # once a jump changes less than this, all later ones together change next to nothing.
+            slowest = self.leaving.min(initial=rate, where=self.leaving > 0)
+            settled = 1e-12 * values.max() * slowest / (rate * self.users)
+            for count, chance in enumerate(exactly):
+                totals += chance * values
+                before, values = values, jumped(values)
+                if count % 8 == 7 and np.abs(values - before).max() <= settled:
+                    return Partial(totals + more[count] * values, 0.0)
+                if time.monotonic() - started > time_limit_s:
+                    return Partial(totals, float(more[count]))
+        if more[-1] > tolerance:
+            raise InputError(
+                f"the deadline spans {jumps:.3g} events at the fastest rates, and slow users "
+                f"still wait after {most:,}, the limit for {self.users} users; check that all "
+                "rates and the deadline use one unit of time"
+            )
+        return Partial(totals, float(more[-1]))
 
     @cached_property
     def _uniform(self) -> tuple[float, np.ndarray]:

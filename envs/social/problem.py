@@ -66,6 +66,8 @@ class SocialProblem:
     fronthaul_cost: float = 1.0
     """u_f."""
     runs: int = field(default=RUNS, kw_only=True)
+    exact_users: int = field(default=MAX_EXACT_USERS, kw_only=True)
+    """With more users than this, `cost` and `violations` simulate."""
 
     @property
     def users(self) -> int:
@@ -73,7 +75,7 @@ class SocialProblem:
 
     @property
     def exact(self) -> bool:
-        return self.users <= MAX_EXACT_USERS
+        return self.users <= self.exact_users
 
     # Every seed set at once, by state. Above the limit these raise an InputError.
 

@@ -14,7 +14,7 @@ from edgecache import InputError
 from edgecache.baselines import solve
 from edgecache.baselines.social import paper
 from edgecache.baselines.social.optimal import weak_bound
-from edgecache.envs.social.chain import Chain
+from edgecache.envs.social import chain
 from edgecache.envs.social.problem import SocialProblem
 
 CASE = Path(__file__).parent.parent / "cases" / "social.json"
@@ -100,10 +100,10 @@ def test_equal_rates_give_the_closed_form():
 
 def test_running_costs_up_to_a_time_equal_their_integral():
     problem = random_problem(1, 4)
-    chain, per_time = Chain(problem.access_rates, problem.contact_rates), np.arange(16.0)
-    integral = integrate.quad_vec(lambda t: chain.after(t, per_time).values, 0, 3)[0]
-    expected = integral + chain.after(3, per_time**2).values
-    assert chain.after(3, per_time**2, per_time).values == pytest.approx(expected)
+    after, per_time = problem.chain.after, np.arange(16.0)
+    integral = integrate.quad_vec(lambda t: after(t, per_time).values, 0, 3)[0]
+    expected = integral + after(3, per_time**2).values
+    assert after(3, per_time**2, per_time).values == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("users", "seeds"), [(5, []), (9, [2]), (14, [0, 5, 6])])
@@ -194,9 +194,13 @@ def test_above_the_limit_optimal_refuses_and_the_heuristics_simulate():
     assert "simulation" in problem.violations({"seeds": []})[0]
 
 
-def test_rates_in_another_unit_than_the_deadline_are_refused():
+def test_an_endless_deadline_is_solved_but_rates_in_mixed_units_are_refused(monkeypatch):
+    monkeypatch.setattr(chain, "MAX_JUMPS", 2000)
+    problem = replace(random_problem(0, 4), deadline=1e12)
+    assert solve(problem, "optimal").cost == problem.costs.min()
+    assert problem.analyse({"seeds": []}).delivery_ratio == pytest.approx(1)
     with pytest.raises(InputError, match="one unit of time"):
-        solve(replace(random_problem(0, 4), deadline=1e9), "optimal")
+        solve(replace(problem, contact_rates=1e9 * problem.contact_rates), "optimal")
 
 
 def changed_entry(row, column, value):
