@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> None:
             f"--time-limit must be a positive number of seconds, not {args.time_limit}"
         )
     if args.json:
-        check_writable(args.json)
+        check_writable(args.json, [args.instance])
     instance = read_json(args.instance)
     try:
         if "system" not in instance:

@@ -1,4 +1,4 @@
-"""`edgecache trace`: what the reader makes of a trace or a contact file."""
+"""Show what the reader makes of a trace or a contact file."""
 
 import argparse
 import os
@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import get_args
 
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.figures import FIGURE_FORMATS, save_figure
 from edgecache.inputs.printable import printable
 from edgecache.inputs.settings import Checked, parse_pairs
 from edgecache.inputs.storage import check_writable, write_bytes, write_json
 from edgecache.inputs.trace_options import TraceOptions
 
-_PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 class _CheckedOptions(Checked, TraceOptions):
@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         from edgecache.trace_plot import picture
 
-        write_bytes(args.plot, picture(data, summary, Path(args.plot).suffix.lower()[1:]))
+        save_figure(picture(data, summary), args.plot)
         _show([("Picture", args.plot)])
 
 
@@ -98,13 +98,10 @@ def _show(rows: list[tuple[str, str]]) -> None:
 
 def _check_outputs(args: argparse.Namespace) -> None:
     # In `--plot a.csv b.csv`, the first trace would be taken for the picture and overwritten.
-    if args.plot is not None and Path(args.plot).suffix.lower() not in _PICTURE_SUFFIXES:
+    if args.plot is not None and Path(args.plot).suffix.lower()[1:] not in FIGURE_FORMATS:
         raise InputError(
             f"--plot writes a .png, .svg or .pdf file, not '{printable(args.plot)}'; "
             "put the traces before --plot"
         )
-    inputs = {os.path.realpath(path) for path in args.files}
     for output in filter(None, (args.json, args.plot)):
-        check_writable(output)
-        if os.path.realpath(output) in inputs:
-            raise InputError(f"'{printable(output)}' is being read, and will not be overwritten")
+        check_writable(output, args.files)

@@ -1,7 +1,5 @@
 """The picture of `edgecache trace --plot`."""
 
-import io
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -22,8 +20,8 @@ from edgecache.inputs.trace_summary import duration, is_calendar_time, time_unit
 _MAX_BINS = 2000
 
 
-def picture(data: Trace | Contacts, summary: Mapping[str, Any], kind: str) -> bytes:
-    """Popularity beside activity over time, as a file of the given `kind`: png, svg or pdf."""
+def picture(data: Trace | Contacts, summary: Mapping[str, Any]) -> Figure:
+    """Popularity beside activity over time."""
     figure = Figure(figsize=(11, 4.2), dpi=130, layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(2, 3))
     if isinstance(data, Trace):
@@ -41,12 +39,7 @@ def picture(data: Trace | Contacts, summary: Mapping[str, Any], kind: str) -> by
     first, *others = (printable(Path(file["path"]).name)[:80] for file in summary["files"])
     title = f"{first} and {len(others)} more" if others else first
     figure.suptitle(title, parse_math=False, usetex=False)
-    output = io.BytesIO()
-    with warnings.catch_warnings():
-        # A file name in a script that the font lacks is drawn as boxes, which says enough.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(output, format=kind)
-    return output.getvalue()
+    return figure
 
 
 def _draw_ranks(axes: Axes, counts: NDArray[np.int64], exponent: float | None) -> None:

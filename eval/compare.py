@@ -90,9 +90,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     env_id = args.env or DEFAULT_ENV
-    settings = given_settings(args, environment_type(env_id).settings_type)
+    model = environment_type(env_id).settings_type
+    settings = given_settings(args, model)
+    files = model.parse(settings).files()
     for path in filter(None, (args.json, args.plot)):
-        check_writable(path)
+        check_writable(path, [args.config, args.model, *files])
     if args.plot:
         figure_format(args.plot)
     if args.model:

@@ -1,6 +1,7 @@
 """What every command shares: its parser, the environment options, and how it ends."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -69,6 +70,8 @@ def run_command(
     """Parse, run, and return the exit status: 2 for bad input, without a traceback."""
     parser = Parser(description=description)
     add_arguments(parser)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for terminals without Unicode
     try:
         run(parser.parse_args(argv))
         sys.stdout.flush()

@@ -56,6 +56,11 @@ class Checked(BaseModel):
         where = name + "".join(f"[{index}]" for index in position if isinstance(index, int))
         raise InputError(f"{what} {where} = {fault['input']!r:.80}: {message}")
 
+    def files(self) -> list[str]:
+        """The paths that these settings name."""
+        values = [getattr(self, name, None) or () for name in FILE_SETTINGS]
+        return [path for value in values for path in ([value] if isinstance(value, str) else value)]
+
     @classmethod
     def takes_text(cls, name: str) -> bool:
         """Whether `name` holds text, so that `--set name=2024` is not read as a number."""

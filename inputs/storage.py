@@ -3,7 +3,7 @@
 import json
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -45,9 +45,11 @@ def write_json(path: str | Path, data: Any) -> None:
     write_bytes(path, (json.dumps(data, indent=1, allow_nan=False) + "\n").encode())
 
 
-def check_writable(path: str | Path) -> None:
-    """Refuse an output path before the work whose result would go there."""
+def check_writable(path: str | Path, inputs: Iterable[str | Path | None] = ()) -> None:
+    """Refuse an output path before the work whose result would go there, or one of its `inputs`."""
     target = Path(path).absolute()
+    if os.path.realpath(path) in {os.path.realpath(name) for name in inputs if name}:
+        raise InputError(f"'{path}' is being read, and will not be overwritten")
     if target.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     if target.exists() and not target.is_file():

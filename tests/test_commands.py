@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -80,6 +81,13 @@ def test_a_trace_in_a_settings_file_is_found_beside_it(command, write_trace, tmp
     (tmp_path / "s.toml").write_text('trace = "requests.csv"')
     status, text, _ = command("compare", "--config", tmp_path / "s.toml", "--policies", "gateway")
     assert status == 0 and "40 periods" in text
+
+
+def test_a_result_never_replaces_an_input(command, write_trace, tmp_path):
+    trace, instance = write_trace(), shutil.copy(CASE, tmp_path)
+    for line in (["compare", "--trace", trace], ["solve", instance, "--policy", "gateway"]):
+        status, _, error = command(*line, "--json", trace if "compare" in line else instance)
+        assert status == 2 and "will not be overwritten" in error
 
 
 def test_compare_runs_as_a_script():
