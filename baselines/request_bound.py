@@ -54,7 +54,7 @@ class Relaxation:
     most_saved: float
     """No policy saves more, net of what it pays to fetch copies."""
     priorities: np.ndarray
-    """[N, C] how often the relaxed solutions keep each request's content; -1 out of reach."""
+    """[N, C] how firmly the relaxed solutions keep each request's content; -1 out of reach."""
 
 
 def relax(
@@ -87,23 +87,26 @@ def relax(
     requests = (cells, arrivals.contents, arrivals.begins[steps], settled)
     network = (reach, savings, budgets.of_cache, Filling(*(np.array(v, float) for v in filling)))
 
-    kept, following = np.zeros((2, count, reach.shape[1]), dtype=np.int32)
+    kept, leads = np.zeros((2, count, reach.shape[1]), dtype=np.float32)
     least = float(most.sum())
     for iteration in range(_ITERATIONS):
         if least <= enough:
             break
         rate = 0.02 ** (iteration / _ITERATIONS)
-        kept *= iteration > _ITERATIONS - _AVERAGED
+        if iteration == _ITERATIONS - _AVERAGED:
+            kept[:] = leads[:] = 0
         value, used, serving = _solve_chains(
-            *requests, *network, len(arrivals.ids), duals, prices, following, kept
+            *requests, *network, len(arrivals.ids), duals, prices, kept, leads
         )
         least = min(least, value + float(duals.sum() + (prices * supply).sum()))
         duals = np.clip(duals + 0.3 * rate * most * (serving - 1), granted, most)
         prices *= np.exp(0.8 * rate * np.clip(2 * (used - supply) / np.maximum(supply, 1), -1, 1))
 
-    soon = (following < count) / np.maximum(following - np.arange(count)[:, None], 1)
+    # A real cache strays from the relaxed solutions, and then how clear a choice was matters too.
+    clear = 3 * leads / (_AVERAGED * (savings.max() or 1))
+    ranks = kept / _AVERAGED + 1 + clear / (1 + np.abs(clear))
     priorities = np.full((count, caches + 1), -1, np.float32)  # the spare column takes the padding
-    np.put_along_axis(priorities, reach[cells], kept / _AVERAGED + soon, axis=1)
+    np.put_along_axis(priorities, reach[cells], ranks, axis=1)
     return Relaxation(least * (1 + 1e-9), priorities[:, :-1])  # the margin covers rounding
 
 
@@ -140,12 +143,12 @@ def _solve_chains(
     catalogue: int,
     duals: np.ndarray,
     prices: np.ndarray,
-    following: np.ndarray,
     kept: np.ndarray,
+    leads: np.ndarray,
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The chains' best total, the slots that they use per block, and what each u_j stands against.
 
-    It also fills `following`, each chain's next request, and counts the copies `kept`.
+    It also counts the copies `kept` after each request, and adds to `leads` what keeping is worth.
     """
     keep_costs, floors, ceilings, fetch_costs = filling
     count, caches = len(cells), len(budget_of)
@@ -163,7 +166,7 @@ def _solve_chains(
     choices = np.zeros(
         kept.shape, np.uint8
     )  # bit 0: keep if held; 1: take if not; 2: worth a fetch
-    total = 0.0
+    following, total, never = np.zeros(kept.shape, np.int32), 0.0, -1e3 * savings.max()
     for i in range(count - 1, -1, -1):
         cell, f = cells[i], contents[i]
         for k in range(reach.shape[1]):
@@ -178,6 +181,7 @@ def _solve_chains(
                 keep = worth[f, c] + rent_before(g, min(settled[i], then + 1)) - fetched
                 total += fetched + max(keep - taking, 0.0)
             lead = max(savings[cell, c] - duals[i], 0.0) + min(max(keep, 0.0), taking)
+            leads[i, k] += keep if then < count else never
             upcoming[f, c], following[i, k] = i, then
             worth[f, c] = lead - rent_before(g, i + 1)
             fetching[f, c] = max(worth[f, c] + rent_before(g, begins[i]) - fetch_costs[c], 0.0)

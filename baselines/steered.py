@@ -13,6 +13,7 @@ from edgecache.baselines.tuning import Trials, compass_search, remembered
 from edgecache.envs.caches.base import RequestEnv
 
 _EVALUATIONS = 60
+_LOOK_AHEAD = 0.4  # the oracle's discount per period
 _FORECAST = {  # name: (start, first step)
     "far_share": (0.3, 0.4),  # 0 takes a factor from the near forecast, 1 from the far one
     "far_load": (0.3, 0.4),
@@ -65,7 +66,11 @@ class Oracle(Policy):
 
     def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
         window = self.env.window
-        rates = window.by_slot(window.episode.rates[window.row + 1]).astype(float)
+        episode = window.episode
+        # One period's counts are too few to place by, so on a trace the next ones count a little.
+        coming = episode.rates[window.row + 1 :][: 8 if episode.rates is episode.requests else 1]
+        weights = _LOOK_AHEAD ** np.arange(len(coming))
+        rates = window.by_slot(np.tensordot(weights / weights.sum(), coming, 1))
         return self.env.steering.steer(observation, rates, self.knobs)[0]
 
 
@@ -85,7 +90,7 @@ def baselines(
     search: Search, oracle: Mapping[str, float], relaxed: Callable[[Any], Relaxation]
 ) -> dict[str, Baseline]:
     """`tuned`, `oracle`, and `hindsight`, which follows the `relaxed` episode's solution."""
-    knows = "knows the true rates, or on a trace the coming period's counts"
+    knows = "knows the true rates, or on a trace the coming periods' counts"
     follow = partial(Unattended, prepare=lambda env: env.follow(relaxed(env).priorities))
     return {
         "tuned": Baseline(

@@ -33,7 +33,7 @@ def episode_bound(env: CooperativeCachingEnv) -> float:
         other = network.arranged(architecture)
         least = uncached - _most_saved(arrivals, other, scale, uncached - bound)
         bound = min(bound, least if least >= bound else max(least, _cuts(arrivals, other, scale)))
-    return max(bound, 0.0)
+    return max(bound, 0.0) * (1 - 1e-12)  # a policy's cost is added up in another order
 
 
 def relaxed(env: CooperativeCachingEnv) -> Relaxation:
