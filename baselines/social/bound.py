@@ -24,8 +24,6 @@ from edgecache.envs.social.env import SocialDiffusionEnv
 from edgecache.envs.social.episode import Content, SocialEpisode
 from edgecache.envs.social.settings import SocialSettings
 
-MAX_INTEGER_SOURCES = 300
-"""With more sources than this, the programme is relaxed to a linear one."""
 _NODES = 200  # a limit on nodes, not on time, gives the same bound on every machine
 
 
@@ -34,8 +32,9 @@ class Plan:
     """For one content."""
 
     least_cost: float
+    """The solver's bound, which is the plan's cost unless it stopped at its limit on nodes."""
     seeds: np.ndarray
-    """[S, n] from the programme's solution, rounded if it was relaxed."""
+    """[S, n] of the best plan that the solver found."""
     copies: np.ndarray
     """[S, L]."""
 
@@ -87,17 +86,16 @@ def _best_plan(settings: SocialSettings, content: Content) -> Plan:
     unit = (
         settings.ran_cost + settings.fronthaul_cost or 1.0
     )  # the solver's tolerances are absolute
-    integer = sources <= MAX_INTEGER_SOURCES
     result = milp(
         np.repeat(prices, widths) / unit,
         constraints=LinearConstraint(matrix, lower, upper),
         bounds=Bounds(0, np.append(np.ones(sum(widths) - users), ~asks)),
-        integrality=np.repeat([integer, integer, 0, 0, 0, 0], widths),
+        integrality=np.repeat([1, 1, 0, 0, 0, 0], widths),
         options={"node_limit": _NODES, "mip_rel_gap": 0},
     )
 
     # If the solver fails, 0 is still a bound, and doing nothing still a plan.
-    least = (result.mip_dual_bound if integer else result.fun) or 0.0
+    least = result.mip_dual_bound or 0.0
     chosen = np.zeros(sum(widths), dtype=bool) if result.x is None else result.x > 0.5
     seeds = np.zeros((stages, users), dtype=bool)
     seeds[seed_stage, seed_user] = chosen[: len(seed_user)]

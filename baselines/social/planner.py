@@ -17,6 +17,8 @@ from edgecache.envs.social.settings import SocialSettings
 MAX_PLANNED_USERS = 14
 """Up to here, seeding is a dynamic programme over the chain's states."""
 _MAX_JUMPS = 200  # per stage; with faster rates the programme would be slow, and has little to add
+_SHORTLIST = 400  # seed sets whose copies are looked into
+_CELLS, _COUNTS = 6, 16  # RRHs and sizes from which seed sets are made without the chain
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class Planner:
         self.access, self.contact = rates.access, rates.contact * np.exp(chosen["contacts"])
         self._seed_cost = settings.ran_cost + chosen["seed_fronthaul"] * settings.fronthaul_cost
         self._fetch_fronthaul = chosen["fetch_fronthaul"] * settings.fronthaul_cost
+        self._fetch_cost = settings.ran_cost + self._fetch_fronthaul
         self._unserved_cost = settings.unserved_cost * np.exp(chosen["caution"])
         jumps = (self.access.sum() + self.contact.sum() / 4) * settings.stage_time
         planned = len(self.access) <= MAX_PLANNED_USERS and jumps <= _MAX_JUMPS
@@ -48,28 +51,53 @@ class Planner:
 
     def decide(self, now: Situation) -> tuple[np.ndarray, np.ndarray]:
         """[n] the users to seed, and [L] the copies to hold."""
-        lacking = np.flatnonzero(~now.holders)
-        if self.to_go is None:
-            seeds = self._by_rule(now)[None, lacking]
-        else:
-            states = state_of(now.holders) + subset_sums(2**lacking)
-            costs = self.to_go[now.stage, states]
-            seeds = subset_sums(np.eye(len(lacking), dtype=np.float32))
-            # Copies can make up for little, so only the most promising seed sets are looked into.
-            rough = costs + self._seed_cost * seeds.sum(axis=1)
-            shortlist = np.argsort(rough, kind="stable")[:400]
-            costs, seeds = costs[shortlist], seeds[shortlist]
+        seeds, costs = self._guessed(now) if self.to_go is None else self._listed(now, self.to_go)
+        left, fetched = self._stage_later(~now.holders - seeds)
+        without, with_copy = self._rrh_costs(now, seeds @ now.attached, left, fetched)
+        costs += self.settings.ran_cost * seeds.sum(axis=1)
+        costs += np.minimum(without, with_copy).sum(axis=1)
+        best = (costs - self._fetch_fronthaul * fetched.sum(axis=1)).argmin()
+        return seeds[best] > 0, with_copy[best] < without[best]
 
-        waiting = np.zeros((len(seeds), len(now.holders)))
-        waiting[:, lacking] = 1 - seeds
-        left, fetched = still_lacking(waiting, self.access, self.contact, self.settings.stage_time)
-        without, with_copy = self._rrh_costs(now, seeds @ now.attached[lacking], left, fetched)
-        best = 0
-        if self.to_go is not None:
-            costs = costs + self.settings.ran_cost * seeds.sum(axis=1)
-            costs += np.minimum(without, with_copy).sum(axis=1)
-            best = int((costs - self._fetch_fronthaul * fetched.sum(axis=1)).argmin())
-        return ~now.holders & (waiting[best] == 0), with_copy[best] < without[best]
+    def _listed(self, now: Situation, to_go: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[sets, n] the most promising of all seed sets, and the cost that follows each."""
+        held = state_of(now.holders)
+        added = subset_sums(2 ** np.flatnonzero(~now.holders))
+        costs = to_go[now.stage, held + added]
+        counts = subset_sums(np.ones((~now.holders).sum()))
+        best = np.argsort(costs + self._seed_cost * counts, kind="stable")[:_SHORTLIST]
+        return 1.0 * (added[best, None] >> np.arange(len(now.holders)) & 1), costs[best]
+
+    def _guessed(self, now: Situation) -> tuple[np.ndarray, np.ndarray]:
+        """The same without the chain: a few kinds of seed sets, judged by the mean field."""
+        settings, waiting = self.settings, 1.0 * ~now.holders
+        left, _ = self._stage_later(waiting)
+        spreading = self.contact @ left + 2 * self.access + left
+        merit = waiting * (left if now.stage == settings.stages - 1 else spreading)
+        order = np.argsort(-merit, kind="stable")
+        # The first few users overall, or at one RRH, where a single copy serves them all.
+        busiest = np.argsort(-merit @ now.attached, kind="stable")[:_CELLS]
+        among = np.vstack([waiting, waiting * now.attached.T[busiest]])
+        rank = among[:, order].cumsum(axis=1)[:, np.argsort(order)]
+        counts = np.unique(np.geomspace(1, len(waiting), _COUNTS).round())
+        sets = among * (rank <= np.append(0, counts)[:, None, None])
+        seeds = np.array(
+            list({row.tobytes(): row for row in sets.reshape(-1, len(order))}.values())
+        )
+
+        costs, waiting = np.zeros(len(seeds)), waiting - seeds
+        for stage in range(now.stage, settings.stages):
+            left, fetched = self._stage_later(waiting)
+            each = settings.d2d_cost * (waiting - left - fetched) + self._fetch_cost * fetched
+            if stage == settings.stages - 1:
+                each += self._unserved_cost * left
+                if stage > now.stage:  # there will be a last chance to seed
+                    each = np.minimum(each, self._seed_cost * waiting)
+            costs, waiting = costs + each.sum(axis=1), left
+        return seeds, costs
+
+    def _stage_later(self, waiting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return still_lacking(waiting, self.access, self.contact, self.settings.stage_time)
 
     def _rrh_costs(
         self, now: Situation, seeded: np.ndarray, left: np.ndarray, fetched: np.ndarray
@@ -89,7 +117,7 @@ class Planner:
 
     def _costs_to_go(self) -> np.ndarray:
         settings, chain = self.settings, Chain(self.access, self.contact)
-        extra = settings.ran_cost + self._fetch_fronthaul - settings.d2d_cost
+        extra = self._fetch_cost - settings.d2d_cost
         per_time = settings.d2d_cost * chain.leaving + extra * chain.over_lacking(self.access)
         to_go = np.empty((settings.stages, chain.states))
         later = self._unserved_cost * (chain.users - chain.holders.astype(float))
@@ -99,26 +127,3 @@ class Planner:
                 lacks, holds = later.reshape(-1, 2, 2**user).swapaxes(0, 1)
                 np.minimum(lacks, holds + self._seed_cost, out=lacks)
         return to_go
-
-    def _by_rule(self, now: Situation) -> np.ndarray:
-        """[n] keep up a number of holders; in the last stage, seed whoever may well be missed."""
-        settings, chosen, waiting = self.settings, self.chosen, 1.0 * ~now.holders
-        seeds = np.zeros(len(waiting), dtype=bool)
-        if now.stage < settings.stages - 1:
-            wanted = np.exp(chosen["first_seeds"] + min(chosen["growth"] * now.stage, 20))
-            wanted = max(0, round(wanted) - int(now.holders.sum()))
-            reach = (self.contact @ waiting + self.access) * waiting
-            seeds[np.argsort(-reach, kind="stable")[:wanted]] = True
-            return seeds & ~now.holders
-        while True:
-            left, fetched = still_lacking(waiting, self.access, self.contact, settings.stage_time)
-            unseeded = self._unserved_cost * left + settings.d2d_cost * (waiting - left - fetched)
-            gain = (
-                unseeded + (settings.ran_cost + self._fetch_fronthaul) * fetched - self._seed_cost
-            )
-            gain[waiting == 0] = 0
-            if gain.max() <= 0:
-                return seeds
-            # Each seed helps the others, so the rest are looked at again.
-            clearest = gain >= 0.9 * gain.max()
-            seeds[clearest], waiting[clearest] = True, 0.0

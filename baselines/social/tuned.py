@@ -10,18 +10,15 @@ from edgecache.baselines.tuning import Trials, compass_search, remembered
 from edgecache.envs.social.env import SocialDiffusionEnv, action_of
 from edgecache.envs.social.episode import Rates
 
-_FOR_RULE = {  # name: (start, first step)
-    "first_seeds": (1.0, 0.5),  # log of the number of seeds at the release
-    "growth": (0.3, 0.2),  # log of the factor by which the holders should grow per stage
-}
-_SEARCH = {
+_EVALUATIONS = 12
+_SEARCH = {  # name: (start, first step)
     "contacts": (0.0, -0.3),  # log of a factor on the contact rates
     "seed_fronthaul": (0.75, 0.15),  # the share of the fronthaul that a later seed will pay
     "keeping": (1.0, 0.5),  # a factor on a copy's expected use in the next stage
     "fetch_fronthaul": (0.8, 0.2),
     "caution": (0.0, 0.3),  # log of a factor on the cost of an unserved user
 }
-STARTS = {name: start for name, (start, _) in (_FOR_RULE | _SEARCH).items()}
+STARTS = {name: start for name, (start, _) in _SEARCH.items()}
 
 
 class Tuned(Policy):
@@ -51,15 +48,12 @@ class Tuned(Policy):
 
 def search(env: SocialDiffusionEnv) -> dict[str, Any]:
     """Search the planner's parameters by cost, on training episodes only."""
-    users, stages = env.demand.users, env.settings.stages
-    planned = users <= MAX_PLANNED_USERS
+    users = env.demand.users
     # A rough count of the work per stage keeps the search at about the same time for any size.
-    work = 1 + (2**users / 2000 if planned else users**2 / 8000)
-    contents = min(600, 5000 / (work * stages))
+    work = 1 + 2**users / 2000 if users <= MAX_PLANNED_USERS else 2 + users / 20 + users**2 / 20000
+    contents = min(600, 5000 / (work * env.settings.stages))
     trials = Trials(env, max(2, round(contents / env.demand.contents)))
-    steps = {
-        name: step for name, (_, step) in (_SEARCH if planned else _FOR_RULE | _SEARCH).items()
-    }
+    steps = {name: step for name, (_, step) in _SEARCH.items()}
     return compass_search(
-        lambda trial: trials.cost(Tuned(trials.env, trial)), STARTS, steps, 12 if planned else 20
+        lambda trial: trials.cost(Tuned(trials.env, trial)), STARTS, steps, _EVALUATIONS
     )

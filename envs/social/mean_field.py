@@ -10,12 +10,13 @@ def still_lacking(
 ) -> tuple[np.ndarray, np.ndarray]:
     """[..., n] each user's chance to lack the content after `duration`, and to have fetched it.
 
-    `lacking` and `access` are [..., n], and `contact` is [..., n, n].
+    `lacking` and `access` are [..., n], and the symmetric `contact` is [n, n] or [..., n, n].
     """
     fetched, step = np.zeros_like(lacking), duration / _SUBSTEPS
 
     def rates(state: np.ndarray) -> np.ndarray:
-        return access + (contact @ (1 - state)[..., None])[..., 0] + 1e-12
+        held = 1 - state if contact.ndim == 2 else (1 - state)[..., None, :]
+        return access + (held @ contact).reshape(state.shape) + 1e-12
 
     for _ in range(_SUBSTEPS):
         rate = rates(lacking * np.exp(-rates(lacking) * step / 2))  # the midpoint rule

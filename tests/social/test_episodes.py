@@ -11,7 +11,6 @@ from edgecache import InputError
 from edgecache.agents import Agent
 from edgecache.agents.social import SocialPolicy
 from edgecache.baselines import episode_bound, make_policy
-from edgecache.baselines.social import bound
 from edgecache.baselines.social.planner import Planner
 from edgecache.baselines.social.tuned import STARTS, Tuned
 from edgecache.envs.social.env import SocialDiffusionEnv
@@ -118,7 +117,7 @@ def least_by_enumeration(settings, content, progress):
 @pytest.mark.parametrize(
     "prices", [{}, {"unserved_cost": 0.7, "refill_scale": 0.2}, {"d2d_cost": 1.5}]
 )
-def test_the_bound_is_the_best_of_all_plans(prices, monkeypatch):
+def test_the_bound_is_the_best_of_all_plans(prices):
     env = SocialDiffusionEnv(users=4, rrhs=2, stages=2, contents=1, **prices)
     start = Progress(0, np.full(4, np.inf), np.zeros(2, dtype=bool))
     for seed in range(6):
@@ -127,10 +126,6 @@ def test_the_bound_is_the_best_of_all_plans(prices, monkeypatch):
         assert found <= least
         if "d2d_cost" not in prices:  # else the programme gains by declining a contact
             assert found == pytest.approx(least, rel=1e-4)
-        with monkeypatch.context() as patch:
-            patch.setattr(bound, "MAX_INTEGER_SOURCES", 0)
-            bound.best_plans.cache_clear()
-            assert 0.7 * found < episode_bound(env) <= found + 1e-6
 
 
 def test_hindsight_reaches_the_bound_and_planning_beats_the_paper():
@@ -146,6 +141,14 @@ def test_the_planner_predicts_its_own_cost_when_the_fronthaul_is_free():
     planner = Planner(env.settings, env.content.true, STARTS)
     seeding = np.array([state.bit_count() for state in range(32)])
     assert within_interval(costs, 100 * (planner.to_go[0] + seeding).min())
+
+
+def test_planning_by_the_mean_field_comes_close_to_the_dynamic_programme(monkeypatch):
+    env = SocialDiffusionEnv(users=9, contents=200)
+    exact = sum(info["cost"] for info in infos(env, Tuned(env, STARTS)))
+    monkeypatch.setattr("edgecache.baselines.social.planner.MAX_PLANNED_USERS", 0)
+    rough = sum(info["cost"] for info in infos(env, Tuned(env, STARTS)))
+    assert exact != rough < 1.05 * exact
 
 
 def test_the_papers_policies_seed_once_and_never_take_a_copy_back():
