@@ -17,6 +17,7 @@ from edgecache.envs.social.env import PRICES
 _WIDTH = 48
 _ROWS = 2048
 _TRACE = 0.3  # GAE's lambda: who meets whom later is mostly luck, which the critic averages out
+_ENTROPY = 0.02  # its bonus, in direct transmissions per nat, keeps close choices open
 _VALUE_SCALE = 0.1  # direct transmissions per unit of the critic's output
 
 
@@ -25,11 +26,10 @@ class _Part:
     """The choices of the users, or of the RRHs, in N environments."""
 
     rows: np.ndarray
+    logits: np.ndarray
     free: np.ndarray
     """Where there was something to choose."""
     chosen: np.ndarray
-    surprise: np.ndarray
-    """`chosen` less its probability."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,9 @@ class SocialPolicy(DevicePolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.user_net, self.rrh_net = Scorer(USER, _WIDTH), Scorer(RRH, _WIDTH // 2)
+        # The last step has its own weights. An untrained policy leaves nobody waiting that long,
+        # and shared weights would learn "never seed late" before they had seen one deadline.
+        self.last_net = Scorer(USER, _WIDTH // 2)
         self.critic = Scorer(USER, _WIDTH // 2)
         self._make_optimizer(lr_schedule)
 
@@ -55,15 +58,18 @@ class SocialPolicy(DevicePolicy):
         return int(6e8 / (2000 + width**2))
 
     def _act(self, seen: Seen, choose: Choose) -> tuple[np.ndarray, _Record]:
-        def decide(net: Scorer, rows: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, _Part]:
-            logits = net(self._tensor(rows))
-            noisy = choose(logits)
-            chosen, chance = (noisy > 0) & free, expit(logits.detach().cpu().numpy()) * free
-            return noisy, _Part(rows, free, chosen, chosen - chance)
+        def decide(rows: np.ndarray, logits: torch.Tensor, free: Any) -> tuple[np.ndarray, _Part]:
+            noisy, plain = choose(logits), logits.detach().cpu().numpy()
+            return noisy, _Part(rows, plain, np.broadcast_to(free, plain.shape), (noisy > 0) & free)
 
-        for_users, users = decide(self.user_net, user_rows(seen), seen["holders"] == 0)
-        every_rrh = np.ones(seen["cached"].shape, dtype=bool)
-        for_rrhs, rrhs = decide(self.rrh_net, rrh_rows(seen, users.chosen), every_rrh)
+        rows, last = user_rows(seen), seen["progress"][:, 1] <= 1
+        logits = torch.empty(rows.shape[:2], device=self.device)
+        for net, among in ((self.user_net, ~last), (self.last_net, last)):
+            if among.any():
+                logits[among] = net(self._tensor(rows[among]))
+        for_users, users = decide(rows, logits, seen["holders"] == 0)
+        rows = rrh_rows(seen, users.chosen)
+        for_rrhs, rrhs = decide(rows, self.rrh_net(self._tensor(rows)), True)
         price = dict(zip(PRICES, seen["prices"][0].tolist(), strict=True))
         direct_cost = price["size"] * (price["ran_cost"] + price["fronthaul_cost"] or 1.0)
         actions = squash(np.hstack([for_users, for_rrhs])).astype(np.float32)
@@ -97,13 +103,15 @@ class SocialPolicy(DevicePolicy):
             cost[step] += going_on[step] * later
             saved[step] += going_on[step, :, None] * saved[step + 1]
 
-        decisions = []
-        for net, part, lead in (
-            (self.user_net, users, twin_lead(expected - cost)[..., None]),
-            (self.rrh_net, rrhs, twin_lead(saved)),
+        decisions, by_seeds = [], twin_lead(expected - cost)[..., None]
+        for net, part, lead, among in (
+            (self.user_net, users, by_seeds, going_on[..., None]),
+            (self.last_net, users, by_seeds, 1 - going_on[..., None]),
+            (self.rrh_net, rrhs, twin_lead(saved) / records[0].direct_cost, 1),
         ):
-            advantage = np.broadcast_to(lead, part.chosen.shape)
-            at, weight = sample(np.abs(advantage * part.surprise), rng, _ROWS)
+            surprise = (part.chosen - expit(part.logits)) * part.free * among
+            advantage = lead - _ENTROPY * part.logits * surprise
+            at, weight = sample(np.abs(advantage * surprise), rng, _ROWS)
             bars, won = np.zeros(len(weight)), part.chosen[at]
             decisions.append(self._either_or(net, part.rows[at], bars, won, weight * advantage[at]))
 
