@@ -54,6 +54,8 @@ def test_solve(command, policy, tmp_path):
         ("compare --set split=tset", "did you mean 'test'"),
         ("compare --set rrhs", "KEY=VALUE"),
         ("compare --set rrhs=90000 --set contents=900000", "periods x cells x contents"),
+        ("compare --set rrhs=99999 --set pools=99999 --set contents=1", "RRHs x pools"),
+        ("compare --set period=1e9", "flash crowds"),
         ("compare --episodes 0", "episodes must"),
         ("compare --episodes 999999999", "episodes must"),
         ("compare --trace absent.csv", "absent.csv"),

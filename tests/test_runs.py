@@ -220,3 +220,17 @@ def test_a_mismatch_is_refused_or_noted(unbroken, command):
     assert status == 2 and "was trained on JointStorage-v0" in error
     status, text, _ = command("compare", *options, "--set", "rrhs=9")
     assert status == 0 and "ppo was trained with: rrhs=4." in text
+
+
+def test_a_run_folder_of_format_1_opens_whole(command, tmp_path):
+    """The folder was written by the release that made the format, and is never written again."""
+    folder = shutil.copytree(TESTS / "runs" / "format-1", tmp_path / "run")
+    stored = json.loads((folder / "comparison.json").read_text())
+    options = "--policies", "t-l-kp", "--episodes", 3
+    settings = "--config", folder / "settings.toml"
+    command("compare", "--model", folder, *settings, *options, "--json", tmp_path / "now.json")
+    now = json.loads((tmp_path / "now.json").read_text())
+    for name in ("ppo", "t-l-kp"):
+        assert now["policies"][name]["cost"] == pytest.approx(stored["policies"][name]["cost"])
+    assert command("train", "--out", folder, "--resume", "--steps", 144, *options)[0] == 0
+    assert [step for step, _ in curve(folder, "ppo")] == [0, 48, 96, 144]

@@ -9,6 +9,7 @@ from edgecache.envs.demand.episode import DAY_S, HALF_LIVES, Episode, usual_load
 from edgecache.envs.demand.settings import DemandSettings
 from edgecache.inputs.limits import MAX_EPISODE_ENTRIES, check_limit
 
+_MAX_CROWDS = 100_000
 _SWITCHES = ("drift", "life_cycles", "local_taste", "daily_cycle", "commuting", "flash_crowds")
 
 
@@ -34,6 +35,8 @@ class SyntheticDemand:
             settings = settings.model_copy(update=dict.fromkeys(_SWITCHES, 0.0))
         self.settings, self.cells = settings, cells
         self._check_size(settings.slots * (1 + dynamics.expected_births(settings)))
+        crowds = round(settings.flash_crowds * settings.periods * settings.period / DAY_S)
+        check_limit("the number of flash crowds in an episode", crowds, _MAX_CROWDS)
 
     def independent_episodes(self, seeds: list[int]) -> float:
         return len(set(seeds))

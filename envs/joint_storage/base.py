@@ -14,6 +14,7 @@ from edgecache.envs.joint_storage.problem import JointStorageProblem, Network, P
 from edgecache.envs.joint_storage.settings import JointStorageSettings
 from edgecache.envs.joint_storage.simulator import serve_period
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.limits import MAX_EPISODE_ENTRIES, check_limit
 
 
 class TwoTierEnv(CachingEnv):
@@ -41,6 +42,9 @@ class TwoTierEnv(CachingEnv):
         pools = given.pools or min(3, rrhs)
         if pools > rrhs:
             raise InputError(f"setting pools = {pools}: there are only {rrhs} RRHs")
+        # Synthetic demand has checked this already, but a trace's episodes are sized only later.
+        entries = 2 * rrhs * given.slots
+        check_limit("periods x cells x contents in the shortest episode", entries, MAX_EPISODE_ENTRIES)
         self.network = Network(
             np.arange(rrhs) * pools // rrhs, given.rrh_budget, given.bbu_budget, given.link_costs
         )

@@ -11,11 +11,12 @@ from pydantic import Field, model_validator
 from edgecache.envs.base import members
 from edgecache.envs.budgets import SLACK, Budgets
 from edgecache.inputs.errors import InputError
-from edgecache.inputs.limits import MAX_CELLS, MAX_CONTENTS
+from edgecache.inputs.limits import MAX_CELLS, MAX_CONTENTS, check_limit
 from edgecache.inputs.settings import Checked
 from edgecache.inputs.storage import check_format
 
 INSTANCE_FORMAT = 1
+_MAX_MEMBERSHIP = 100_000_000
 Amount = Annotated[float, Field(ge=0, le=1e15)]
 Placement = Mapping[str, Any] | np.ndarray
 """{"rrh": [contents per RRH], "bbu": [contents per pool]}, or [R + B, F] booleans, RRHs first."""
@@ -35,6 +36,9 @@ class Network:
     """W^R, W^B and W^C, per MB over the wireless, fronthaul and backhaul links."""
     capacities: np.ndarray | None = None
     """[R + B] c_r and d_b where they are fixed; None leaves them to the solver."""
+
+    def __post_init__(self) -> None:
+        check_limit("RRHs x pools", self.rrhs * self.pools, _MAX_MEMBERSHIP)
 
     @property
     def rrhs(self) -> int:
@@ -208,6 +212,7 @@ class _Instance(Checked):
     @model_validator(mode="after")
     def _shapes_agree(self) -> Self:
         rrhs = len(self.pool_of)
+        check_limit("pools x contents", (max(self.pool_of) + 1) * len(self.sizes), _MAX_MEMBERSHIP)
         expected: list[tuple[str, list | None, int, str]] = [
             ("popularity", self.popularity, rrhs, "RRH in pool_of"),
             ("users", self.users, rrhs, "RRH in pool_of"),
