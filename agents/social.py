@@ -66,7 +66,7 @@ class SocialPolicy(DevicePolicy):
         logits = torch.empty(rows.shape[:2], device=self.device)
         for net, among in ((self.user_net, ~last), (self.last_net, last)):
             if among.any():
-                logits[among] = net(self._tensor(rows[among]))
+                logits[torch.from_numpy(among)] = net(self._tensor(rows[among]))
         for_users, users = decide(rows, logits, seen["holders"] == 0)
         rows = rrh_rows(seen, users.chosen)
         for_rrhs, rrhs = decide(rows, self.rrh_net(self._tensor(rows)), True)
