@@ -7,7 +7,7 @@ import torch
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from edgecache.agents.twin_policy import Decisions, TwinPolicy
+from edgecache.agents.twin_policy import Decisions, TwinPolicy, gathered, twin_lead
 
 _WIDTH = 32
 _DISCOUNT = 0.5  # an allocation reaches into the next period's refills, and hardly further
@@ -71,8 +71,7 @@ class AllocationPolicy(TwinPolicy):
     def credit(
         self, records: list[Any], infos: list[list[dict[str, Any]]], rng: np.random.Generator
     ) -> list[Decisions]:
-        cost = np.array([[info["cost"] for info in step] for step in infos])
-        lead = cost[:, np.arange(cost.shape[1]) ^ 1] - cost
+        lead = -twin_lead(gathered(infos, "cost"))
         for t in reversed(range(len(lead) - 1)):
             lead[t] += _DISCOUNT * lead[t + 1]
         seen, actions = (self._tensor(np.concatenate(part)) for part in zip(*records, strict=True))

@@ -24,7 +24,7 @@ from torch.nn import functional
 
 from edgecache.agents.features import CELL, FOR_RRH, features
 from edgecache.agents.scoring import Scorer, arrays, sample
-from edgecache.agents.twin_policy import Decisions, TwinPolicy
+from edgecache.agents.twin_policy import Decisions, TwinPolicy, gathered, twin_lead
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.caches.steering import Steering
 from edgecache.inputs.errors import InputError
@@ -58,23 +58,9 @@ class _Record:
 class EstimatePolicy(TwinPolicy):
     """Weights are shared over cells and contents, so one model serves any size of network."""
 
+    needs = "savings"
     steering: ClassVar[Steering]
-
-    def __init__(
-        self,
-        observation_space: spaces.Space,
-        action_space: spaces.Space,
-        lr_schedule: Schedule,
-        **kwargs: Any,
-    ) -> None:
-        if (
-            not isinstance(observation_space, spaces.Dict)
-            or "savings" not in observation_space.spaces
-        ):
-            raise InputError(f"{type(self).__name__} was not made for this environment")
-        kwargs["features_extractor_class"] = CombinedExtractor  # unused, but must accept a Dict
-        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
-        self._trial: np.ndarray | None = None
+    _trial: np.ndarray | None = None
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.common_net, self.local_net = Scorer(FOR_RRH.stop, 48), Scorer(_TASTE + CELL, 12)
@@ -119,8 +105,7 @@ class EstimatePolicy(TwinPolicy):
     def credit(
         self, records: list[_Record], infos: list[list[dict[str, Any]]], rng: np.random.Generator
     ) -> list[Decisions]:
-        cost = np.array([[info["cost"] for info in step] for step in infos]).sum(axis=0)
-        lead = self._tensor(cost[np.arange(len(cost)) ^ 1] - cost)
+        lead = self._tensor(-twin_lead(gathered(infos, "cost").sum(axis=0, keepdims=True))[0])
         tried = self._tensor(records[0].knobs)
 
         def log_prob(at: torch.Tensor) -> torch.Tensor:

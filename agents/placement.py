@@ -15,7 +15,7 @@ from torch.nn import functional
 from edgecache.agents.credit import advantages
 from edgecache.agents.features import CELL, COPY, FOR_POOL, FOR_RRH, GROUP, Features, features
 from edgecache.agents.scoring import Scorer, arrays, log_density, sample, squash, unsquash
-from edgecache.agents.twin_policy import Decisions, TwinPolicy
+from edgecache.agents.twin_policy import Decisions, TwinPolicy, gathered
 from edgecache.envs.budgets import Budgets
 from edgecache.inputs.errors import InputError
 
@@ -38,6 +38,8 @@ class SharedPolicy(TwinPolicy):
     Stable-Baselines3's own `PPO`: `PPO(SharedPolicy, env)`.
     """
 
+    needs = "budget_of"
+
     def __init__(
         self,
         observation_space: spaces.Space,
@@ -46,18 +48,10 @@ class SharedPolicy(TwinPolicy):
         width: int = 32,
         **kwargs: Any,
     ) -> None:
-        if (
-            not isinstance(observation_space, spaces.Dict)
-            or "cached" not in observation_space.spaces
-        ):
-            raise InputError(
-                "SharedPolicy needs an environment that places contents, such as JointStorage-v0"
-            )
         self.width = width
         # Weight decay keeps the logits small enough for the noise to go on exploring.
         kwargs.setdefault("optimizer_class", torch.optim.AdamW)
         kwargs.setdefault("optimizer_kwargs", {"weight_decay": 0.2})
-        kwargs["features_extractor_class"] = CombinedExtractor  # unused, but must accept a Dict
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -145,15 +139,8 @@ class SharedPolicy(TwinPolicy):
     def credit(
         self, records: list[_Record], infos: list[list[dict[str, Any]]], rng: np.random.Generator
     ) -> list[Decisions]:
-        savings, held, ids, load = (
-            np.array([[info[key] for info in step] for step in infos], dtype=dtype)
-            for key, dtype in (
-                ("savings", np.float32),
-                ("held", bool),
-                ("content_ids", np.int64),
-                ("requests", float),
-            )
-        )
+        savings, held = gathered(infos, "savings", np.float32), gathered(infos, "held")
+        ids, load = gathered(infos, "content_ids"), gathered(infos, "requests")
         sizes, logits, margins = (
             np.array([getattr(record, name) for record in records])
             for name in ("sizes", "logits", "margins")
@@ -183,15 +170,8 @@ class SharedPolicy(TwinPolicy):
                 copy = _with_pool_choice(copy, held[t, n, rrhs + pool_of[c], f])
                 rows = np.hstack([copy, cell[t, n, c], group[t, n, pool_of[c], f, FOR_RRH]])
             at = t, n, c + tier.start, f
-            decisions.append(self._decisions(net, rows, bar[at], held[at], weight * advantage[at]))
+            decisions.append(self._either_or(net, rows, bar[at], held[at], weight * advantage[at]))
         return decisions
-
-    def _decisions(self, net: Scorer, *columns: np.ndarray) -> Decisions:
-        rows, bar, held, advantage = map(self._tensor, columns)
-        sign = 2 * held - 1
-        return Decisions(
-            lambda at: functional.logsigmoid(sign[at] * (net(rows[at]) - bar[at])), advantage
-        )
 
 
 def _with_pool_choice(copy: np.ndarray, pool_holds: np.ndarray) -> np.ndarray:

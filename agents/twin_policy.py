@@ -3,10 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
+from gymnasium import spaces
+from stable_baselines3.common.torch_layers import CombinedExtractor
+from torch.nn import functional
+from edgecache.agents.scoring import Scorer
+from edgecache.inputs.errors import InputError
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
@@ -23,6 +28,24 @@ class Decisions:
 
 class TwinPolicy(ActorCriticPolicy):
     """A policy that can share out the difference between two runs of one episode."""
+
+    needs: ClassVar[str | None] = None
+    """The key that marks the observations which this network reads; None for flat ones."""
+
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Schedule,
+        **kwargs: Any,
+    ) -> None:
+        keys = getattr(observation_space, "spaces", [None])
+        if self.needs not in keys:
+            wanted = f"observations with {self.needs!r}" if self.needs else "flat observations"
+            raise InputError(f"{type(self).__name__} needs {wanted}; this environment has others")
+        if self.needs:
+            kwargs["features_extractor_class"] = CombinedExtractor  # unused, but must take a Dict
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     @abstractmethod
     def explore(self, observations: Any, rng: np.random.Generator) -> tuple[np.ndarray, Any]:
@@ -44,3 +67,23 @@ class TwinPolicy(ActorCriticPolicy):
 
     def _tensor(self, values: np.ndarray) -> torch.Tensor:
         return torch.as_tensor(values, dtype=torch.float32, device=self.device)
+
+    def _either_or(
+        self, net: Scorer, rows: np.ndarray, bar: np.ndarray, won: np.ndarray, advantage: np.ndarray
+    ) -> Decisions:
+        """Decisions on whether the noisy logit of each of `rows` beat its `bar`."""
+        inputs, bars, sign = map(self._tensor, (rows, bar, 2.0 * won - 1))
+        return Decisions(
+            lambda at: functional.logsigmoid(sign[at] * (net(inputs[at]) - bars[at])),
+            self._tensor(advantage),
+        )
+
+
+def gathered(infos: list[list[dict[str, Any]]], key: str, dtype: Any = None) -> np.ndarray:
+    """[T, N, ...] one entry of every step's `info`."""
+    return np.array([[info[key] for info in step] for step in infos], dtype=dtype)
+
+
+def twin_lead(values: np.ndarray) -> np.ndarray:
+    """[T, N, ...] each environment's values less those of its twin."""
+    return values - values[:, np.arange(values.shape[1]) ^ 1]

@@ -44,9 +44,7 @@ def run(args: argparse.Namespace) -> None:
         raise unknown_name("policy", args.policy, POLICIES)
     capacity, in_bytes = _capacity(args.capacity)
     if args.json:
-        check_writable(args.json)
-        if os.path.realpath(args.json) in map(os.path.realpath, args.files):
-            raise InputError(f"'{args.json}' is being read, and will not be overwritten")
+        check_writable(args.json, args.files)
     trace = read_trace(args.files, reader_options(args))
     notes, sizes = trace.warnings(), np.ones(len(trace), dtype=np.int64)
     if trace.sizes_bytes is not None:

@@ -14,28 +14,19 @@ from edgecache.envs.caches.problem import CoverageProblem, Placement
 from edgecache.envs.caches.steering import Steering
 from edgecache.envs.demand import Episode
 from edgecache.envs.demand.window import Window, demand_spaces, quantities
+from edgecache.envs.windowed import WindowEnv
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
 
 
-class RequestEnv(CachingEnv):
+class RequestEnv(WindowEnv):
     """R cells, C caches and F content slots. `held` [C, F] is what the caches hold of those."""
 
     steering: ClassVar[Steering]
     held: np.ndarray
-    _window: Window | None = None
-
-    @property
-    def window(self) -> Window:
-        """The episode so far. Its `episode` holds the future, as `arrivals` does."""
-        if self._window is None:
-            raise gym.error.ResetNeeded("call reset() first")
-        return self._window
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        window = self.window
-        if window.finished:
-            raise gym.error.ResetNeeded("the episode has ended; call reset()")
+        window = self._unfinished_window()
         info = self._serve(self._scores(action))
         info["demand"] = window.by_slot(window.episode.requests[window.row + 1])
         info["content_ids"] = window.ids

@@ -13,11 +13,12 @@ from edgecache.envs.demand.window import Window
 from edgecache.envs.joint_storage.problem import JointStorageProblem, Network, Placement
 from edgecache.envs.joint_storage.settings import JointStorageSettings
 from edgecache.envs.joint_storage.simulator import serve_period
+from edgecache.envs.windowed import WindowEnv
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_EPISODE_ENTRIES, check_limit
 
 
-class TwoTierEnv(CachingEnv):
+class TwoTierEnv(WindowEnv):
     """RRH and BBU-pool caches that are placed anew each period."""
 
     system = "joint-storage"
@@ -51,19 +52,9 @@ class TwoTierEnv(CachingEnv):
         if self.fixed_capacities:
             self.network = replace(self.network, capacities=self.network.equal_shares())
         self.held = np.zeros((rrhs + pools, given.slots), dtype=bool)
-        self._window: Window | None = None
-
-    @property
-    def window(self) -> Window:
-        """The episode so far. Its `episode` holds the future, which is for oracles and bounds."""
-        if self._window is None:
-            raise gym.error.ResetNeeded("call reset() first")
-        return self._window
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        window = self.window
-        if window.finished:
-            raise gym.error.ResetNeeded("the episode has ended; call reset()")
+        window = self._unfinished_window()
         held = self._decode(action)
         info = serve_period(self.network, window, self.held, held, self.settings.refill_scale)
         self.held = held & ~window.advance(cached=np.any(held, axis=0))

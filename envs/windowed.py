@@ -1,0 +1,24 @@
+"""The base of the environments whose demand is requests for contents, period by period."""
+
+import gymnasium as gym
+
+from edgecache.envs.base import CachingEnv
+from edgecache.envs.demand.window import Window
+
+
+class WindowEnv(CachingEnv):
+    """Moves a `Window` over each episode. `_begin` sets `_window`."""
+
+    _window: Window | None = None
+
+    @property
+    def window(self) -> Window:
+        """The episode so far. Its `episode` holds the future, which is for oracles and bounds."""
+        if self._window is None:
+            raise gym.error.ResetNeeded("call reset() first")
+        return self._window
+
+    def _unfinished_window(self) -> Window:
+        if self.window.finished:
+            raise gym.error.ResetNeeded("the episode has ended; call reset()")
+        return self.window
