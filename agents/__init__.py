@@ -1,8 +1,10 @@
 """Networks with shared weights, the PPO that trains them, and their model files."""
 
 from edgecache.agents.allocation import AllocationPolicy
+from edgecache.agents.d2d import D2DPolicy
+from edgecache.agents.social import SocialPolicy
 from edgecache.agents.model import Agent, load_agent
 from edgecache.agents.placement import SharedPolicy
 from edgecache.agents.ppo import TwinPPO
 
-__all__ = ["Agent", "AllocationPolicy", "SharedPolicy", "TwinPPO", "load_agent"]
+__all__ = ["Agent", "AllocationPolicy", "D2DPolicy", "SharedPolicy", "SocialPolicy", "TwinPPO", "load_agent"]

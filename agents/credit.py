@@ -6,13 +6,15 @@ the other's baseline. Three more facts take out most of the remaining noise:
 - Savings add up over (cache, content). An RRH's decision is credited with its own row, and a
   pool's with its whole group, since the RRHs respond to it.
 - Once twins hold the same copies of a content again, what follows is chance, and is left out.
-- Contents compete for storage, so each pays rent for it. The rent of a step and tier is the one at
+- Contents compete for storage, so each pays rent for it. The rent of a step and budget is the one at
   which raising all of its scores together would gain nothing: the budget's shadow price.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-_POOLING = 3.0  # how strongly one pair's rent is drawn toward that of all pairs
+_POOLING = 3.0  # how strongly one budget's rent is drawn toward that of all pairs' budgets
 
 
 def advantages(
@@ -21,14 +23,15 @@ def advantages(
     surprise: np.ndarray,
     ids: np.ndarray,
     sizes: np.ndarray,
-    load: np.ndarray,
-    full: np.ndarray,
+    load: Sequence[np.ndarray],
+    full: Sequence[np.ndarray],
     pool_of: np.ndarray,
 ) -> np.ndarray:
     """[T, N, C, F] for T steps of N environments with C caches and F slots.
 
     `savings`, `held` and `surprise` (held less its probability) are [T, N, C, F]; `ids` and `sizes`
-    are [T, N, F]; `load` is [T, N]; `full` is [T, N, 2], whether each tier refused a copy.
+    are [T, N, F]. `load` and `full`, whether a copy was refused, hold [T, N, G] for each tier, which
+    has either one budget or one per cache.
     """
     rrhs, (steps, envs, caches, _) = len(pool_of), held.shape
     members = (np.arange(caches - rrhs)[:, None] == pool_of).astype(np.float32)
@@ -43,20 +46,21 @@ def advantages(
         return spread[:, ::2] - spread[:, 1::2]
 
     gain, extra_mb, push = map(difference, (savings, held * sizes[:, :, None], surprise))
-    load, full = load[:, ::2] + 1e-9, (full[:, ::2] | full[:, 1::2])
+    rrh_load, pool_load = (tier[:, ::2] + 1e-9 for tier in load)
+    rrh_full, pool_full = (tier[:, ::2] | tier[:, 1::2] for tier in full)
     own_later = np.zeros_like(gain[0, :, :rrhs])
     group_later = np.zeros_like(gain[0, :, rrhs:])
     for t in reversed(range(steps)):
         at_rrh, at_pool = extra_mb[t, :, :rrhs], extra_mb[t, :, rrhs:]
         apart = (at_rrh != 0) | (at_pool != 0)[:, pool_of]
         now, own_later = gain[t, :, :rrhs], own_later * apart
-        rent = _rent(push[t, :, :rrhs], now + own_later, at_rrh, load[t], full[t, :, 0])
+        rent = _rent(push[t, :, :rrhs], now + own_later, at_rrh, rrh_load[t], rrh_full[t])
         now = now - rent * at_rrh
         own_later += now
 
         group_later *= members @ apart.astype(np.float32) > 0
         group_later += members @ now + gain[t, :, rrhs:]
-        rent = _rent(push[t, :, rrhs:], group_later, at_pool, load[t], full[t, :, 1])
+        rent = _rent(push[t, :, rrhs:], group_later, at_pool, pool_load[t], pool_full[t])
         group_later -= rent * at_pool
         gain[t, :, :rrhs], gain[t, :, rrhs:] = own_later, group_later
 
@@ -78,10 +82,12 @@ def _shared_columns(ids: np.ndarray, held: np.ndarray) -> np.ndarray:
 def _rent(
     push: np.ndarray, gain: np.ndarray, extra_mb: np.ndarray, load: np.ndarray, full: np.ndarray
 ) -> np.ndarray:
-    """[pairs, 1, 1] the gain per MB of the copies that chance added; 0 while there is room."""
+    """[pairs, G, 1] the gain per MB of the copies that chance added; 0 while there is room."""
+    pairs, load, full = len(push), load.ravel(), full.ravel()
+    push, gain, extra_mb = (x.reshape(len(load), -1, x.shape[2]) for x in (push, gain, extra_mb))
     earned = np.einsum("pcu,pcu->p", push, gain) * full
     taken = np.maximum(np.einsum("pcu,pcu->p", push, extra_mb), 0) * full
     prior = load * earned.sum() / ((taken * load).sum() + 1e-30)
     weight = _POOLING * taken.mean() + 1e-30
     rent = np.maximum((earned + weight * prior) / (taken + weight), 0) * full * (taken.sum() > 0)
-    return rent.astype(np.float32)[:, None, None]
+    return rent.astype(np.float32).reshape(pairs, -1, 1)

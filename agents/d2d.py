@@ -11,16 +11,9 @@ from torch import nn
 
 from edgecache.agents.d2d_credit import Reversal, reverse_each, wanted_next
 from edgecache.agents.d2d_features import CONTENT, SPECTRUM, Features, features, spectrum_row
-from edgecache.agents.device_policy import (
-    Choose,
-    DevicePolicy,
-    Seen,
-    gathered,
-    noise_log_density,
-    twin_lead,
-)
+from edgecache.agents.device_policy import Choose, DevicePolicy, Seen, noise_log_density
 from edgecache.agents.scoring import Scorer, sample, squash, unsquash
-from edgecache.agents.twin_policy import Decisions
+from edgecache.agents.twin_policy import Decisions, gathered, twin_lead
 from edgecache.envs.d2d.decoding import fill
 from edgecache.envs.d2d.problem import BS, D2D
 
@@ -59,7 +52,7 @@ class _Record:
 class D2DPolicy(DevicePolicy):
     """Scores each content for the cache and for sharing, then sizes the split to the shares."""
 
-    env_id, needs = "D2DCaching-v0", "planned_mb"
+    needs = "planned_mb"
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.cache_net, self.share_net = Scorer(CONTENT, _WIDTH), Scorer(CONTENT, _WIDTH // 2)

@@ -2,18 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import torch
-from gymnasium import spaces
-from stable_baselines3.common.torch_layers import CombinedExtractor
-from stable_baselines3.common.type_aliases import Schedule
 from torch.nn import functional
 
-from edgecache.agents.scoring import Scorer, arrays
-from edgecache.agents.twin_policy import Decisions, TwinPolicy
-from edgecache.inputs.errors import InputError
+from edgecache.agents.scoring import arrays
+from edgecache.agents.twin_policy import TwinPolicy
 
 Seen = Mapping[str, np.ndarray]
 Choose = Callable[[torch.Tensor], np.ndarray]
@@ -23,25 +19,9 @@ Choose = Callable[[torch.Tensor], np.ndarray]
 class DevicePolicy(TwinPolicy):
     """Builds an action part by part, each part seeing the earlier ones.
 
-    Exploration adds logistic noise to the logits. It works with `TwinPPO` and, learning far more
-    slowly, with Stable-Baselines3's own `PPO`.
+    Exploration adds logistic noise to the logits. It works with `TwinPPO` and
+    with Stable-Baselines3's own `PPO`.
     """
-
-    env_id: ClassVar[str]
-    needs: ClassVar[str]
-    """A key that only the observations of `env_id` have."""
-
-    def __init__(
-        self,
-        observation_space: spaces.Space,
-        action_space: spaces.Space,
-        lr_schedule: Schedule,
-        **kwargs: Any,
-    ) -> None:
-        if self.needs not in getattr(observation_space, "spaces", ()):
-            raise InputError(f"{type(self).__name__} needs the observations of {self.env_id}")
-        kwargs["features_extractor_class"] = CombinedExtractor  # unused, but must accept a Dict
-        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     @abstractmethod
     def _act(self, seen: Seen, choose: Choose) -> tuple[np.ndarray, Any]:
@@ -90,29 +70,9 @@ class DevicePolicy(TwinPolicy):
 
         return self._tensor(self._act(arrays(observation), choose)[0])
 
-    def _either_or(
-        self, net: Scorer, rows: np.ndarray, bar: np.ndarray, won: np.ndarray, advantage: np.ndarray
-    ) -> Decisions:
-        """Decisions on whether the noisy logit of each of `rows` beat its `bar`."""
-        inputs, bars, sign = map(self._tensor, (rows, bar, 2.0 * won - 1))
-        return Decisions(
-            lambda at: functional.logsigmoid(sign[at] * (net(inputs[at]) - bars[at])),
-            self._tensor(advantage),
-        )
-
 
 def noise_log_density(noise: torch.Tensor) -> torch.Tensor:
     return functional.logsigmoid(noise) + functional.logsigmoid(-noise)
-
-
-def gathered(infos: list[list[dict[str, Any]]], key: str) -> np.ndarray:
-    """[T, N, ...] one entry of every step's `info`."""
-    return np.array([[info[key] for info in step] for step in infos])
-
-
-def twin_lead(values: np.ndarray) -> np.ndarray:
-    """[T, N, ...] each environment's values less those of its twin."""
-    return values - values[:, np.arange(values.shape[1]) ^ 1]
 
 
 def stacked(shape: tuple[int, ...], columns: list[Any]) -> np.ndarray:

@@ -182,8 +182,7 @@ def _inputs(seen: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.
 
 def _coming_demand(infos: list[list[dict[str, Any]]]) -> np.ndarray:
     """[T, N, R, F] the requests that each step's contents get, then and in later periods."""
-    demand = np.array([[info["demand"] for info in step] for step in infos], dtype=float)
-    ids = np.array([[info["content_ids"] for info in step] for step in infos])
+    demand, ids = gathered(infos, "demand", float), gathered(infos, "content_ids")
     for t in reversed(range(len(demand) - 1)):
         demand[t] += _DISCOUNT * demand[t + 1] * (ids[t] == ids[t + 1])[:, None]
     return demand

@@ -46,7 +46,7 @@ class Agent:
         env, record = env.unwrapped, self.record
         now = env.settings.model_dump(mode="json", exclude={"split", *FILE_SETTINGS})
         found = [
-            f"{name}={'default' if then is None else then}"
+            f"the default {name}" if then is None else f"{name}={then}"
             for name, value in now.items()
             if (then := record.settings.get(name, value)) != value
         ]

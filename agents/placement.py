@@ -28,6 +28,10 @@ class _Record:
     """[N, C, F]."""
     margins: np.ndarray
     """[N, C, 2] the noisy logit that a held copy had to beat, and that a refused one had to."""
+    budget_of: np.ndarray
+    """[C]."""
+    share: np.ndarray
+    """[N, G] the part of the recent load that each budget's caches stand in the way of."""
 
 
 class SharedPolicy(TwinPolicy):
@@ -134,7 +138,11 @@ class SharedPolicy(TwinPolicy):
 
         inputs, logits, scores = self._scores(observations, choose)
         margins = unsquash(_fill(observations, scores, slice(None))[1]).astype(np.float32)
-        return scores, _Record(inputs, observations["sizes"], logits.cpu().numpy(), margins)
+        budget_of = observations["budget_of"][0].astype(int)
+        own, above = budget_of[: len(inputs.pool_of)], budget_of[len(inputs.pool_of) + inputs.pool_of]
+        loads = observations["load"][:, :, 1].astype(float) + 0.1
+        share = np.array([np.bincount(np.r_[own, above], np.r_[x, x]) / x.sum() for x in loads])
+        return scores, _Record(inputs, observations["sizes"], logits.cpu().numpy(), margins, budget_of, share.round(6))
 
     def credit(
         self, records: list[_Record], infos: list[list[dict[str, Any]]], rng: np.random.Generator
@@ -154,8 +162,11 @@ class SharedPolicy(TwinPolicy):
             :, :, None
         ]
         refused = margins[..., 0] > 0
-        full = np.stack([refused[..., :rrhs].any(axis=2), refused[..., rrhs:].any(axis=2)], axis=2)
-        advantage = advantages(savings, held, surprise, ids, sizes, load, full, pool_of)
+        share = np.array([record.share for record in records])
+        budget_of = records[0].budget_of
+        refused = refused[..., np.unique(budget_of, return_index=True)[1]]
+        loads, full = (np.split(x, [budget_of[rrhs]], axis=2) for x in (load[..., None] * share, refused))
+        advantage = advantages(savings, held, surprise, ids, sizes, loads, full, pool_of)
 
         group, cell = (
             np.array([getattr(r.features, k) for r in records]) for k in ("group", "cell")

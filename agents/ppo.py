@@ -21,7 +21,7 @@ class TwinPPO(PPO):
     """PPO in which each episode is played twice, and each run is the other's baseline.
 
     One reward for thousands of choices is too little to learn from. Here the policy shares out the
-    difference between the twins over its decisions, so no critic is needed. A rollout is `pairs`
+    difference between the twins over its decisions. A rollout is `pairs`
     whole episodes, and its randomness depends only on `seed` and on how many came before: the
     weights, the optimiser and `rollouts` are all that it takes to continue a run exactly.
     """

@@ -8,10 +8,10 @@ import torch
 from scipy.special import expit
 from stable_baselines3.common.type_aliases import Schedule
 
-from edgecache.agents.device_policy import Choose, DevicePolicy, Seen, gathered, twin_lead
+from edgecache.agents.device_policy import Choose, DevicePolicy, Seen
 from edgecache.agents.scoring import Scorer, sample, squash, unsquash
 from edgecache.agents.social_features import RRH, USER, rrh_rows, user_rows
-from edgecache.agents.twin_policy import Decisions
+from edgecache.agents.twin_policy import Decisions, gathered, twin_lead
 from edgecache.envs.social.env import PRICES
 
 _WIDTH = 48
@@ -43,7 +43,7 @@ class _Record:
 class SocialPolicy(DevicePolicy):
     """Scores each user, then each RRH in view of the seeds. One model serves any number of both."""
 
-    env_id, needs = "SocialDiffusion-v0", "contact_rates"
+    needs = "contact_rates"
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.user_net, self.rrh_net = Scorer(USER, _WIDTH), Scorer(RRH, _WIDTH // 2)

@@ -47,13 +47,9 @@ def _search(env: RequestEnv, knobs: Search) -> dict[str, Any]:
     episodes = int(np.clip(round(3.5e5 / (env.held.size * env.settings.periods)), 2, 8))
     trials: Any = Trials(env, episodes)
     fitted = forecast.fit_near_and_far(trials.env, 2 * episodes)
-    start, steps = (
-        {name: pair[k] for name, pair in {**knobs, **_FORECAST}.items()} for k in (0, 1)
-    )
     return fitted | compass_search(
         lambda trial: trials.cost(Tuned(trials.env, knobs, fitted | trial)),
-        start,
-        steps,
+        {**knobs, **_FORECAST},
         _EVALUATIONS,
     )
 

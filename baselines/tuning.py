@@ -46,15 +46,15 @@ class Trials:
 
 def compass_search(
     cost: Callable[[dict[str, float]], float],
-    start: Mapping[str, float],
-    steps: Mapping[str, float],
+    space: Mapping[str, tuple[float, float]],
     evaluations: int,
 ) -> dict[str, float]:
     """Minimise a stepwise cost one coordinate at a time, with a fixed number of evaluations.
 
-    A fixed number, rather than a time, keeps the result the same on every machine.
+    `space` gives each parameter's start and first step. A fixed number, rather than a time, keeps
+    the result the same on every machine.
     """
-    best, step = dict(start), dict(steps)
+    best, step = ({name: pair[k] for name, pair in space.items()} for k in (0, 1))
     least, left = cost(best), round(_EFFORT * evaluations) - 1
     while left > 0:
         for name in step:

@@ -75,8 +75,8 @@ def test_credit_on_an_example_worked_by_hand():
         [7, 3, 2],
         [0, 3, 50],
     )  # the 50 comes after they agree
-    fixed = {"ids": ids, "sizes": np.ones((3, 2, 2)), "load": np.ones((3, 2))}
-    surprise, roomy = held - np.float32(0.5), np.zeros((3, 2, 2), dtype=bool)
+    fixed = {"ids": ids, "sizes": np.ones((3, 2, 2)), "load": np.ones((2, 3, 2, 1))}
+    surprise, roomy = held - np.float32(0.5), np.zeros((2, 3, 2, 1), dtype=bool)
     found = advantages(savings, held, surprise, **fixed, full=roomy, pool_of=np.array([0]))
     assert (found[0, 0, 1, 0], found[0, 1, 1, 1], found[0, 0, 1, 1]) == (7, -7, 0)
     # With a full budget that one marginal copy sets the rent, and so gains nothing.

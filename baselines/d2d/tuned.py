@@ -68,8 +68,7 @@ def search(env: D2DCachingEnv) -> dict[str, Any]:
     episodes = int(np.clip(2e5 / ((env.settings.slots + 200) * env.settings.periods), 2, 32))
     trials = Trials(env, episodes)
     fitted = forecast.fit_near_and_far(trials.env, 2 * episodes)
-    start, steps = ({name: pair[k] for name, pair in _SEARCH.items()} for k in (0, 1))
     found = compass_search(
-        lambda trial: trials.cost(Tuned(trials.env, fitted | trial)), start, steps, _EVALUATIONS
+        lambda trial: trials.cost(Tuned(trials.env, fitted | trial)), _SEARCH, _EVALUATIONS
     )
     return fitted | found

@@ -54,9 +54,8 @@ class TunedAllocation(Policy):
 
 def _search(env: StorageAllocationEnv) -> dict[str, Any]:
     trials = Trials(env, int(np.clip(round(5e5 / (env.held.size * env.settings.periods)), 2, 6)))
-    start, steps = ({name: pair[k] for name, pair in _SEARCH.items()} for k in (0, 1))
     return compass_search(
-        lambda trial: trials.cost(TunedAllocation(trials.env, trial)), start, steps, evaluations=150
+        lambda trial: trials.cost(TunedAllocation(trials.env, trial)), _SEARCH, evaluations=150
     )
 
 

@@ -61,8 +61,7 @@ def search(env: TwoTierEnv) -> dict[str, Any]:
     episodes = int(np.clip(round(1.2e6 / (env.held.size * env.settings.periods)), 2, 12))
     trials = Trials(env, episodes)
     fitted = forecast.fit_near_and_far(trials.env, 2 * episodes)
-    start, steps = ({name: pair[k] for name, pair in _SEARCH.items()} for k in (0, 1))
     found = compass_search(
-        lambda trial: trials.cost(Tuned(trials.env, fitted | trial)), start, steps, _EVALUATIONS
+        lambda trial: trials.cost(Tuned(trials.env, fitted | trial)), _SEARCH, _EVALUATIONS
     )
     return fitted | found

@@ -53,7 +53,6 @@ def search(env: SocialDiffusionEnv) -> dict[str, Any]:
     work = 1 + 2**users / 2000 if users <= MAX_PLANNED_USERS else 2 + users / 20 + users**2 / 20000
     contents = min(600, 5000 / (work * env.settings.stages))
     trials = Trials(env, max(2, round(contents / env.demand.contents)))
-    steps = {name: step for name, (_, step) in _SEARCH.items()}
     return compass_search(
-        lambda trial: trials.cost(Tuned(trials.env, trial)), STARTS, steps, _EVALUATIONS
+        lambda trial: trials.cost(Tuned(trials.env, trial)), _SEARCH, _EVALUATIONS
     )

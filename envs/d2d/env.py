@@ -2,17 +2,17 @@
 
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from edgecache.envs.base import CachingEnv, Metric
+from edgecache.envs.base import Metric
 from edgecache.envs.d2d.decoding import decode
 from edgecache.envs.d2d.demand import D2DDemand, D2DEpisode
 from edgecache.envs.d2d.problem import D2DProblem, Placement, split_of
 from edgecache.envs.d2d.settings import D2DSettings
 from edgecache.envs.d2d.simulator import serve_period
 from edgecache.envs.demand.window import Window, demand_spaces, quantities
+from edgecache.envs.windowed import WindowEnv
 from edgecache.inputs.errors import InputError
 
 CELL = (
@@ -29,7 +29,7 @@ CELL = (
 """The settings in the observation's `cell`, in order."""
 
 
-class D2DCachingEnv(CachingEnv):
+class D2DCachingEnv(WindowEnv):
     """Choose what the base station caches, what devices share, and how the spectrum is split.
 
     One base station serves N devices. A request for a cached content crosses the downlink. A
@@ -112,7 +112,6 @@ class D2DCachingEnv(CachingEnv):
         slots = self.settings.slots
         self.demand = D2DDemand(self.settings)
         self.held, self.split = np.zeros((2, slots), dtype=bool), self.settings.spectrum_split
-        self._window: Window | None = None
         self._cell = np.array([getattr(self.settings, name) for name in CELL], dtype=np.float32)
         self.action_space = spaces.Box(-1, 1, (2 * slots + 1,), np.float32)
         self.observation_space = spaces.Dict(
@@ -126,22 +125,13 @@ class D2DCachingEnv(CachingEnv):
         )
 
     @property
-    def window(self) -> Window:
-        """The episode so far."""
-        if self._window is None:
-            raise gym.error.ResetNeeded("call reset() first")
-        return self._window
-
-    @property
     def episode(self) -> D2DEpisode:
         """The whole episode. It holds the future, which is for oracles and bounds."""
         assert isinstance(self.window.episode, D2DEpisode)
         return self.window.episode
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        window = self.window
-        if window.finished:
-            raise gym.error.ResetNeeded("the episode has ended; call reset()")
+        window = self._unfinished_window()
         held, self.split = self._decode(action)
         info = serve_period(self.settings, window, self.held, held, self.split)
         self.held = held & ~window.advance(cached=held[0])

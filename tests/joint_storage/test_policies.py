@@ -45,5 +45,5 @@ def test_compass_search_finds_a_known_minimum():
         return (point["a"] - 2.3) ** 2 + abs(point["b"] + 0.7) + 0.1 * point["a"] * point["b"]
 
     evaluations = 200 / tuning._EFFORT
-    best = tuning.compass_search(cost, {"a": 0, "b": 0}, {"a": 1, "b": 1}, evaluations)
+    best = tuning.compass_search(cost, {"a": (0, 1), "b": (0, 1)}, evaluations)
     assert np.allclose([best["a"], best["b"]], [2.335, -0.7], atol=1e-3)
