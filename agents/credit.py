@@ -6,8 +6,8 @@ the other's baseline. Three more facts take out most of the remaining noise:
 - Savings add up over (cache, content). An RRH's decision is credited with its own row, and a
   pool's with its whole group, since the RRHs respond to it.
 - Once twins hold the same copies of a content again, what follows is chance, and is left out.
-- Contents compete for storage, so each pays rent for it. The rent of a step and budget is the one at
-  which raising all of its scores together would gain nothing: the budget's shadow price.
+- Contents compete for storage, so each pays rent for it. The rent of a step and budget is the one
+  at which raising all of its scores together would gain nothing: the budget's shadow price.
 """
 
 from collections.abc import Sequence
@@ -30,8 +30,8 @@ def advantages(
     """[T, N, C, F] for T steps of N environments with C caches and F slots.
 
     `savings`, `held` and `surprise` (held less its probability) are [T, N, C, F]; `ids` and `sizes`
-    are [T, N, F]. `load` and `full`, whether a copy was refused, hold [T, N, G] for each tier, which
-    has either one budget or one per cache.
+    are [T, N, F]. `load` and `full`, whether a copy was refused, hold [T, N, G] for each tier,
+    which has either one budget or one per cache.
     """
     rrhs, (steps, envs, caches, _) = len(pool_of), held.shape
     members = (np.arange(caches - rrhs)[:, None] == pool_of).astype(np.float32)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
-from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 from torch.nn import functional
@@ -17,7 +16,6 @@ from edgecache.agents.features import CELL, COPY, FOR_POOL, FOR_RRH, GROUP, Feat
 from edgecache.agents.scoring import Scorer, arrays, log_density, sample, squash, unsquash
 from edgecache.agents.twin_policy import Decisions, TwinPolicy, gathered
 from edgecache.envs.budgets import Budgets
-from edgecache.inputs.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +29,15 @@ class _Record:
     budget_of: np.ndarray
     """[C]."""
     share: np.ndarray
-    """[N, G] the part of the recent load that each budget's caches stand in the way of."""
+    """[N, G] the part of the recent load that passes each budget's caches."""
 
 
 class SharedPolicy(TwinPolicy):
     """Scores every (cache, content) with two small networks, one per tier, at any size.
 
     The pools choose first, and each RRH's score takes its pool's choice as an input. Exploration
-    adds logistic noise to the logits. It works with `TwinPPO` and, from the plain reward alone, with
-    Stable-Baselines3's own `PPO`: `PPO(SharedPolicy, env)`.
+    adds logistic noise to the logits. It works with `TwinPPO` and, from the plain reward alone,
+    with Stable-Baselines3's own `PPO`: `PPO(SharedPolicy, env)`.
     """
 
     needs = "budget_of"
@@ -139,10 +137,15 @@ class SharedPolicy(TwinPolicy):
         inputs, logits, scores = self._scores(observations, choose)
         margins = unsquash(_fill(observations, scores, slice(None))[1]).astype(np.float32)
         budget_of = observations["budget_of"][0].astype(int)
-        own, above = budget_of[: len(inputs.pool_of)], budget_of[len(inputs.pool_of) + inputs.pool_of]
+        own, above = (
+            budget_of[: len(inputs.pool_of)],
+            budget_of[len(inputs.pool_of) + inputs.pool_of],
+        )
         loads = observations["load"][:, :, 1].astype(float) + 0.1
         share = np.array([np.bincount(np.r_[own, above], np.r_[x, x]) / x.sum() for x in loads])
-        return scores, _Record(inputs, observations["sizes"], logits.cpu().numpy(), margins, budget_of, share.round(6))
+        return scores, _Record(
+            inputs, observations["sizes"], logits.cpu().numpy(), margins, budget_of, share.round(6)
+        )
 
     def credit(
         self, records: list[_Record], infos: list[list[dict[str, Any]]], rng: np.random.Generator
@@ -165,7 +168,9 @@ class SharedPolicy(TwinPolicy):
         share = np.array([record.share for record in records])
         budget_of = records[0].budget_of
         refused = refused[..., np.unique(budget_of, return_index=True)[1]]
-        loads, full = (np.split(x, [budget_of[rrhs]], axis=2) for x in (load[..., None] * share, refused))
+        loads, full = (
+            np.split(x, [budget_of[rrhs]], axis=2) for x in (load[..., None] * share, refused)
+        )
         advantage = advantages(savings, held, surprise, ids, sizes, loads, full, pool_of)
 
         group, cell = (

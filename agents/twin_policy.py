@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 import torch
 from gymnasium import spaces
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import CombinedExtractor
+from stable_baselines3.common.type_aliases import Schedule
 from torch.nn import functional
+
 from edgecache.agents.scoring import Scorer
 from edgecache.inputs.errors import InputError
-from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.type_aliases import Schedule
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """Run one cache over a trace and count its misses."""
 
 import argparse
-import os
 import re
 import sys
 from decimal import Decimal

@@ -1,7 +1,6 @@
 """Show what the reader makes of a trace or a contact file."""
 
 import argparse
-import os
 import sys
 from pathlib import Path
 from typing import get_args
@@ -10,9 +9,8 @@ from edgecache.inputs.errors import InputError
 from edgecache.inputs.figures import FIGURE_FORMATS, save_figure
 from edgecache.inputs.printable import printable
 from edgecache.inputs.settings import Checked, parse_pairs
-from edgecache.inputs.storage import check_writable, write_bytes, write_json
+from edgecache.inputs.storage import check_writable, write_json
 from edgecache.inputs.trace_options import TraceOptions
-
 
 
 class _CheckedOptions(Checked, TraceOptions):

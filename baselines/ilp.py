@@ -19,7 +19,7 @@ class Outcome:
 
 
 def minimise(model: pulp.LpProblem, time_limit_s: float, gap: float = 0.0) -> Outcome:
-    """Solve `model`, whose objective has no constant term, to a relative `gap` or the time limit."""
+    """Solve `model`, whose objective has no constant, to a relative `gap` or the time limit."""
     options = {"gapRel": gap, "gapAbs": 0, "mip_feasibility_tolerance": 1e-9}
     model.solve(pulp.HiGHS(msg=False, timeLimit=time_limit_s, **options))
     # PuLP 3 reports "optimal" at the time limit too, and PuLP 4 reports differently: ask HiGHS.

@@ -14,7 +14,9 @@ LAYERS = ["inputs", "envs", "baselines", "agents", "eval", "train", "app"]
 
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_a_folder_imports_only_from_those_above_it(layer):
-    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - ({"baselines"} if layer == "agents" else set())
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - (
+        {"baselines"} if layer == "agents" else set()
+    )
     for path in (ROOT / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("edgecache"):

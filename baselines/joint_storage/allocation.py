@@ -44,7 +44,9 @@ class TunedAllocation(Policy):
         matched = ((network.with_pools(seen["requests"]) * env.held).sum(axis=1) + 1) / load[:, 0]
         share = use * (load[:, 0].sum() / load[:, 3].sum()) ** busy
         share = np.clip(share * (1 - ending / seen["progress"][1]), 0, 1)
-        wanted = share * network.share_out(smooth**skew * (load[:, 0] / smooth) ** haste * matched**thrift)
+        wanted = share * network.share_out(
+            smooth**skew * (load[:, 0] / smooth) ** haste * matched**thrift
+        )
         inertia = np.clip(inertia, 0, 1) * (env.window.row > 0)
         # The knapsack leaves half a content unused on average; without it caches would only shrink.
         sizes = env.window.sizes_mb

@@ -3,11 +3,9 @@
 from abc import abstractmethod
 from typing import Any, ClassVar
 
-import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from edgecache.envs.base import CachingEnv
 from edgecache.envs.caches.arrivals import arrivals_of
 from edgecache.envs.caches.limits import MAX_STORE_ENTRIES
 from edgecache.envs.caches.problem import CoverageProblem, Placement

@@ -4,10 +4,9 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
-from edgecache.envs.base import CachingEnv, Metric
+from edgecache.envs.base import Metric
 from edgecache.envs.demand import Episode, open_demand
 from edgecache.envs.demand.window import Window
 from edgecache.envs.joint_storage.problem import JointStorageProblem, Network, Placement
@@ -45,7 +44,9 @@ class TwoTierEnv(WindowEnv):
             raise InputError(f"setting pools = {pools}: there are only {rrhs} RRHs")
         # Synthetic demand has checked this already, but a trace's episodes are sized only later.
         entries = 2 * rrhs * given.slots
-        check_limit("periods x cells x contents in the shortest episode", entries, MAX_EPISODE_ENTRIES)
+        check_limit(
+            "periods x cells x contents in the shortest episode", entries, MAX_EPISODE_ENTRIES
+        )
         self.network = Network(
             np.arange(rrhs) * pools // rrhs, given.rrh_budget, given.bbu_budget, given.link_costs
         )
