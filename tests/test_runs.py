@@ -16,6 +16,9 @@ from filelock import FileLock
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from edgecache.agents.tensor_file import read_tensors, write_tensors
+from edgecache.envs.registry import ENVIRONMENTS
+from edgecache.train.supervisor import Supervisor
+from edgecache.train.training import train
 
 TESTS = Path(__file__).parent
 SMALL = "--config", TESTS / "small" / "JointStorage-v0.toml"
@@ -66,10 +69,10 @@ def assert_same_run(folder, other):
 
 def test_charts_share_tags_and_the_model_is_the_best_validated(unbroken):
     agent = curve(unbroken, "ppo")
-    assert [step for step, _ in agent] == list(range(0, 577, 96))
+    assert [step for step, _ in agent] == list(range(0, 577, 48))
     for tag in ("validation/cost", "validation/gap_to_bound", "validation/rrh_hit_ratio"):
         assert len({value for _, value in curve(unbroken, "t-l-kp", tag)}) == 1
-        assert len(curve(unbroken, "ppo", tag)) == 7
+        assert len(curve(unbroken, "ppo", tag)) == 13
     assert curve(unbroken, "bound")[-1][0] == 576
     record = read_tensors(unbroken / "model.safetensors", 1)[1]
     best = min(agent, key=lambda point: point[1])
@@ -124,6 +127,26 @@ def test_a_stopped_process_resumes_to_the_same_model(
     assert_same_run(tmp_path, unbroken)
 
 
+@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+def test_every_network_resumes_exactly_from_the_middle_of_a_rollout(
+    env_id, small, tmp_path, monkeypatch
+):
+    options = {"steps": 400, "settings": small(env_id), "policies": []}
+    whole = train(env_id, tmp_path / "whole", **options)
+    on_step = Supervisor._on_step
+
+    def interrupting(self):
+        if self.model.rollouts == 2:
+            signal.raise_signal(signal.SIGINT)
+        return on_step(self)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Supervisor, "_on_step", interrupting)
+        train(env_id, tmp_path / "broken", **options)
+    resumed = train(out=tmp_path / "broken", policies=[], resume=True)
+    assert_same_run(resumed, whole)
+
+
 def test_a_full_disk_leaves_the_last_checkpoint_whole(unbroken, command, tmp_path, monkeypatch):
     def sync(descriptor):
         large = os.fstat(descriptor).st_size > 60_000  # only checkpoints are
@@ -160,7 +183,7 @@ def test_a_run_is_not_changed_by_accident(options, cause, copy_of_run, unbroken,
 def test_overwrite_replaces_the_run_and_keeps_other_files(copy_of_run, command):
     (copy_of_run / "notes.txt").write_text("mine")
     assert command("train", *SHORT, "--steps", 96, "--out", copy_of_run, "--overwrite")[0] == 0
-    assert [step for step, _ in curve(copy_of_run, "ppo")] == [0, 96]
+    assert [step for step, _ in curve(copy_of_run, "ppo")] == [0, 48, 96]
     assert (copy_of_run / "notes.txt").read_text() == "mine"
 
 
