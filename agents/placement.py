@@ -68,7 +68,7 @@ class SharedPolicy(TwinPolicy):
         return {**super()._get_constructor_parameters(), "width": self.width}
 
     def default_steps(self) -> int:
-        return int(4e8 / (1500 + np.prod(self.action_space.shape or ())))
+        return min(50_000, int(4e8 / (1500 + np.prod(self.action_space.shape or ()))))
 
     # The networks.
 
