@@ -18,6 +18,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val, argname):
+    # Parallel workers must agree on test ids, and packed bytes can hold the time of day.
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session", autouse=True)
 def short_searches(tmp_path_factory):
     os.environ["EDGECACHE_CACHE"] = str(tmp_path_factory.mktemp("cache"))

@@ -21,7 +21,7 @@ def listed(contacts):
     "content",
     [
         SLOTS,
-        gzip.compress(SLOTS.replace(" ", "\t").replace("\n", "\r\n").encode("utf-16")),
+        gzip.compress(SLOTS.replace(" ", "\t").replace("\n", "\r\n").encode("utf-16"), mtime=0),
         SLOTS.replace("\n", " classA classB\n"),
         "Contacts at work\nt,i,j\n" + SLOTS.replace(" ", ","),
         "time;badge;other badge\n" + SLOTS.replace(" ", ";"),
