@@ -68,6 +68,9 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         episode = (options or {}).get("episode") or self.demand.episode(self.episode_seed)
         return self._begin(episode), {}
 
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        return self._step(action)
+
     def sibling(self, **changes: Any) -> "CachingEnv":
         """A new environment of this kind with the same settings, but for `changes`."""
         return type(self)(**{**self.settings.model_dump(), **changes})
@@ -91,6 +94,10 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
     @abstractmethod
     def _begin(self, episode: Any) -> Any:
         """Start `episode` and return its first observation."""
+
+    @abstractmethod
+    def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Play one period, and return what `step` does."""
 
     def _checked(self, action: Any, *other_shapes: tuple[int, ...]) -> np.ndarray:
         """`action` as a flat array, or an error before anything has changed."""

@@ -39,8 +39,9 @@ class Parser(argparse.ArgumentParser):
 
 
 def add_env_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("environment (later ones win: --config, --trace, --set)")
+    group = parser.add_argument_group("environment (later ones win)")
     group.add_argument("--env", metavar="ID", help="default: JointStorage-v0; see edgecache list")
+    group.add_argument("--scenario", metavar="NAME", help="a named benchmark, such as steady")
     group.add_argument("--config", metavar="FILE.toml", help="a file of settings")
     group.add_argument("--trace", nargs="+", action="extend", metavar="FILE", help="request files")
     group.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting")
@@ -53,7 +54,9 @@ def given_settings(args: argparse.Namespace, model: "type[Checked]") -> dict[str
     values = read_settings(args.config) if args.config else {}
     if args.trace:
         values["trace"] = args.trace
-    return values | parse_pairs(args.set, model)
+    if args.scenario:
+        values["scenario"] = args.scenario
+    return model.expanded(values | parse_pairs(args.set, model))
 
 
 def names(text: str) -> list[str]:

@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import Any, ClassVar, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
@@ -23,6 +23,8 @@ class Checked(BaseModel):
     """Frozen, validated values whose faults are reported as an `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    scenarios: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """Named sets of values. `scenario=NAME` stands for one, and values given beside it win."""
 
     @field_validator("*", mode="before")
     @classmethod
@@ -37,9 +39,11 @@ class Checked(BaseModel):
     @classmethod
     def parse(cls, values: Mapping[str, Any], what: str = "setting") -> Self:
         """Validate `values`, naming the first fault and, for a wrong name, the nearest one."""
+        values = cls.expanded(values)
         for name in values:
             if name not in cls.model_fields:
-                raise unknown_name(what, name, cls.model_fields)
+                known = [*cls.model_fields, *(["scenario"] if cls.scenarios else [])]
+                raise unknown_name(what, name, known)
         try:
             return cls(**values)
         except ValidationError as error:
@@ -55,6 +59,18 @@ class Checked(BaseModel):
             raise unknown_name(name, str(fault["input"]), choices)
         where = name + "".join(f"[{index}]" for index in position if isinstance(index, int))
         raise InputError(f"{what} {where} = {fault['input']!r:.80}: {message}")
+
+    @classmethod
+    def expanded(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """`values` with the scenario that they name, if any, spelled out."""
+        values = dict(values)
+        if not cls.scenarios or (name := values.pop("scenario", None)) is None:
+            return values
+        if not isinstance(name, str) or name not in cls.scenarios:
+            raise unknown_name("scenario", str(name), cls.scenarios)
+        if cls.scenarios[name] and any(values.get(key) for key in FILE_SETTINGS):
+            raise InputError(f"the scenario {name!r} is synthetic demand, and takes no data file")
+        return {**cls.scenarios[name], **values}
 
     def files(self) -> list[str]:
         """The paths that these settings name."""

@@ -23,7 +23,7 @@ class RequestEnv(WindowEnv):
     steering: ClassVar[Steering]
     held: np.ndarray
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         window = self._unfinished_window()
         info = self._serve(self._scores(action))
         info["demand"] = window.by_slot(window.episode.requests[window.row + 1])

@@ -3,12 +3,16 @@
 from pydantic import Field
 
 from edgecache.envs.caches.problem import Amount, Slots
-from edgecache.envs.demand import DemandSettings
+from edgecache.envs.demand.settings import DEMAND_SCENARIOS, DemandSettings
 from edgecache.inputs.limits import MAX_CELLS, MAX_CONTENTS
 
 
 class CooperativeSettings(DemandSettings):
     """The defaults are those of the paper's Table I. As there, a quarter of the videos fit."""
+
+    scenarios = DEMAND_SCENARIOS | {
+        "large": {"rrhs": 8, "users": 2000, "contents": 600, "edge_slots": 12}
+    }
 
     contents: int | None = Field(
         None, ge=1, le=MAX_CONTENTS, description="content slots; 200, or 300 on a trace"

@@ -130,7 +130,7 @@ class D2DCachingEnv(WindowEnv):
         assert isinstance(self.window.episode, D2DEpisode)
         return self.window.episode
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         window = self._unfinished_window()
         held, self.split = self._decode(action)
         info = serve_period(self.settings, window, self.held, held, self.split)

@@ -14,6 +14,29 @@ MAX_USERS = 3000
 class D2DSettings(DemandSettings):
     """The defaults are those of the paper's Section III-A."""
 
+    # An episode lasts two hours, so change is faster than in the systems with hourly periods.
+    scenarios: ClassVar = {
+        "default": {},
+        "steady": {"dynamics": False},
+        "drifting": {
+            "drift": 1.0,
+            "drift_hours": 0.5,
+            "life_cycles": 1.0,
+            "lifetime_hours": 2.0,
+            "connectivity_drift": 1.0,
+            "daily_cycle": 0.0,
+            "flash_crowds": 0.0,
+        },
+        "flash-crowds": {
+            "flash_crowds": 48.0,
+            "drift": 0.0,
+            "life_cycles": 0.0,
+            "connectivity_drift": 0.0,
+            "daily_cycle": 0.0,
+        },
+        "large": {"users": 300, "contents": 200, "bs_capacity": 150.0},
+    }
+
     contents: int | None = Field(
         None, ge=1, le=MAX_CONTENTS, description="content slots, K; 50, or 300 on a trace"
     )

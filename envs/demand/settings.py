@@ -10,6 +10,17 @@ from edgecache.inputs.limits import MAX_CONTENTS, MAX_PERIODS
 from edgecache.inputs.settings import Checked
 from edgecache.inputs.trace_options import TraceOptions
 
+_STILL = dict.fromkeys(("drift", "life_cycles", "daily_cycle", "commuting", "flash_crowds"), 0.0)
+DEMAND_SCENARIOS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "steady": {"dynamics": False},
+    "drifting": _STILL
+    | {"drift": 1.0, "drift_hours": 6.0, "life_cycles": 1.0, "lifetime_hours": 24.0},
+    "flash-crowds": _STILL | {"flash_crowds": 12.0},
+    "commuting": _STILL | {"daily_cycle": 0.8, "commuting": 1.0, "local_taste": 2.0},
+}
+"""Each but the first shows one kind of change alone. They are fixed, like an environment's id."""
+
 
 class DemandSettings(Checked, TraceOptions):
     """What is requested, where and when. docs/demand.md gives the model."""

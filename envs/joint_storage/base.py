@@ -54,7 +54,7 @@ class TwoTierEnv(WindowEnv):
             self.network = replace(self.network, capacities=self.network.equal_shares())
         self.held = np.zeros((rrhs + pools, given.slots), dtype=bool)
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         window = self._unfinished_window()
         held = self._decode(action)
         info = serve_period(self.network, window, self.held, held, self.settings.refill_scale)

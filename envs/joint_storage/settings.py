@@ -2,13 +2,24 @@
 
 from pydantic import Field
 
-from edgecache.envs.demand import DemandSettings
+from edgecache.envs.demand.settings import DEMAND_SCENARIOS, DemandSettings
 from edgecache.envs.joint_storage.problem import Amount
 from edgecache.inputs.limits import MAX_CELLS
 
 
 class JointStorageSettings(DemandSettings):
     """The defaults are those of the paper's Section VI."""
+
+    scenarios = DEMAND_SCENARIOS | {
+        "large": {
+            "rrhs": 90,
+            "pools": 9,
+            "users": 3000,
+            "contents": 300,
+            "rrh_budget": 4500.0,
+            "bbu_budget": 4500.0,
+        }
+    }
 
     rrhs: int | None = Field(None, ge=1, le=MAX_CELLS, description="30, or the cells of the trace")
     pools: int | None = Field(

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from edgecache.envs.caches.limits import MAX_NODES
 from edgecache.envs.caches.problem import Slots
-from edgecache.envs.demand import DemandSettings
+from edgecache.envs.demand.settings import DEMAND_SCENARIOS, DemandSettings
 from edgecache.envs.ndn.problem import Parent
 
 Number = Annotated[int, Field(ge=0, lt=MAX_NODES)]
@@ -15,6 +15,10 @@ Delay = Annotated[float, Field(ge=0, le=1e9)]
 
 class NDNSettings(DemandSettings):
     """The topology is the paper's. It gives no sizes, delays or weights, so those are ours."""
+
+    scenarios = DEMAND_SCENARIOS | {
+        "large": {"faps": 10, "contents": 200, "pool_slots": 20, "fap_slots": 10}
+    }
 
     users: int | None = Field(  # type: ignore[assignment]
         None, ge=1, le=MAX_NODES, description="F-UEs; 4 per F-AP, or the cells of the trace"

@@ -128,7 +128,7 @@ class SocialDiffusionEnv(CachingEnv):
         """The content that is spreading. Only its `estimated` rates are free of the future."""
         return self.episode.contents[self.content_index]
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         settings, content = self.settings, self.content
         if self.progress.stage == settings.stages:
             raise gym.error.ResetNeeded("the episode has ended; call reset()")

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -16,6 +16,13 @@ _Cost = Annotated[float, Field(ge=0, le=1e6)]
 
 class SocialSettings(Checked, TraceOptions):
     """The defaults are those of the paper's Section VI, but for a deadline that binds."""
+
+    scenarios: ClassVar = {
+        "default": {},
+        "steady": {"dynamics": False},
+        "drifting": {"interest_drift": 1.0, "contact_drift": 0.6, "drift_contents": 2.0},
+        "large": {"users": 50, "rrhs": 8},
+    }
 
     users: int | None = Field(
         None, ge=1, le=MAX_USERS, description="14, or all people in a smaller contact file"
