@@ -2,6 +2,7 @@
 
 from edgecache.agents.allocation import AllocationPolicy
 from edgecache.agents.d2d import D2DPolicy
+from edgecache.agents.hyperparameters import Hyperparameters
 from edgecache.agents.model import Agent, load_agent
 from edgecache.agents.placement import SharedPolicy
 from edgecache.agents.ppo import TwinPPO
@@ -11,6 +12,7 @@ __all__ = [
     "Agent",
     "AllocationPolicy",
     "D2DPolicy",
+    "Hyperparameters",
     "SharedPolicy",
     "SocialPolicy",
     "TwinPPO",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.policies import BasePolicy
 
+from edgecache.agents.hardware import torch_device
 from edgecache.agents.networks import NETWORKS
 from edgecache.agents.tensor_file import load_weights, read_tensors, write_tensors
 from edgecache.envs.registry import ENVIRONMENTS, env_id_of, environment_type
@@ -61,9 +62,9 @@ def save_model(folder: Path, policy: BasePolicy, record: ModelRecord) -> None:
     write_tensors(folder / MODEL_FILE, policy.state_dict(), record.model_dump())
 
 
-def load_agent(run: str | Path, env: Any) -> Agent:
+def load_agent(run: str | Path, env: Any, device: str = "cpu") -> Agent:
     """The best model of a run folder, or a model file, set up to act in `env` at its size."""
-    path = Path(run)
+    processor, path = torch_device(device), Path(run)
     if not path.exists():
         raise InputError(f"there is no run folder or model at {run}")
     if path.is_dir() and not (path := path / MODEL_FILE).exists():
@@ -88,4 +89,4 @@ def load_agent(run: str | Path, env: Any) -> Agent:
         )
     policy = NETWORKS[record.network](env.observation_space, env.action_space, lambda _: 0.0)
     load_weights(policy, weights, path)
-    return Agent(policy, record)
+    return Agent(policy.to(processor), record)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -41,6 +41,8 @@ class SharedPolicy(TwinPolicy):
     """
 
     needs = "budget_of"
+    # Weight decay keeps the logits small enough for the noise to go on exploring.
+    adam: ClassVar[dict[str, float]] = {"eps": 1e-8, "weight_decay": 0.2}
 
     def __init__(
         self,
@@ -51,9 +53,6 @@ class SharedPolicy(TwinPolicy):
         **kwargs: Any,
     ) -> None:
         self.width = width
-        # Weight decay keeps the logits small enough for the noise to go on exploring.
-        kwargs.setdefault("optimizer_class", torch.optim.AdamW)
-        kwargs.setdefault("optimizer_kwargs", {"weight_decay": 0.2})
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:

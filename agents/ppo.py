@@ -1,5 +1,7 @@
 """Stable-Baselines3's PPO, with a ratio and an advantage for each small decision."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,11 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+from edgecache.agents.hardware import torch_device
+from edgecache.agents.hyperparameters import Hyperparameters
 from edgecache.agents.twin_policy import Decisions, TwinPolicy
 from edgecache.envs.base import CachingEnv
+from edgecache.envs.registry import env_id_of
 from edgecache.envs.seeds import training_seed
 from edgecache.inputs.limits import check_limit
 
@@ -24,6 +29,9 @@ class TwinPPO(PPO):
     difference between the twins over its decisions. A rollout is `pairs`
     whole episodes, and its randomness depends only on `seed` and on how many came before: the
     weights, the optimiser and `rollouts` are all that it takes to continue a run exactly.
+
+    `hyperparameters` replace the environment's defaults. Arguments given by name win over both,
+    and those of Stable-Baselines3 keep their meaning: a number as `learning_rate` stays constant.
     """
 
     policy: TwinPolicy
@@ -33,25 +41,44 @@ class TwinPPO(PPO):
         policy: type[TwinPolicy],
         env: Any,
         pairs: int | None = None,
-        minibatches: int = 4,
-        learning_rate: Any = lambda remaining: 3e-3 * max(remaining, 0.01),
-        n_epochs: int = 2,
+        minibatches: int | None = None,
+        learning_rate: Any = None,
+        n_epochs: int | None = None,
         seed: int = 0,
+        *,
+        hyperparameters: Hyperparameters | Mapping[str, Any] | None = None,
+        device: str | torch.device = "cpu",
         **kwargs: Any,
     ) -> None:
+        named = {"pairs": pairs, "minibatches": minibatches, "epochs": n_epochs}
+        chosen = policy.hyperparameters(env_id_of(env)).changed(hyperparameters)
+        chosen = chosen.changed({name: value for name, value in named.items() if value is not None})
         scores = (
             2 * int(np.prod(env.action_space.shape)) * getattr(env.unwrapped.settings, "periods", 1)
         )
         advice = "train on a smaller network; the model runs at any size"
         check_limit("scores in a pair of training episodes", scores, MAX_ROLLOUT_SCORES, advice)
-        pairs = pairs or int(np.clip(_ROLLOUT_SCORES // scores, 1, 4))
-        self.pairs, self.minibatches, self.rollouts = pairs, minibatches, 0
+        pairs = pairs or int(np.clip(_ROLLOUT_SCORES // scores, 1, chosen.pairs))
+        self.pairs, self.minibatches, self.rollouts = pairs, chosen.minibatches, 0
         self._twins: list[CachingEnv] = [env.unwrapped.sibling() for _ in range(2 * pairs)]
         self._decisions: list[Decisions] = []
-        # The base class's buffer is not used, so it is made as small as it can be.
-        kwargs = {"device": "cpu", **kwargs, "n_steps": 2, "batch_size": 2}
-        vector = DummyVecEnv([lambda: env])
-        super().__init__(policy, vector, learning_rate, n_epochs=n_epochs, seed=seed, **kwargs)
+
+        def falling(remaining: float) -> float:
+            return chosen.learning_rate * max(remaining, 0.01)
+
+        kwargs = {"clip_range": chosen.clip_range, "max_grad_norm": chosen.max_grad_norm, **kwargs}
+        decay = {"optimizer_kwargs": {"weight_decay": chosen.weight_decay}}
+        kwargs["policy_kwargs"] = decay | (kwargs.get("policy_kwargs") or {})
+        super().__init__(
+            policy,
+            DummyVecEnv([lambda: env]),
+            falling if learning_rate is None else learning_rate,
+            n_epochs=chosen.epochs,
+            seed=seed,
+            device=torch_device(device),
+            # The base class's buffer is not used, so it is made as small as it can be.
+            **kwargs | {"n_steps": 2, "batch_size": 2},
+        )
 
     def collect_rollouts(self, env: Any, callback: BaseCallback, *_: Any, **__: Any) -> bool:
         self.policy.set_training_mode(False)
@@ -120,6 +147,17 @@ class TwinPPO(PPO):
             self.logger.record(
                 "train/clip_fraction", (change.expm1().abs() > clip).float().mean().item()
             )
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """One thread is as fast for such small networks, and gives the same model on any core count."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _batch(observations: list[Any]) -> Any:

@@ -13,6 +13,7 @@ from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch.nn import functional
 
+from edgecache.agents.hyperparameters import SEARCHED, Hyperparameters
 from edgecache.agents.scoring import Scorer
 from edgecache.inputs.errors import InputError
 
@@ -32,6 +33,8 @@ class TwinPolicy(ActorCriticPolicy):
 
     needs: ClassVar[str | None] = None
     """The key that marks the observations which this network reads; None for flat ones."""
+    adam: ClassVar[dict[str, float]] = {"eps": 1e-5, "weight_decay": 0.0}
+    """The optimiser's untuned options."""
 
     def __init__(
         self,
@@ -46,7 +49,16 @@ class TwinPolicy(ActorCriticPolicy):
             raise InputError(f"{type(self).__name__} needs {wanted}; this environment has others")
         if self.needs:
             kwargs["features_extractor_class"] = CombinedExtractor  # unused, but must take a Dict
+        if "optimizer_class" not in kwargs:
+            kwargs["optimizer_class"] = torch.optim.AdamW
+            kwargs["optimizer_kwargs"] = self.adam | (kwargs.get("optimizer_kwargs") or {})
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
+
+    @classmethod
+    def hyperparameters(cls, env_id: str | None = None) -> Hyperparameters:
+        """The defaults for training on `env_id`; without one, the untuned values."""
+        untuned = Hyperparameters(weight_decay=cls.adam["weight_decay"])
+        return untuned.changed(SEARCHED.get(env_id or ""))
 
     @abstractmethod
     def explore(self, observations: Any, rng: np.random.Generator) -> tuple[np.ndarray, Any]:

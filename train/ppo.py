@@ -9,6 +9,7 @@ from edgecache.envs.seeds import evaluation_seeds
 from edgecache.eval.compare import compare
 from edgecache.inputs.command import add_env_options, given_settings, names, run_command
 from edgecache.inputs.printable import printable
+from edgecache.train.learning_options import add_learning_options, given_hyperparameters
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace the run in the folder")
     add("--policies", type=names, metavar="A,B", help="the baselines (default: all)")
     add("--episodes", type=int, default=20, metavar="N", help="in the comparison (default: 20)")
+    add_learning_options(parser)
     add_env_options(parser)
 
 
@@ -47,7 +49,9 @@ def run(args: argparse.Namespace) -> None:
         seed=args.seed,
         steps=args.steps,
         settings=given_settings(args, environment_type(env_id).settings_type),
+        hyperparameters=given_hyperparameters(args),
         policies=policies,
+        device=args.device,
         resume=args.resume,
         overwrite=args.overwrite,
         progress=True,

@@ -1,7 +1,7 @@
 """A run folder: what it holds, and claiming one without losing another run."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -9,18 +9,28 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from edgecache.agents.hyperparameters import Hyperparameters
 from edgecache.agents.model import MODEL_FILE
+from edgecache.agents.networks import NETWORKS
 from edgecache.inputs.documents import read_json
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.settings import Checked, settings_as_toml
 from edgecache.inputs.storage import PARTIAL_SUFFIX, check_format, write_bytes, write_json
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 RUN_FILE, SETTINGS_FILE, CHECKPOINT_FILE = "run.json", "settings.toml", "checkpoint.safetensors"
 TENSORBOARD, COMPARISON_JSON, COMPARISON_PLOT = "tensorboard", "comparison.json", "comparison.png"
 _LOCK_FILE = ".lock"
 # In the order of deletion: a folder that is half cleared must not resume from a stale checkpoint.
 _OUTPUTS = CHECKPOINT_FILE, MODEL_FILE, COMPARISON_JSON, COMPARISON_PLOT, TENSORBOARD, SETTINGS_FILE
+
+
+class Resumption(Checked):
+    """Where a run was taken up again, and with what."""
+
+    step: int
+    device: str
+    versions: dict[str, str]
 
 
 class RunRecord(Checked):
@@ -32,9 +42,13 @@ class RunRecord(Checked):
     seed: int
     steps: int
     settings: dict[str, Any]
+    hyperparameters: Hyperparameters
     data: str
     """The fingerprint of the trace, or empty."""
+    device: str = "cpu"
     versions: dict[str, str]
+    """Like `device`, those with which the run began."""
+    resumed: tuple[Resumption, ...] = ()
 
 
 def default_folder(env_id: str, seed: int, existing: bool) -> Path:
@@ -54,6 +68,10 @@ def read_run(folder: Path) -> RunRecord | None:
         return None
     stored = read_json(path)
     check_format(stored, RUN_FORMAT, path)
+    if stored["format"] == 1:  # which knew only the untuned hyperparameters
+        network = NETWORKS.get(str(stored.get("network")))
+        untuned = network.hyperparameters() if network else Hyperparameters()
+        stored |= {"format": RUN_FORMAT, "hyperparameters": untuned}
     return RunRecord.parse(stored, f"{path}: field")
 
 
@@ -66,10 +84,19 @@ def write_run(folder: Path, record: RunRecord) -> None:
 
 @contextmanager
 def claimed(folder: Path, resume: bool, overwrite: bool) -> Iterator[None]:
-    """Hold `folder` for one process. What is in it goes only if `overwrite` asks for that."""
+    """Hold `folder` for a run. What is in it goes only if `overwrite` asks for that."""
+    with locked(folder, lambda found: _check_free(folder, found, resume, overwrite)):
+        if overwrite:
+            _clear(folder)
+        yield
+
+
+@contextmanager
+def locked(folder: Path, check: Callable[[list[str]], None]) -> Iterator[None]:
+    """Hold `folder` for one process, unless `check` refuses the names of what is in it."""
     lock = FileLock(folder / _LOCK_FILE, timeout=0)
     try:
-        _check_free(folder, resume, overwrite)
+        check([entry.name for entry in folder.iterdir()] if folder.exists() else [])
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout as error:
@@ -79,19 +106,12 @@ def claimed(folder: Path, resume: bool, overwrite: bool) -> Iterator[None]:
     try:
         for partial in folder.rglob(f".*{PARTIAL_SUFFIX}"):
             partial.unlink()
-        if overwrite:
-            _clear(folder)
         yield
     finally:
         lock.release()
 
 
-def _check_free(folder: Path, resume: bool, overwrite: bool) -> None:
-    found = [
-        entry.name
-        for entry in (folder.iterdir() if folder.exists() else ())
-        if entry.name != _LOCK_FILE and not entry.name.endswith(PARTIAL_SUFFIX)
-    ]
+def _check_free(folder: Path, found: list[str], resume: bool, overwrite: bool) -> None:
     if RUN_FILE in found and not (resume or overwrite):
         raise InputError(
             f"{folder} already holds a run; continue it with --resume, replace it with "

@@ -4,26 +4,22 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import torch
 from stable_baselines3.common.logger import Logger
 
+from edgecache.agents.hyperparameters import Hyperparameters
 from edgecache.agents.networks import NETWORKS
-from edgecache.agents.ppo import TwinPPO
+from edgecache.agents.ppo import TwinPPO, one_thread
 from edgecache.envs.base import CachingEnv
-from edgecache.envs.registry import DEFAULT_ENV, ENVIRONMENTS, make_env
-from edgecache.envs.seeds import validation_seeds
-from edgecache.eval.comparison import versions
+from edgecache.envs.registry import DEFAULT_ENV
 from edgecache.eval.contest import baseline_names, build_baselines, run_contest
 from edgecache.eval.progress import progress_bars
 from edgecache.inputs.errors import InputError
-from edgecache.inputs.settings import FILE_SETTINGS
 from edgecache.train import run_folder
 from edgecache.train.charts import draw_baselines
-from edgecache.train.checkpoint import restore_checkpoint
-from edgecache.train.run_folder import CHECKPOINT_FILE, TENSORBOARD, RunRecord
+from edgecache.train.checkpoint import Standing, restore_checkpoint
+from edgecache.train.run_folder import CHECKPOINT_FILE, TENSORBOARD, Resumption, RunRecord
+from edgecache.train.run_plan import VALIDATION_EPISODES, distinct_seeds, plan_run
 from edgecache.train.supervisor import Supervisor
-
-_VALIDATION_EPISODES = 8
 
 
 def train(
@@ -33,78 +29,69 @@ def train(
     seed: int | None = None,
     steps: int | None = None,
     settings: Mapping[str, Any] | None = None,
+    hyperparameters: Hyperparameters | Mapping[str, Any] | None = None,
     policies: Iterable[str] | None = None,
+    device: str = "cpu",
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Path:
     """Train into a run folder and return it. `policies` are the baselines drawn in TensorBoard.
 
-    With `resume`, what is left out comes from the folder. Ctrl-C saves a checkpoint and then raises
-    `KeyboardInterrupt`.
+    `hyperparameters` replace the environment's defaults. With `resume`, what is left out comes
+    from the folder. Ctrl-C saves a checkpoint and then raises `KeyboardInterrupt`.
     """
     if resume and overwrite:
         raise InputError("--resume and --overwrite exclude each other")
-    if seed is not None and not 0 <= seed < 2**32:
-        raise InputError(f"seed must lie from 0 to {2**32 - 1}, not at {seed}")
-    if steps is not None and not 1 <= steps <= 10**15:
-        raise InputError(f"steps must lie from 1 to 10^15, not at {steps}")
     existing = resume or overwrite
     folder = Path(out or run_folder.default_folder(env_id or DEFAULT_ENV, seed or 0, existing))
     earlier = run_folder.read_run(folder) if resume else None
-    if earlier:
-        _check_same(folder, earlier, {"env": env_id, "seed": seed})
-        env_id, seed, steps = earlier.env, earlier.seed, steps or earlier.steps
-        settings = {**earlier.settings, **(settings or {})}
-    env_id, seed = env_id or DEFAULT_ENV, seed or 0
-    env = make_env(env_id, **(settings or {}))
-    if env.settings.split != "train":
-        raise InputError(f"training uses the train part, not split = {env.settings.split!r}")
+    run, env = plan_run(folder, earlier, env_id, seed, steps, settings, hyperparameters)
     chosen = baseline_names(env, policies)
+    model = new_model(run, env, device)
 
-    network = earlier.network if earlier else ENVIRONMENTS[env_id].network
-    if network not in NETWORKS:
-        raise InputError(f"{folder} trains the network {network!r}, which this edgecache lacks")
-    model = TwinPPO(NETWORKS[network], env, seed=seed)
-    model.set_logger(Logger(None, []))
-    run = RunRecord(
-        env=env_id,
-        network=network,
-        seed=seed,
-        steps=steps or max(1, model.policy.default_steps()),
-        settings=env.settings.model_dump(mode="json"),
-        data=env.demand.fingerprint,
-        versions=versions(),
-    )
-    if earlier:
-        _check_same(
-            folder, earlier, {k: v for k, v in run.settings.items() if k not in FILE_SETTINGS}
-        )
-        if run.data != earlier.data:
-            raise InputError(f"{folder} was trained on other data than the files now given")
-
-    threads = torch.get_num_threads()
-    # One thread is as fast for such small networks, and gives the same model on any core count.
-    torch.set_num_threads(1)
-    try:
-        with run_folder.claimed(folder, resume, overwrite):
-            _learn(folder, run, model, env.sibling(split="validation"), chosen, progress)
-    finally:
-        torch.set_num_threads(threads)
+    with one_thread(), run_folder.claimed(folder, resume, overwrite):
+        standing = restore_checkpoint(folder / CHECKPOINT_FILE, model)
+        run = _with_history(run.model_copy(update={"device": str(model.device)}), earlier, standing)
+        run_folder.write_run(folder, run)
+        if standing.validated_at < run.steps:
+            _learn(folder, run, standing, model, env.sibling(split="validation"), chosen, progress)
     return folder
 
 
+def new_model(run: RunRecord, env: CachingEnv, device: str) -> TwinPPO:
+    """The untrained model of `run`."""
+    network, chosen = NETWORKS[run.network], run.hyperparameters
+    model = TwinPPO(network, env, seed=run.seed, hyperparameters=chosen, device=device)
+    model.set_logger(Logger(None, []))
+    return model
+
+
+def _with_history(run: RunRecord, earlier: RunRecord | None, standing: Standing) -> RunRecord:
+    """`run`, with the versions and devices that made the steps in its checkpoint."""
+    if earlier is None or standing.validated_at < 0:
+        return run
+    resumed = earlier.resumed
+    if standing.validated_at < run.steps:
+        resumed += (Resumption(step=standing.steps, device=run.device, versions=run.versions),)
+    kept = {"device": earlier.device, "versions": earlier.versions, "resumed": resumed}
+    return run.model_copy(update=kept)
+
+
 def _learn(
-    folder: Path, run: RunRecord, model: TwinPPO, env: CachingEnv, names: list[str], shown: bool
+    folder: Path,
+    run: RunRecord,
+    standing: Standing,
+    model: TwinPPO,
+    env: CachingEnv,
+    names: list[str],
+    shown: bool,
 ) -> None:
-    standing = restore_checkpoint(folder / CHECKPOINT_FILE, model)
-    run_folder.write_run(folder, run)
-    if standing.validated_at >= run.steps:
-        return
     with progress_bars(shown) as progress:
         progress.console.print(f"Run folder: {folder}", soft_wrap=True)
         entrants = build_baselines(env, names, progress)
-        baselines = run_contest(env, entrants, _distinct_seeds(env), progress, "Baselines")
+        seeds = distinct_seeds(env, VALIDATION_EPISODES)
+        baselines = run_contest(env, entrants, seeds, progress, "Baselines")
         draw_baselines(folder / TENSORBOARD, baselines, run.steps)
         supervisor = Supervisor(folder, run, standing, env, baselines, progress)
         with supervisor.catching_interrupts():
@@ -114,23 +101,3 @@ def _learn(
         raise KeyboardInterrupt(
             f"Interrupted. Step {model.num_timesteps:,} is saved in {folder}; go on with --resume."
         )
-
-
-def _distinct_seeds(env: CachingEnv) -> list[int]:
-    """The validation seeds, less those that repeat a window of a short trace."""
-    seeds: list[int] = []
-    for seed in validation_seeds(_VALIDATION_EPISODES):
-        count = env.demand.independent_episodes
-        if not seeds or count([*seeds, seed]) > count(seeds):
-            seeds.append(seed)
-    return seeds
-
-
-def _check_same(folder: Path, earlier: RunRecord, given: Mapping[str, Any]) -> None:
-    stored = earlier.settings | earlier.model_dump(include={"env", "seed"})
-    for name, value in given.items():
-        if value is not None and stored.get(name, value) != value:
-            raise InputError(
-                f"{folder} was started with {name} = {stored[name]!r}, and cannot resume with "
-                f"{value!r}"
-            )

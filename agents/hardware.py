@@ -1,0 +1,24 @@
+"""Choosing the processor on which a network runs."""
+
+import re
+
+import torch
+
+from edgecache.inputs.errors import InputError
+
+
+def torch_device(name: str | torch.device) -> torch.device:
+    """`cpu`, `cuda`, `cuda:N` or `mps` if it is there; `auto` is a GPU if torch finds one."""
+    name = str(name)
+    if not re.fullmatch(r"auto|cpu|mps|cuda(:[0-9]+)?", name):
+        raise InputError(f"unknown device {name!r}; give auto, cpu, cuda, cuda:N or mps")
+    if name == "cpu":
+        return torch.device(name)  # without waking a GPU's driver
+    cards = torch.cuda.device_count() if torch.cuda.is_available() else 0
+    found = ["cuda"] * (cards > 0) + [f"cuda:{number}" for number in range(cards)]
+    found += ["mps"] * torch.backends.mps.is_available() + ["cpu"]
+    if name != "auto" and name not in found:
+        raise InputError(
+            f"there is no device {name!r} here; torch {torch.__version__} finds {', '.join(found)}"
+        )
+    return torch.device(found[0] if name == "auto" else name)

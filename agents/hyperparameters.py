@@ -1,0 +1,32 @@
+"""What steers `TwinPPO`, and each environment's defaults."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field
+
+from edgecache.inputs.settings import Checked
+
+
+class Hyperparameters(Checked):
+    """The values here are the untuned ones. Runs of format 1 rely on them, so they never change."""
+
+    learning_rate: float = Field(
+        3e-3, gt=0, le=1, description="at the start; it falls linearly to a hundredth"
+    )
+    pairs: int = Field(
+        4, ge=1, le=256, description="of episodes in a rollout; large networks get fewer"
+    )
+    minibatches: int = Field(4, ge=1, le=1024, description="gradient steps in an epoch")
+    epochs: int = Field(2, ge=1, le=100, description="passes over a rollout")
+    clip_range: float = Field(0.2, gt=0, le=1, description="of PPO's ratios")
+    max_grad_norm: float = Field(0.5, gt=0, le=1e6, description="gradients are cut to this length")
+    weight_decay: float = Field(0.0, ge=0, le=1, description="AdamW's")
+
+    def changed(self, values: "Hyperparameters | Mapping[str, Any] | None") -> "Hyperparameters":
+        """These, with the given values in their place, checked."""
+        return self.parse(dict(self) | dict(values or {}), "hyperparameter")
+
+
+SEARCHED: dict[str, dict[str, float]] = {}
+"""By environment, what `edgecache search` found and confirmed; see docs/training.md."""

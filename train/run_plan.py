@@ -1,0 +1,92 @@
+"""From what the user gives, and what a folder was started with, to the record of a run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from edgecache.agents.hyperparameters import Hyperparameters
+from edgecache.agents.networks import NETWORKS
+from edgecache.envs.base import CachingEnv
+from edgecache.envs.registry import DEFAULT_ENV, ENVIRONMENTS, environment_type, make_env
+from edgecache.envs.seeds import validation_seeds
+from edgecache.eval.comparison import versions
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.settings import FILE_SETTINGS
+from edgecache.train.run_folder import RunRecord
+
+VALIDATION_EPISODES = 8
+
+
+def plan_run(
+    folder: Path,
+    earlier: RunRecord | None,
+    env_id: str | None,
+    seed: int | None,
+    steps: int | None,
+    settings: Mapping[str, Any] | None,
+    hyperparameters: Hyperparameters | Mapping[str, Any] | None,
+) -> tuple[RunRecord, CachingEnv]:
+    """The record and the environment. What is left out comes from `earlier`, or is the default."""
+    if seed is not None and not 0 <= seed < 2**32:
+        raise InputError(f"seed must lie from 0 to {2**32 - 1}, not at {seed}")
+    check_steps("steps", steps)
+    if earlier:
+        check_same(folder, dict(earlier), {"env": env_id, "seed": seed})
+        env_id, seed, steps = earlier.env, earlier.seed, steps or earlier.steps
+        given = environment_type(env_id).settings_type.expanded(settings or {})
+        settings = earlier.settings | given
+    env_id = env_id or DEFAULT_ENV
+    env = make_env(env_id, **(settings or {}))
+    if env.settings.split != "train":
+        raise InputError(f"training uses the train part, not split = {env.settings.split!r}")
+
+    name = earlier.network if earlier else ENVIRONMENTS[env_id].network
+    if name not in NETWORKS:
+        raise InputError(f"{folder} trains the network {name!r}, which this edgecache lacks")
+    usual = earlier.hyperparameters if earlier else NETWORKS[name].hyperparameters(env_id)
+    run = RunRecord(
+        env=env_id,
+        network=name,
+        seed=seed or 0,
+        steps=steps or default_steps(name, env),
+        settings=env.settings.model_dump(mode="json"),
+        hyperparameters=usual.changed(hyperparameters),
+        data=env.demand.fingerprint,
+        versions=versions(),
+    )
+    if earlier:
+        now = {key: value for key, value in run.settings.items() if key not in FILE_SETTINGS}
+        check_same(folder, earlier.settings, now)
+        check_same(folder, dict(earlier.hyperparameters), dict(run.hyperparameters))
+        if run.data != earlier.data:
+            raise InputError(f"{folder} was trained on other data than the files now given")
+    return run, env
+
+
+def default_steps(network: str, env: CachingEnv) -> int:
+    policy = NETWORKS[network](env.observation_space, env.action_space, lambda _: 0.0)
+    return max(1, policy.default_steps())
+
+
+def check_steps(what: str, steps: int | None) -> None:
+    if steps is not None and not 1 <= steps <= 10**15:
+        raise InputError(f"{what} must lie from 1 to 10^15, not at {steps}")
+
+
+def check_same(folder: Path, stored: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    for name, value in given.items():
+        if value is not None and stored.get(name, value) != value:
+            raise InputError(
+                f"{folder} was started with {name} = {stored[name]!r}, and cannot resume with "
+                f"{value!r}"
+            )
+
+
+def distinct_seeds(env: CachingEnv, count: int, skipped: int = 0) -> list[int]:
+    """`count` validation seeds, less those that repeat a window of a short trace."""
+    seeds: list[int] = []
+    for seed in validation_seeds(skipped + count)[skipped:]:
+        independent = env.demand.independent_episodes
+        if not seeds or independent([*seeds, seed]) > independent(seeds):
+            seeds.append(seed)
+    return seeds
