@@ -1,0 +1,58 @@
+"""A training run that keeps nothing but its validation costs."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from edgecache.agents.model import Agent
+from edgecache.agents.ppo import TwinPPO
+from edgecache.envs.base import CachingEnv
+from edgecache.eval.rollout import play
+
+
+class Validations(BaseCallback):
+    """Validates `count` times, evenly over `steps`, for as long as `go_on` likes the costs."""
+
+    model: TwinPPO
+
+    def __init__(
+        self,
+        env: CachingEnv,
+        seeds: list[int],
+        steps: int,
+        count: int,
+        go_on: Callable[[list[list[float]]], bool] = lambda _: True,
+    ) -> None:
+        super().__init__()
+        self.env, self.seeds, self.steps, self.count, self.go_on = env, seeds, steps, count, go_on
+        self.costs: list[list[float]] = []
+        """By validation and episode."""
+        self.state: Literal["complete", "pruned", "diverged"] = "complete"
+
+    def _on_rollout_start(self) -> None:
+        if self.state != "complete":
+            return
+        if not all(weights.isfinite().all() for weights in self.model.policy.parameters()):
+            raise FloatingPointError("the weights are NaN or infinite")
+        due = min(self.model.num_timesteps * self.count // self.steps, self.count)
+        if due > len(self.costs):
+            agent = {"ppo": Agent(self.model.policy)}
+            costs = [play(self.env, agent, seed)["ppo"].cost for seed in self.seeds]
+            self.costs += [costs] * (due - len(self.costs))  # a rollout may pass several marks
+            if due < self.count and not self.go_on(self.costs):
+                self.state = "pruned"
+
+    def _on_step(self) -> bool:
+        return self.state == "complete"
+
+    def _on_training_end(self) -> None:
+        self._on_rollout_start()
+
+    def follow(self, model: TwinPPO) -> "Validations":
+        """Train `model` to the end, or until it is pruned or diverges."""
+        try:
+            model.learn(self.steps, self, log_interval=10**18)
+        except FloatingPointError:
+            self.state = "diverged"
+        return self
