@@ -1,17 +1,28 @@
 """The result of a comparison, and its stored form."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
-from typing import Any
+from statistics import fmean
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edgecache.envs.base import Metric
-from edgecache.eval.intervals import mean_interval
+from edgecache.eval.csv_file import write_csv
+from edgecache.eval.intervals import (
+    Estimate,
+    Interval,
+    chance_below_zero,
+    interquartile_mean,
+    mean_interval,
+)
 from edgecache.eval.rollout import Outcome
-from edgecache.inputs.storage import write_json
+from edgecache.inputs.errors import unknown_name
+from edgecache.inputs.storage import write_bytes, write_json
 
 COMPARISON_FORMAT = 1
 _PACKAGES = ("edgecache", "gymnasium", "stable-baselines3", "torch", "numpy", "scipy", "numba")
@@ -31,16 +42,36 @@ def gap(cost: float, bound: float) -> float | None:
 class PolicyResult:
     kind: str
     episodes: list[Outcome]
+    """With several runs, each is the mean over them."""
     parameters: dict[str, Any] | None = None
     """What a search chose for this policy."""
+    runs: tuple["PolicyResult", ...] = ()
+    """One for each training run, if there are several."""
+
+    @classmethod
+    def of_runs(cls, runs: "list[PolicyResult]") -> "PolicyResult":
+        if len(runs) == 1:
+            return runs[0]
+        episodes = zip(*(run.episodes for run in runs), strict=True)
+        return cls(runs[0].kind, [_mean_outcome(each) for each in episodes], runs=tuple(runs))
 
     @property
     def costs(self) -> np.ndarray:
         return np.array([episode.cost for episode in self.episodes])
 
     @property
+    def run_costs(self) -> np.ndarray:
+        """[runs, episodes], with one row for a policy that has no runs."""
+        return np.array([run.costs for run in self.runs or [self]])
+
+    @property
     def mean_cost(self) -> float:
         return float(self.costs.mean())
+
+    @property
+    def cost_by_step(self) -> np.ndarray:
+        """Each step's mean cost. It adds up to `mean_cost`, or is empty if it was not stored."""
+        return _mean_outcome(self.episodes).step_costs
 
     @property
     def decision_ms(self) -> float:
@@ -48,6 +79,29 @@ class PolicyResult:
 
     def mean(self, metric: str) -> float:
         return float(np.mean([episode.metrics[metric] for episode in self.episodes]))
+
+
+def _mean_outcome(outcomes: Sequence[Outcome]) -> Outcome:
+    step_costs = np.zeros(max(len(outcome.step_costs) for outcome in outcomes))
+    for outcome in outcomes:  # an episode that has ended costs nothing more
+        step_costs[: len(outcome.step_costs)] += outcome.step_costs
+    return Outcome(
+        fmean(outcome.cost for outcome in outcomes),
+        {key: fmean(outcome.metrics[key] for outcome in outcomes) for key in outcomes[0].metrics},
+        fmean(outcome.decision_ms for outcome in outcomes),
+        step_costs / len(outcomes),
+    )
+
+
+class OverRuns(NamedTuple):
+    """A policy's figures in a comparison where some policy has several training runs."""
+
+    iqm: Estimate
+    """The interquartile mean of its costs."""
+    iqm_difference: Estimate
+    """The same of its paired differences from the reference."""
+    chance_of_beating: dict[str, Estimate]
+    """Each other policy, on one episode. Empty unless this policy has several runs."""
 
 
 @dataclass(frozen=True)
@@ -64,57 +118,153 @@ class Comparison:
     """The policy that paired differences are taken against."""
     metrics: tuple[Metric, ...]
     notes: list[str]
+    data: str = ""
+    """The fingerprint of the trace or other data, if any."""
+    models: list[str] = field(default_factory=list)
+    """Where the runs of "ppo" were loaded from."""
+    device: str = "cpu"
+    versions: dict[str, str] = field(default_factory=versions)
 
     def ranked(self) -> list[str]:
         """The policies' names, cheapest first."""
         return sorted(self.policies, key=lambda name: self.policies[name].mean_cost)
 
+    def against(self, reference: str) -> "Comparison":
+        """The same results, with differences taken from another policy."""
+        if reference not in self.policies:
+            raise unknown_name("reference policy", reference, self.policies)
+        return replace(self, reference=reference)
+
     def gap(self, name: str) -> float | None:
         return gap(self.policies[name].mean_cost, float(np.mean(self.bound)))
 
-    def difference(self, name: str) -> tuple[float, tuple[float, float] | None]:
+    def difference(self, name: str) -> tuple[float, Interval | None]:
         """The mean of a policy's cost less the reference's, and its 95% interval."""
-        paired = self.policies[name].costs - self.policies[self.reference].costs
+        paired = self._paired(name, self.reference)
         return float(paired.mean()), mean_interval(paired, self.independent_episodes)
 
+    @cached_property
+    def over_runs(self) -> dict[str, OverRuns]:
+        """By policy; empty unless one of them has several training runs."""
+        if not any(result.runs for result in self.policies.values()):
+            return {}
+        count = self.independent_episodes
+        return {
+            name: OverRuns(
+                interquartile_mean(result.run_costs, count),
+                interquartile_mean(self._paired(name, self.reference), count),
+                {
+                    other: chance_below_zero(self._paired(name, other), count)
+                    for other in self.policies
+                    if result.runs and other != name
+                },
+            )
+            for name, result in self.policies.items()
+        }
+
+    def _paired(self, name: str, other: str) -> np.ndarray:
+        """[runs of `name`, runs of `other`, episodes] the cost of one less that of the other."""
+        if name == other:
+            return np.zeros((1, 1, len(self.seeds)))
+        return self.policies[name].run_costs[:, None] - self.policies[other].run_costs
+
     def to_dict(self) -> dict[str, Any]:
+        """In JSON's types. `edgecache.eval.stored.comparison_from` is the inverse."""
         return {
             "format": COMPARISON_FORMAT,
             "env": self.env,
             "settings": self.settings,
-            "versions": versions(),
+            "data": self.data,
+            "models": self.models,
+            "device": self.device,
+            "versions": self.versions,
             "notes": self.notes,
             "seeds": self.seeds,
             "independent_episodes": self.independent_episodes,
             "reference": self.reference,
+            "metrics": [asdict(metric) for metric in self.metrics],
             "bound": self.bound,
             "policies": {name: self._policy_dict(name) for name in self.policies},
         }
 
     def _policy_dict(self, name: str) -> dict[str, Any]:
-        result, (difference, interval) = self.policies[name], self.difference(name)
+        result, record = self.policies[name], self._run_dict(self.policies[name])
+        record |= _estimate_dict("difference", *self.difference(name)) | {"gap": self.gap(name)}
+        if result.parameters:
+            record["parameters"] = result.parameters
+        if figures := self.over_runs.get(name):
+            record |= _estimate_dict("iqm", *figures.iqm)
+            record |= _estimate_dict("iqm_difference", *figures.iqm_difference)
+            if result.runs:
+                record["chance_of_beating"] = {
+                    other: _estimate_dict("chance", *chance)
+                    for other, chance in figures.chance_of_beating.items()
+                }
+                record["runs"] = [self._run_dict(run) for run in result.runs]
+        return record
+
+    def _run_dict(self, result: PolicyResult) -> dict[str, Any]:
         return {
             "kind": result.kind,
             "cost": result.costs.tolist(),
             "mean_cost": result.mean_cost,
-            "difference": difference,
-            "difference_interval": interval and list(interval),
-            "gap": self.gap(name),
+            "cost_by_step": result.cost_by_step.tolist(),
             "decision_ms": result.decision_ms,
             "metrics": {m.key: [e.metrics[m.key] for e in result.episodes] for m in self.metrics},
-            **({"parameters": result.parameters} if result.parameters else {}),
         }
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat row of unrounded figures per policy, as in the CSV; for a data frame."""
+        from edgecache.eval.table import as_rows
+
+        return as_rows(self)
+
+    def command(self) -> str | None:
+        """The shell command that reruns the built-in policies and the models, if there is one."""
+        from edgecache.eval.rerun import rerun_command
+
+        return rerun_command(self)
+
+    def to_markdown(self) -> str:
+        from edgecache.eval.markup import as_markdown
+
+        return as_markdown(self)
+
+    def to_latex(self) -> str:
+        """Tabulars to `\\input`; they need the package booktabs."""
+        from edgecache.eval.markup import as_latex
+
+        return as_latex(self)
 
     def save_json(self, path: str | Path) -> None:
         write_json(path, self.to_dict())
 
-    def save_plot(self, path: str | Path) -> None:
-        """Draw costs and paired differences. The suffix chooses PNG, PDF or SVG."""
+    def save_csv(self, path: str | Path) -> None:
+        write_csv(path, self.rows())
+
+    def save_markdown(self, path: str | Path) -> None:
+        write_bytes(path, self.to_markdown().encode())
+
+    def save_latex(self, path: str | Path) -> None:
+        write_bytes(path, self.to_latex().encode())
+
+    def save_report(self, path: str | Path) -> None:
+        """Write one HTML page that needs no other file and no network."""
+        from edgecache.eval.report import as_html
+
+        write_bytes(path, as_html(self).encode())
+
+    def save_plot(self, path: str | Path, chart: str = "summary") -> None:
+        """Draw "summary", "differences", "time", "gap" or "tiers", as PNG, PDF or SVG by suffix."""
         from edgecache.eval.plot import save_plot
 
-        save_plot(self, path)
+        save_plot(self, path, chart)
 
     def __str__(self) -> str:
         from edgecache.eval.table import as_text
 
         return as_text(self)
+
+
+def _estimate_dict(key: str, value: float, interval: Interval | None) -> dict[str, Any]:
+    return {key: value, f"{key}_interval": interval and list(interval)}

@@ -1,7 +1,7 @@
 """Choosing the policies for a comparison, and running it."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rich.progress import Progress
 
@@ -9,13 +9,26 @@ from edgecache.baselines import baselines_of, episode_bound, make_policy
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import env_id_of
 from edgecache.eval.comparison import Comparison, PolicyResult
-from edgecache.eval.rollout import AnyPolicy, play
-from edgecache.inputs.errors import unknown_name
+from edgecache.eval.rollout import AnyPolicy, play_each
+from edgecache.inputs.errors import InputError, unknown_name
 
 
 class Entrant(NamedTuple):
     kind: str
-    policy: AnyPolicy
+    policy: AnyPolicy | list[AnyPolicy]
+    """A list holds the models of several training runs."""
+
+    @property
+    def runs(self) -> list[AnyPolicy]:
+        return self.policy if isinstance(self.policy, list) else [self.policy]
+
+
+def own_entrant(name: str, policy: Any) -> Entrant:
+    """A user's callable, or a list of them from several training runs."""
+    entrant = Entrant("learned", list(policy) if isinstance(policy, list | tuple) else policy)
+    if not (isinstance(name, str) and entrant.runs and all(map(callable, entrant.runs))):
+        raise InputError(f"own policies map a name to a callable, or a list; {name!r} does not")
+    return entrant
 
 
 def baseline_names(env: CachingEnv, names: Iterable[str] | None) -> list[str]:
@@ -47,17 +60,18 @@ def run_contest(
     reference: str | None = None,
     notes: Iterable[str] = (),
 ) -> Comparison:
-    results = {
-        name: PolicyResult(
-            kind, [], getattr(policy, "parameters", None) if kind == "tuned" else None
-        )
-        for name, (kind, policy) in entrants.items()
-    }
-    policies, bound = {name: entrant.policy for name, entrant in entrants.items()}, []
+    players = [(name, policy) for name, entrant in entrants.items() for policy in entrant.runs]
+    played, bound = [], []
     for seed in progress.track(seeds, description=description):
-        for name, outcome in play(env, policies, seed).items():
-            results[name].episodes.append(outcome)
+        played.append(play_each(env, players, seed))
         bound.append(float(episode_bound(env)))
+
+    results, by_player = {}, zip(*played, strict=True)
+    for name, entrant in entrants.items():
+        kind = entrant.kind
+        parameters = getattr(entrant.policy, "parameters", None) if kind == "tuned" else None
+        runs = [PolicyResult(kind, list(next(by_player)), parameters) for _ in entrant.runs]
+        results[name] = PolicyResult.of_runs(runs)
 
     independent, notes = env.demand.independent_episodes(seeds), [*env.demand.describe(), *notes]
     if independent < len(seeds):
@@ -74,6 +88,7 @@ def run_contest(
         reference=reference or _default_reference(results),
         metrics=env.metrics,
         notes=notes,
+        data=env.demand.fingerprint,
     )
 
 

@@ -1,59 +1,225 @@
-"""A comparison as a picture."""
+"""A comparison as pictures."""
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
+from typing import Any
 
+import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import EngFormatter, FuncFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
 
 from edgecache.eval.comparison import Comparison
+from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.figures import save_figure
 from edgecache.inputs.printable import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = {
+COLOURS = {
     "learned": "#D55E00",
     "tuned": "#0072B2",
     "paper": "#009E73",
     "classic": "#999999",
     "oracle": "#CC79A7",
 }
+_TIER_COLOURS = ("#332288", "#88CCEE", "#DDCC77", "#882255", "#44AA99")  # Paul Tol's
+_MARKERS = "os^vDPX*<>"
+_WIDTH = 4.8  # inches: legible at the width of a phone, and in one column of a paper
 
 
-def save_plot(comparison: Comparison, path: str | Path) -> None:
+def save_plot(comparison: Comparison, path: str | Path, chart: str = "summary") -> None:
+    if chart not in CHARTS:
+        raise unknown_name("chart", chart, CHARTS)
+    with plain_text():
+        if (figure := CHARTS[chart](comparison)) is None:
+            raise InputError(f"this comparison has no figures for the chart {chart!r}")
+        save_figure(figure, path)
+
+
+@contextmanager
+def plain_text() -> Iterator[None]:
+    """Draw and save within this, so that no name is read as mathtext or handed to LaTeX."""
+    off = ("text.parse_math", "text.usetex", "axes.formatter.use_mathtext")
+    with matplotlib.rc_context(dict.fromkeys(off, False)):
+        yield
+
+
+def _summary(comparison: Comparison) -> Figure:
     names = comparison.ranked()
-    results = [comparison.policies[name] for name in names]
     figure = Figure(figsize=(10, 1.7 + 0.3 * len(names)), dpi=130, layout="constrained")
     costs, paired = figure.subplots(1, 2, sharey=True)
-    figure.suptitle(f"{comparison.env}, {len(comparison.seeds)} episodes")
-
-    colours = [_COLOURS[result.kind] for result in results]
-    costs.barh(range(len(names)), [result.mean_cost for result in results], color=colours)
+    figure.suptitle(f"{_label(comparison.env)}, {len(comparison.seeds)} episodes")
+    means = [comparison.policies[name].mean_cost for name in names]
+    costs.barh(range(len(names)), means, color=_colours(comparison))
     costs.axvline(float(np.mean(comparison.bound)), color="black", linestyle="--", linewidth=1)
-    costs.set_yticks(range(len(names)), [printable(n)[:40] for n in names], parse_math=False)
     costs.set_xlabel("mean cost of an episode")
     costs.xaxis.set_major_formatter(EngFormatter(sep=""))
-    costs.invert_yaxis()
-
-    percent = 100 / (comparison.policies[comparison.reference].mean_cost or np.inf)
-    for row, (name, colour) in enumerate(zip(names, colours, strict=True)):
-        difference, interval = comparison.difference(name)
-        paired.plot(difference * percent, row, "o", color=colour, markersize=4)
-        if interval:
-            paired.plot(np.multiply(interval, percent), [row, row], "|-", color=colour)
-    paired.axvline(0, color="black", linewidth=0.6)
-    paired.set_xscale("symlog", linthresh=1)  # ties near 0 and losses of 100% in one picture
-    paired.set_xlim(min(paired.get_xlim()[0], -1.2), max(paired.get_xlim()[1], 1.2))
-    paired.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:+g}%" if x else "0"))
-    paired.grid(axis="x", linewidth=0.3)
-    paired.tick_params(left=False)
-    label = f"paired difference from {printable(comparison.reference)[:40]}, with 95% interval"
-    paired.set_xlabel(label, parse_math=False)
-
-    kinds = {result.kind for result in results}
-    legend = [Patch(color=colour, label=kind) for kind, colour in _COLOURS.items() if kind in kinds]
+    _name_rows(costs, comparison, 40)
+    _draw_differences(paired, comparison)
     bound = Line2D([], [], color="black", linestyle="--", linewidth=1, label="proven bound")
-    figure.legend(handles=[*legend, bound], loc="outside lower center", ncols=6, frameon=False)
-    save_figure(figure, path)
+    _legend(figure, [*_kinds(comparison), bound], 6)
+    return figure
+
+
+def _differences(comparison: Comparison) -> Figure | None:
+    if len(comparison.policies) < 2 or comparison.policies[comparison.reference].mean_cost <= 0:
+        return None
+    figure, axes = _by_policy(comparison)
+    _draw_differences(axes, comparison)
+    _legend(figure, _kinds(comparison), 5)
+    return figure
+
+
+def _time(comparison: Comparison) -> Figure | None:
+    names = comparison.ranked()
+    curves = [comparison.policies[name].cost_by_step for name in names]
+    if not all(map(len, curves)):
+        return None
+    figure = Figure(figsize=(_WIDTH, 3.2 + 0.07 * len(names)), dpi=200, layout="constrained")
+    axes, markers = figure.subplots(), {kind: cycle(_MARKERS) for kind in COLOURS}
+    for rank, (name, costs) in enumerate(zip(names, curves, strict=True)):
+        kind, every = comparison.policies[name].kind, max(1, len(costs) // 6)
+        axes.plot(
+            np.arange(1, len(costs) + 1),
+            costs,
+            color=COLOURS[kind],
+            linewidth=1.6 if kind == "learned" else 1,
+            marker=next(markers[kind]),
+            markersize=4,
+            markevery=(rank % every, every),  # staggered, for curves that lie on each other
+            zorder=3 if kind == "learned" else 2,
+            label=_label(name, 16),
+        )
+    axes.set(xlabel="step of the episode", ylabel="mean cost of the step")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.grid(axis="y", linewidth=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
+    _legend(figure, axes.lines, 3)
+    return figure
+
+
+def _gap(comparison: Comparison) -> Figure | None:
+    gaps = [gap for name in comparison.ranked() if (gap := comparison.gap(name)) is not None]
+    if not gaps:
+        return None
+    figure, axes = _by_policy(comparison)
+    bars = axes.barh(range(len(gaps)), gaps, color=_colours(comparison))
+    axes.bar_label(bars, [f"{gap:.1%}" for gap in gaps], padding=3, fontsize="small")
+    axes.margins(x=0.2)
+    axes.set_xlabel("mean cost above the proven bound")
+    axes.xaxis.set(major_locator=MaxNLocator(4), major_formatter=PercentFormatter(1))
+    _legend(figure, _kinds(comparison), 5)
+    return figure
+
+
+def _tiers(comparison: Comparison) -> Figure | None:
+    if not (tiers := hits_by_tier(comparison)):
+        return None
+    figure, axes = _by_policy(comparison)
+    left = np.zeros(len(comparison.policies))
+    for (label, shares), colour in zip(tiers, cycle(_TIER_COLOURS)):
+        bars = axes.barh(range(len(left)), shares, left=left, color=colour, label=_label(label))
+        left = left + shares
+    axes.bar_label(bars, [f"{total:.1%}" for total in left], padding=3, fontsize="small")
+    axes.set(xlabel="share of requests", xlim=(0, 1.2 * left.max() or 1))
+    axes.set_xticks([x for x in MaxNLocator(5).tick_values(0, left.max() or 1) if x <= 1])
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    _legend(figure, axes.containers, 3)
+    return figure
+
+
+CHARTS: dict[str, Callable[[Comparison], Figure | None]] = {
+    "summary": _summary,
+    "differences": _differences,
+    "time": _time,
+    "gap": _gap,
+    "tiers": _tiers,
+}
+"""Each gives None where the comparison lacks its figures."""
+
+
+def hits_by_tier(comparison: Comparison) -> list[tuple[str, np.ndarray]]:
+    """Each metric `*_hit_ratio` over the ranked policies, then whatever `hit_ratio` has more."""
+    tiers, total = [], None
+    for metric in comparison.metrics:
+        shares = np.array([comparison.policies[n].mean(metric.key) for n in comparison.ranked()])
+        if metric.key.endswith("_hit_ratio"):
+            tiers.append((metric.label, shares))
+        elif metric.key == "hit_ratio":
+            total = metric.label, shares
+    if total and not tiers:
+        return [total]
+    if total and (rest := total[1] - sum(shares for _, shares in tiers)).max() > 1e-6:
+        tiers.append(("Other hits", rest))
+    return tiers
+
+
+def _draw_differences(axes: Axes, comparison: Comparison) -> None:
+    percent = 100 / (comparison.policies[comparison.reference].mean_cost or np.inf)
+    for row, (name, colour) in enumerate(
+        zip(comparison.ranked(), _colours(comparison), strict=True)
+    ):
+        difference, interval = comparison.difference(name)
+        axes.plot(difference * percent, row, "o", color=colour, markersize=4)
+        if interval:
+            axes.plot(np.multiply(interval, percent), [row, row], "|-", color=colour)
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.set_xscale("symlog", linthresh=1)  # ties near 0 and losses of 100% in one picture
+    axes.autoscale(axis="x")
+    axes.set_xlim(min(axes.get_xlim()[0], -1.2), max(axes.get_xlim()[1], 1.2))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:+g}%" if x else "0"))
+    axes.grid(axis="x", linewidth=0.3)
+    axes.tick_params(left=False)
+    axes.set_xlabel(f"cost against {_label(comparison.reference, 16)}, with 95% interval")
+
+
+def _by_policy(comparison: Comparison) -> tuple[Figure, Axes]:
+    height = 1.2 + 0.24 * len(comparison.policies)
+    figure = Figure(figsize=(_WIDTH, height), dpi=200, layout="constrained")
+    axes = figure.subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    _name_rows(axes, comparison, 18)
+    return figure, axes
+
+
+def _name_rows(axes: Axes, comparison: Comparison, length: int) -> None:
+    names = comparison.ranked()
+    axes.set_yticks(range(len(names)), [_label(name, length) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+
+
+def _label(name: str, length: int = 40) -> str:
+    """Long names lose their middle: those of one family tend to differ at an end."""
+    text, half = printable(name), (length - 1) // 2
+    return text if len(text) <= length else f"{text[:half]}…{text[-half:]}"
+
+
+def _colours(comparison: Comparison) -> list[str]:
+    return [COLOURS[comparison.policies[name].kind] for name in comparison.ranked()]
+
+
+def _kinds(comparison: Comparison) -> list[Patch]:
+    kinds = {result.kind for result in comparison.policies.values()}
+    return [Patch(color=colour, label=kind) for kind, colour in COLOURS.items() if kind in kinds]
+
+
+def _legend(figure: Figure, handles: Sequence[Any], columns: int) -> None:
+    legend = figure.legend(
+        handles,
+        ["-"] * len(handles),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        handlelength=1.4,
+        columnspacing=1.2,
+    )
+    # Set afterwards, since a legend drops labels that begin with an underscore.
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set_text(handle.get_label())

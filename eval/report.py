@@ -1,0 +1,97 @@
+"""A comparison as one HTML page that needs no other file, no script and no network."""
+
+import base64
+import io
+import json
+import warnings
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from edgecache.eval.comparison import Comparison
+from edgecache.eval.csv_file import as_csv
+from edgecache.eval.plot import CHARTS, COLOURS, plain_text
+from edgecache.eval.rerun import changed_settings, left_out, rerun_command
+from edgecache.eval.table import all_metrics, each_run, heading, tables
+from edgecache.inputs.printable import printable
+
+_CAPTIONS = {
+    "differences": (
+        "Paired differences",
+        "Left of 0 is cheaper than the reference. The scale is logarithmic beyond 1%.",
+    ),
+    "gap": (
+        "Gap to the bound",
+        "The bound knows every request in advance, so no real policy may be able to reach it.",
+    ),
+    "time": ("Cost over time", "Each step's cost, refills included, averaged over the episodes."),
+    "tiers": ("Hit ratios by tier", "Where requests were served. The rest are misses."),
+}
+
+
+class _Chart(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    address: str
+
+
+def as_html(comparison: Comparison) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("edgecache.eval"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters |= {"printable": printable, "setting": _setting}
+    return templates.get_template("report.html").render(
+        comparison=comparison,
+        heading=heading(comparison),
+        tables=tables(comparison),
+        runs=each_run(comparison),
+        metrics=all_metrics(comparison),
+        charts=_charts(comparison),
+        colours=COLOURS,
+        command=rerun_command(comparison, " \\\n    "),
+        left_out=left_out(comparison),
+        changed=changed_settings(comparison),
+        downloads={
+            "csv": _address("text/csv", as_csv(comparison.rows())),
+            "md": _address("text/markdown", comparison.to_markdown()),
+            "tex": _address("text/x-tex", comparison.to_latex()),
+            "json": _address("application/json", json.dumps(comparison.to_dict())),
+        },
+    )
+
+
+def _charts(comparison: Comparison) -> list[_Chart]:
+    # Text stays text, so the browser's fonts draw names in any script. Fixed ids and no date
+    # make the same comparison give the same page.
+    with plain_text(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
+        return [
+            _Chart(name, title, caption, _address("image/svg+xml", _svg(figure)))
+            for name, (title, caption) in _CAPTIONS.items()
+            if (figure := CHARTS[name](comparison))
+        ]
+
+
+def _svg(figure: Figure) -> str:
+    text = io.StringIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(text, format="svg", metadata={"Date": None})
+    return text.getvalue()
+
+
+def _address(media_type: str, text: str) -> str:
+    return f"data:{media_type};charset=utf-8;base64,{base64.b64encode(text.encode()).decode()}"
+
+
+def _setting(value: Any) -> str:
+    if value in (None, [], ""):
+        return "-"
+    return printable(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))

@@ -1,0 +1,91 @@
+"""The command that would rerun a comparison."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from edgecache.envs.registry import ENVIRONMENTS, environment_type
+from edgecache.eval.comparison import Comparison
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.settings import Checked
+
+_IMPLIED = {"split": "test"}
+
+
+def left_out(comparison: Comparison) -> list[str]:
+    """The policies that no command can name: users' own, and a model from an unknown place."""
+    return [
+        name
+        for name, result in comparison.policies.items()
+        if result.kind == "learned" and not (name == "ppo" and comparison.models)
+    ]
+
+
+def rerun_command(comparison: Comparison, between: str = " ") -> str | None:
+    """For a POSIX shell, with `between` before each option. None if it would play no policy."""
+    missing = left_out(comparison)
+    if comparison.env not in ENVIRONMENTS or len(missing) == len(comparison.policies):
+        return None
+    built_in = [name for name, result in comparison.policies.items() if result.kind != "learned"]
+    options = [["--env", comparison.env], *_setting_options(comparison)]
+    if comparison.models:
+        options.append(["--model", *comparison.models])
+        if comparison.device != "cpu":
+            options.append(["--device", comparison.device])
+    options += [
+        ["--policies", ",".join(built_in)],
+        ["--episodes", str(len(comparison.seeds))],
+        ["--seed", str(comparison.seeds[0])],
+    ]
+    if comparison.reference not in missing:
+        options.append(["--reference", comparison.reference])
+    return between.join(["edgecache compare", *(" ".join(map(_quoted, o)) for o in options)])
+
+
+def changed_settings(comparison: Comparison) -> dict[str, Any]:
+    """The settings that `compare` would not arrive at by itself; all, if that cannot be told."""
+    needed = dict(comparison.settings)
+    if comparison.env not in ENVIRONMENTS:
+        return needed
+    model = environment_type(comparison.env).settings_type
+    # One default can depend on another setting, so each is left out on trial.
+    if wanted := _parsed(model, needed):
+        for name in comparison.settings:
+            rest = {key: value for key, value in needed.items() if key != name}
+            if _parsed(model, rest) == wanted:
+                needed = rest
+    return needed
+
+
+def _parsed(model: type[Checked], values: Mapping[str, Any]) -> Checked | None:
+    try:
+        return model.parse({**_IMPLIED, **values})
+    except InputError:
+        return None
+
+
+def _setting_options(comparison: Comparison) -> list[list[str]]:
+    model, changed = environment_type(comparison.env).settings_type, changed_settings(comparison)
+    if changed and (wanted := _parsed(model, changed)):
+        for name in model.scenarios:
+            if _parsed(model, {"scenario": name}) == wanted:
+                return [["--scenario", name]]
+    return [
+        ["--trace", *map(str, value)]
+        if name == "trace" and isinstance(value, list) and value
+        else ["--set", f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
+        for name, value in changed.items()
+    ]
+
+
+def _quoted(word: str) -> str:
+    if word.isprintable():
+        return shlex.quote(word)
+    # Invisible characters would not survive a page and a clipboard, so they are spelled as bytes.
+    try:
+        data = word.encode(errors="surrogateescape")
+    except UnicodeEncodeError:
+        data = word.encode(errors="surrogatepass")
+    plain = set(range(32, 127)) - set(b"'\\!")
+    return "$'" + "".join(chr(byte) if byte in plain else f"\\{byte:03o}" for byte in data) + "'"
