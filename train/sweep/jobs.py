@@ -1,0 +1,101 @@
+"""What a sweep is made of: jobs, each named by a digest of all that decides its result."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal
+
+from edgecache.inputs.settings import FILE_SETTINGS
+
+PRETRAINED = "pretrained"
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A search for the parameters of `tuned`, a training run, or a comparison."""
+
+    kind: Literal["tune", "train", "compare"]
+    env: str
+    settings: dict[str, Any]
+    """All of them, with absolute paths."""
+    data: str
+    """The fingerprint of the trace or contacts, or empty."""
+    label: str
+    options: dict[str, Any] = field(default_factory=dict)
+    """Keyword arguments of `train` or `compare`."""
+    needs: tuple["Job", ...] = ()
+    model: "GivenModel | None" = None
+
+    @cached_property
+    def key(self) -> str:
+        """The same wherever the files lie, and however the sweep file spells the settings."""
+        settings = {k: v for k, v in self.settings.items() if k not in FILE_SETTINGS}
+        needs, model = [job.key for job in self.needs], self.model and self.model.digest
+        inputs = [self.env, settings, self.data, self.options, needs, model]
+        return f"{self.kind}-{digest(json.dumps(inputs, sort_keys=True).encode())}"
+
+    def files(self) -> list[str]:
+        values = [self.settings.get(name) or () for name in sorted(FILE_SETTINGS)]
+        return [path for value in values for path in ([value] if isinstance(value, str) else value)]
+
+
+@dataclass(frozen=True)
+class GivenModel:
+    digest: str
+    content: bytes | None
+    """The model file; None for the one that ships with edgecache."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """A job, with what the jobs that it needs have found."""
+
+    job: Job
+    tuned: dict[str, Any] | None = None
+    model: bytes | None = None
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a worker hands back. Without an `error`, the job has finished."""
+
+    result: dict[str, Any] = field(default_factory=dict)
+    code: str = ""
+    seconds: float = 0.0
+    error: str = ""
+    details: str = ""
+    worker_died: bool = False
+    run_files: dict[str, bytes] = field(default_factory=dict)
+    """A run folder that was written on another machine, by relative path."""
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def renamed(data: Any, originals: Mapping[str, str]) -> Any:
+    """JSON `data` with the paths of temporary copies replaced by those of their originals."""
+    if isinstance(data, dict):
+        return {key: renamed(value, originals) for key, value in data.items()}
+    if isinstance(data, list):
+        return [renamed(value, originals) for value in data]
+    if isinstance(data, str):
+        for copy, original in originals.items():
+            data = data.replace(copy, original)
+    return data
+
+
+@cache
+def code_digest() -> str:
+    """Of the source that computes results. The version number does not change with an edit."""
+    texts = []
+    for layer in ("inputs", "envs", "baselines", "agents", "eval", "train"):
+        spec = find_spec(f"edgecache.{layer}")
+        assert spec is not None and spec.origin is not None
+        paths = Path(spec.origin).parent.rglob("*.py")
+        texts += [path.read_text("utf-8") for path in sorted(paths, key=Path.as_posix)]
+    return digest(json.dumps(texts).encode())
