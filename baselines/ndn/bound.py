@@ -6,7 +6,6 @@ arrived, lies within `longest_wait_s` of another Interest that passes the same n
 those that the relaxation lets share Data.
 """
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -31,11 +30,7 @@ def relaxed(env: NDNFogEnv) -> Relaxation:
 @lru_cache(maxsize=1)  # `hindsight` and the bound ask for the same
 def _relax(arrivals: Arrivals, network: Network) -> Relaxation:
     _, by_ndn = network.uncached_hops(arrivals.cells, arrivals.ids[arrivals.contents])
-    interests = replace(
-        arrivals,
-        begins=np.append(0, by_ndn.cumsum())[arrivals.begins],
-        **{name: getattr(arrivals, name)[by_ndn] for name in ("times", "cells", "contents")},
-    )
+    interests = arrivals.only(by_ndn)
     nodes = len(network.tree.parent)
     # The margin covers the rounding of times, and keeps Interests at one instant together.
     wait_s = network.longest_wait_s(arrivals.sizes_mb.max(initial=0)) * 1.001 + 1e-3

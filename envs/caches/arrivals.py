@@ -1,10 +1,14 @@
 """An episode's requests one by one, for the systems whose caches change within a period."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from edgecache.envs.caches.compiling import as_int, at, lean_kernel
 from edgecache.envs.caches.limits import MAX_EPISODE_REQUESTS
 from edgecache.envs.demand.episode import Demand, Episode
 from edgecache.inputs.limits import check_limit
@@ -20,8 +24,8 @@ class Arrivals:
 
     begins: np.ndarray
     """[T + 1] the first request of each step, then N."""
-    times: np.ndarray
-    """[N] seconds since the start of the request's own period."""
+    make_times: Callable[[], np.ndarray]
+    """Makes `times`, which a system without delays never asks for."""
     cells: np.ndarray
     """[N]."""
     contents: np.ndarray
@@ -30,6 +34,17 @@ class Arrivals:
     """[V] each content's number in the trace or the synthetic catalogue."""
     sizes_mb: np.ndarray
     """[V]."""
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """[N] seconds since the start of the request's own period."""
+        return self.make_times()
+
+    def only(self, chosen: np.ndarray) -> "Arrivals":
+        """The requests for which `chosen` [N] is true."""
+        begins = np.append(0, chosen.cumsum())[self.begins]
+        times, requests = self.times[chosen].copy, (self.cells[chosen], self.contents[chosen])
+        return Arrivals(begins, times, *requests, self.ids, self.sizes_mb)
 
     def of_step(self, step: int) -> slice:
         return slice(*self.begins[step : step + 2])
@@ -60,14 +75,56 @@ def arrivals_of(demand: Demand, episode: Episode, seed: int, period_s: float) ->
 
 def _drawn(episode: Episode, seed: int, period_s: float) -> Arrivals:
     """Given their number, the arrivals of a Poisson process are independent and uniform."""
-    rng, counts = np.random.default_rng([seed, 100]), episode.requests[1:].astype(np.int64)
-    pairs = [
-        rng.permutation(np.repeat(np.arange(period.size), period.ravel())) for period in counts
-    ]
-    times = [np.sort(rng.uniform(0, period_s, len(period))) for period in pairs]
-    cells, contents = np.divmod(np.concatenate(pairs), len(episode.ids))
-    begins = np.cumsum([0, *map(len, pairs)])
-    return Arrivals(begins, np.concatenate(times), cells, contents, episode.ids, episode.sizes_mb)
+    counts, rng = episode.requests[1:].astype(np.int64), _stream(seed, 100)
+    begins = np.append(0, counts.sum(axis=(1, 2)).cumsum())
+    cells, contents = np.empty((2, begins[-1]), np.int32)
+    for period, (begin, end) in zip(counts, pairwise(begins), strict=True):
+        draws = rng.random(end - begin)
+        _shuffle(period, draws, draws.view(np.int64), cells[begin:end], contents[begin:end])
+    times = partial(_uniform_times, begins, seed, period_s)
+    return Arrivals(begins, times, cells, contents, episode.ids, episode.sizes_mb)
+
+
+def _stream(seed: int, purpose: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64([seed, purpose]))
+
+
+def _uniform_times(begins: np.ndarray, seed: int, period_s: float) -> np.ndarray:
+    """n sorted uniform times are the running sums of n + 1 exponential gaps, scaled to fit."""
+    rng, times = _stream(seed, 101), np.empty(begins[-1])
+    for begin, end in pairwise(begins):
+        gaps = rng.standard_exponential(out=times[begin:end])
+        _accumulate(gaps, period_s / (gaps.sum() + rng.standard_exponential()))
+    return times
+
+
+@lean_kernel
+def _accumulate(gaps: np.ndarray, scale: float) -> None:
+    total = 0.0
+    for i in range(len(gaps)):
+        total += gaps[i]
+        gaps[i] = total * scale
+
+
+@lean_kernel
+def _shuffle(
+    counts: np.ndarray,
+    draws: np.ndarray,
+    pairs: np.ndarray,
+    cells: np.ndarray,
+    contents: np.ndarray,
+) -> None:
+    """Fisher and Yates's shuffle of the requests in `counts` [R, U]. `pairs` may reuse `draws`."""
+    i = 0
+    for cell in range(counts.shape[0]):
+        for content in range(counts.shape[1]):
+            for _ in range(counts[cell, content]):
+                other = at(as_int(draws[at(i)] * (i + 1)))
+                pairs[at(i)] = pairs[other]
+                pairs[other] = (cell << 32) | content
+                i += 1
+    for i in range(len(pairs)):
+        cells[i], contents[i] = pairs[i] >> 32, pairs[i] & 0xFFFFFFFF
 
 
 def _replayed(demand: Demand, episode: Episode, period_s: float) -> Arrivals:
@@ -78,4 +135,5 @@ def _replayed(demand: Demand, episode: Episode, period_s: float) -> Arrivals:
     contents = order[np.searchsorted(ids[order], objects)]
     starts = history.start_s + period_s * (first + np.arange(episode.steps))
     times = np.clip(times - np.repeat(starts, np.diff(begins)), 0, period_s)
-    return Arrivals(begins, times, cells.astype(np.int64), contents, ids, history.sizes_mb[ids])
+    requests = cells.astype(np.int32), contents.astype(np.int32)
+    return Arrivals(begins, times.copy, *requests, ids, history.sizes_mb[ids])

@@ -28,7 +28,7 @@ class RequestEnv(WindowEnv):
         info = self._serve(self._scores(action))
         info["demand"] = window.by_slot(window.episode.requests[window.row + 1])
         info["content_ids"] = window.ids
-        window.advance(cached=self._held_now().sum(axis=0) > 0)
+        window.advance(cached=self._held_now().any(axis=0))
         self.held = self._held_now()
         return self._observe(), -info["cost"] / self._reward_scale, window.finished, False, info
 
@@ -107,7 +107,7 @@ class RequestEnv(WindowEnv):
         """The action in rows of F. It may be given in rows, and with the caches' rows alone."""
         (size,), slots = self.action_space.shape or (), self.held.shape[1]
         shapes = dict.fromkeys([(size // slots, slots), self.held.shape])
-        return np.clip(self._checked(action, *shapes).astype(float), -1, 1).reshape(-1, slots)
+        return self._checked(action, *shapes).astype(float).clip(-1, 1).reshape(-1, slots)
 
     def _decode(self, scores: np.ndarray) -> np.ndarray:
         """[C, F] the copies with the highest positive scores that fit."""

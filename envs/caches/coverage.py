@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgecache.envs.budgets import Budgets
+from edgecache.envs.caches.compiling import as_int, at, inline_kernel, lean_kernel
 from edgecache.envs.kernels import kernel
 
 _MOST_PASSES = 100_000  # every pass gains something, so this only guards against rounding
@@ -62,26 +63,52 @@ def _gains(savings: np.ndarray, demand: np.ndarray, held: np.ndarray) -> np.ndar
     return gains
 
 
-@kernel
+@lean_kernel
 def copy_gains(
     savings: np.ndarray, demand: np.ndarray, held: np.ndarray, gains: np.ndarray
 ) -> None:
     """`Coverage.gains` for one content, from its `demand` [R] and `held` [C] into `gains` [C]."""
+    first, last = len(held), 0
     for cache in range(len(held)):
         gains[cache] = 0.0
+        if held[cache]:
+            first, last = min(first, cache), cache + 1
     for cell in range(len(demand)):
-        if demand[cell] <= 0:
+        requests = demand[cell]
+        if requests <= 0:
             continue
-        best, second, source = 0.0, 0.0, -1
+        best, second, source = _two_best(savings[cell], held, first, last)
         for cache in range(len(held)):
-            if held[cache] and savings[cell, cache] > second:
-                second = savings[cell, cache]
-                if second > best:
-                    best, second, source = second, best, cache
-        for cache in range(len(held)):
-            gains[cache] += demand[cell] * max(savings[cell, cache] - best, 0.0)
+            gains[cache] += requests * max(savings[cell, cache] - best, 0.0)
         if source >= 0:
-            gains[source] += demand[cell] * (best - second)
+            gains[at(source)] += requests * (best - second)
+
+
+@inline_kernel
+def _two_best(
+    savings: np.ndarray, held: np.ndarray, first: int, last: int
+) -> tuple[float, float, int]:
+    """The two highest `savings` of the copies from `first` to `last`, and the first's cache."""
+    best, second, source = 0.0, 0.0, -1
+    for cache in range(first, last):
+        if held[at(cache)]:
+            saving = savings[at(cache)]
+            source = cache if saving > best else source
+            best, second = max(best, saving), max(second, min(best, saving))
+    return best, second, source
+
+
+@lean_kernel
+def _gains_without(
+    savings: np.ndarray, demand: np.ndarray, held: np.ndarray, dropped: int, gains: np.ndarray
+) -> None:
+    """Turn a content's `gains` for the copies that it lacks into those once `dropped` is gone."""
+    for cell in range(len(demand)):
+        requests = demand[cell]
+        if requests > 0 and savings[cell, dropped] > 0:
+            best, second, source = _two_best(savings[cell], held, as_int(0), len(held))
+            for cache in range(len(held) if source == dropped else 0):
+                gains[cache] += requests * max(min(savings[cell, cache], best) - second, 0.0)
 
 
 @kernel
@@ -104,55 +131,76 @@ def _exchange(
     worth = np.zeros((outside + 1, outside + 1))
     moves = np.zeros((outside + 1, outside + 1, 3), np.int64)  # content, from cache, to cache
     changed, ring = np.ones(contents, np.bool_), np.zeros(4, np.int64)
+    stale, least, none = np.ones(outside + 1, np.bool_), 0.0, as_int(-1)
     for _ in range(_MOST_PASSES):
-        for a in range(outside + 1):
-            for b in range(outside + 1):
-                free = (a == outside) != (b == outside) and (a == outside or room[a] >= 1)
-                worth[a, b], moves[a, b, 0] = 0.0 if free else -np.inf, -1
-        least = 0.0
+        # A budget's edges stand until a content that it holds, or held, has changed.
         for f in range(contents):
             if changed[f]:
                 copy_gains(savings, demand[f], held[f], gains[f])
                 changed[f] = False
-            for source in range(-1, caches):
-                if source >= 0 and not held[f, source]:
+                for cache in range(caches):
+                    stale[budget_of[cache]] |= held[f, cache]
+        stale[outside] = True
+        for a in range(outside + 1):
+            for b in range(outside + 1 if stale[a] else 0):
+                free = (a == outside) != (b == outside) and (a == outside or room[a] >= 1)
+                worth[a, b], moves[a, b, 0] = 0.0 if free else -np.inf, -1
+        for f in range(contents):
+            _offer(worth[outside], moves[outside], budget_of, held, charges, gains[f], f, none, 0.0)
+            for source in range(caches):
+                a = budget_of[source]
+                if not held[f, source] or not stale[a]:
                     continue
-                a, lost = outside, 0.0
-                if source >= 0:
-                    a, lost = budget_of[source], gains[f, source] - charges[f, source]
-                    held[f, source] = False
-                    copy_gains(savings, demand[f], held[f], without)
-                    held[f, source] = True
-                    least = max(least, 1e-12 * abs(lost))
-                for target in range(-1 if source >= 0 else 0, caches):
-                    b, gain = outside, -lost
-                    if target >= 0:
-                        if held[f, target]:
-                            continue
-                        added = without[target] if source >= 0 else gains[f, target]
-                        b, gain = budget_of[target], added - charges[f, target] - lost
-                    if gain > worth[a, b]:
-                        worth[a, b] = gain
-                        moves[a, b, 0], moves[a, b, 1], moves[a, b, 2] = f, source, target
+                lost = gains[f, source] - charges[f, source]
+                least = max(least, 1e-12 * max(abs(lost), gains[f, source]))
+                if -lost > worth[a, outside]:
+                    worth[a, outside] = -lost
+                    moves[a, outside, 0], moves[a, outside, 1], moves[a, outside, 2] = f, source, -1
+                for cache in range(caches):
+                    without[cache] = gains[f, cache]
+                _gains_without(savings, demand[f], held[f], source, without)
+                _offer(worth[a], moves[a], budget_of, held, charges, without, f, source, lost)
+        stale[:] = False
 
         improved = False
         for length in range(1, 4):
             for a in range(outside + 1):
                 for b in range(a + 1, outside + 1) if length > 1 else range(a, a + 1):
+                    gain = worth[a, b]
                     for c in range(a + 1, outside + 1) if length > 2 else range(a, a + 1):
-                        gain = worth[a, b] + (worth[b, c] if length > 1 else 0.0)
-                        if gain + (worth[c, a] if length > 2 else 0.0) <= least:
+                        back = worth[b, at(c)] if length > 1 else 0.0
+                        if gain + back + (worth[at(c), a] if length > 2 else 0.0) <= least:
                             continue
                         ring[0], ring[1], ring[2], ring[3] = a, b, c, a
                         if (length < 3 or b != c) and _turn(
                             ring, length, moves, room, held, changed
                         ):
-                            improved = True
+                            improved = stale[a] = stale[b] = stale[c] = True
         if not improved:
             return
 
 
-@kernel
+@inline_kernel
+def _offer(
+    worth: np.ndarray,
+    moves: np.ndarray,
+    budget_of: np.ndarray,
+    held: np.ndarray,
+    charges: np.ndarray,
+    added: np.ndarray,
+    content: int,
+    source: int,
+    lost: float,
+) -> None:
+    """Keep each move of a copy from `source` that beats the best edge to its target's budget."""
+    for target in range(len(added)):
+        b, gain = at(budget_of[target]), added[target] - charges[at(content), target] - lost
+        if gain > worth[b] and not held[content, target]:
+            worth[b] = gain
+            moves[b, 0], moves[b, 1], moves[b, 2] = content, source, target
+
+
+@inline_kernel
 def _turn(
     ring: np.ndarray,
     length: int,

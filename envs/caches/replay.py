@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from edgecache.envs.caches.stores import BELADY, RULES, Stores, admit, as_int, holds, touch
+from edgecache.envs.caches.compiling import as_int
+from edgecache.envs.caches.stores import BELADY, RULES, Stores, admit, holds, touch
 from edgecache.envs.kernels import kernel
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.limits import check_limit

@@ -1,25 +1,22 @@
 """Caches and their replacement rules, for use inside compiled simulators.
 
-Every queue is an indexed binary heap ordered by (key, time of last ordering), and its root is
-evicted first. A rule is then a choice of keys: none for FIFO and LRU, a count for LFU, the lap of
-the hand for SIEVE, the caller's for Belady's rule and for priorities.
+LRU and FIFO keep a doubly linked ring. For the other rules a queue is an indexed binary heap
+ordered by (key, time of last ordering), and its root is evicted first. A rule is then a choice of
+keys: a count for LFU, the lap of the hand for SIEVE, the caller's for Belady's rule and priorities.
 """
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from edgecache.envs.caches.compiling import as_int, at, inline_kernel, lean_kernel
 from edgecache.envs.caches.limits import MAX_STORE_ENTRIES
-from edgecache.envs.kernels import kernel
 from edgecache.inputs.limits import check_limit
 
 LRU, FIFO, LFU, RANDOM, SIEVE, S3_FIFO, BELADY, PRIORITY = range(8)
 """BELADY and PRIORITY evict the lowest key. PRIORITY also turns away what does not beat it."""
 RULES = {"lru": LRU, "fifo": FIFO, "lfu": LFU, "random": RANDOM, "sieve": SIEVE, "s3-fifo": S3_FIFO}
 """The rules that need nothing but the requests so far."""
-
-as_int: Any = np.int64
-"""For arguments of kernels: numba would compile a callee again for a literal or a narrower type."""
 
 _MAIN, _SMALL, _GHOST = range(3)  # only S3-FIFO uses the last two
 _ENTRY = np.dtype(
@@ -33,6 +30,7 @@ _ENTRY = np.dtype(
     ],
     align=True,
 )
+_LINK = np.dtype([("older", "u4"), ("newer", "u4"), ("size", "i8")], align=True)
 _QUEUE = np.dtype(
     [(name, "i8") for name in ("length", "used", "limit", "clock", "draw", "evicted")]
 )
@@ -41,6 +39,10 @@ _QUEUE = np.dtype(
 class Stores(NamedTuple):
     """C caches over U contents."""
 
+    cached: np.ndarray
+    """[C, U] whether each cache holds each content."""
+    rings: np.ndarray
+    """[C, 1 + U] content f is at f + 1; at 0 the ring closes, between its newest and oldest."""
     entries: np.ndarray
     """[C, U]; `place` is the position in a heap, counted from 1, or 0 for none."""
     heaps: np.ndarray
@@ -57,15 +59,15 @@ class Stores(NamedTuple):
         queues["limit"][:, _SMALL] = np.maximum(capacities // 10, 1)
         queues["limit"][:, _GHOST] = capacities * 9 // 10
         queues["draw"] = np.random.PCG64(seed).random_raw((caches, 3)).view(np.int64)
-        heaps = np.zeros((caches, 3, contents + 1), np.int32)
-        return cls(np.zeros((caches, contents), _ENTRY), heaps, queues)
+        heaps = np.zeros((caches, 3, contents + 1), np.uint32)
+        cached, rings = np.zeros((caches, contents), bool), np.zeros((caches, contents + 1), _LINK)
+        return cls(cached, rings, np.zeros((caches, contents), _ENTRY), heaps, queues)
 
     def held(self, contents: np.ndarray) -> np.ndarray:
         """[C, len(contents)] whether each cache holds them; -1 stands for no content."""
-        held = np.zeros((len(self.entries), len(contents)), dtype=bool)
-        entries = self.entries.take(contents[contents >= 0], axis=1)
-        held[:, contents >= 0] = (entries["place"] > 0) & (entries["queue"] != _GHOST)
-        return held
+        if not self.cached.size:
+            return np.zeros((len(self.cached), len(contents)), dtype=bool)
+        return self.cached.take(contents, axis=1) & (contents >= 0)
 
     def used(self) -> np.ndarray:
         """[C] the sum of the sizes in each cache."""
@@ -73,19 +75,18 @@ class Stores(NamedTuple):
 
     def resize(self, capacities: np.ndarray) -> None:
         """Empty the caches and give them new capacities. For rules with a single queue."""
-        for cache, length in enumerate(self.queues["length"][:, _MAIN].tolist()):
-            self.entries["place"][cache, self.heaps[cache, _MAIN, 1 : length + 1]] = 0
+        self.entries["place"][self.cached] = 0
+        self.cached[:] = self.rings[:, 0] = 0
         self.queues["length"] = self.queues["used"] = 0
         self.queues["limit"][:, _MAIN] = capacities
 
 
-@kernel
+@inline_kernel
 def holds(stores: Stores, cache: int, content: int) -> bool:
-    entry = stores.entries[cache, content]
-    return entry.place > 0 and entry.queue != _GHOST
+    return stores.cached[at(cache), at(content)]
 
 
-@kernel
+@inline_kernel
 def bar(stores: Stores, cache: int) -> float:
     """The key that a newcomer of size 1 has to beat: 0 while there is room, infinite if none."""
     main = stores.queues[cache, _MAIN]
@@ -94,28 +95,67 @@ def bar(stores: Stores, cache: int) -> float:
     return stores.entries[cache, stores.heaps[cache, _MAIN, 1]].key if main.length else np.inf
 
 
-@kernel
+@inline_kernel
 def touch(stores: Stores, cache: int, content: int, rule: int, key: float) -> None:
     """Record a hit, or a new key."""
-    entry = stores.entries[cache, content]
-    if rule == SIEVE or rule == S3_FIFO:  # noqa: SIM109
+    if rule == LRU:
+        _unlink(stores.rings[at(cache)], at(content + 1))
+        _link(stores.rings[at(cache)], at(content + 1))
+    elif rule == SIEVE or rule == S3_FIFO:  # noqa: SIM109
+        entry = stores.entries[at(cache), at(content)]
         entry.hits = min(entry.hits + 1, 3)
     elif rule != FIFO and rule != RANDOM:
-        main = stores.queues[cache, _MAIN]
+        entry, main = stores.entries[at(cache), at(content)], stores.queues[at(cache), _MAIN]
         main.clock += 1
         entry.tick = main.clock
         entry.key = key if rule >= BELADY else entry.key + (rule == LFU)
         _settle(stores, cache, content)
 
 
-@kernel
+@inline_kernel
 def admit(stores: Stores, cache: int, content: int, size: int, rule: int, key: float) -> int:
     """Offer a content that is not held. Returns the last one evicted for it, or -1."""
+    main, victim = stores.queues[at(cache), _MAIN], -1
+    if rule == PRIORITY and main.used + size > main.limit and key <= bar(stores, cache):
+        return victim
+    if rule > FIFO:
+        return _admit_to_heap(stores, cache, content, size, rule, key)
+    if size > main.limit or main.limit == 0:
+        return victim
+    ring, used = stores.rings[at(cache)], main.used + size
+    while used > main.limit:
+        oldest = at(ring[0].newer)
+        _unlink(ring, oldest)
+        victim, used = as_int(oldest) - 1, used - ring[oldest].size
+        stores.cached[at(cache), at(victim)] = False
+    _link(ring, at(content + 1))
+    ring[at(content + 1)].size, main.used = size, used
+    stores.cached[at(cache), at(content)] = True
+    return victim
+
+
+@inline_kernel
+def _unlink(ring: np.ndarray, place: int) -> None:
+    older, newer = ring[place].older, ring[place].newer
+    ring[older].newer, ring[newer].older = newer, older
+
+
+@inline_kernel
+def _link(ring: np.ndarray, place: int) -> None:
+    newest = ring[0].older
+    ring[place].older, ring[place].newer = newest, 0
+    ring[newest].newer = ring[0].older = place
+
+
+@lean_kernel
+def _admit_to_heap(
+    stores: Stores, cache: int, content: int, size: int, rule: int, key: float
+) -> int:
     main, small = stores.queues[cache, _MAIN], stores.queues[cache, _SMALL]
     entry, victim = stores.entries[cache, content], -1
     remembered = entry.place > 0
     if remembered:
-        remove(stores, cache, content)
+        _remove(stores, cache, content)
     if size > (small.limit if rule == S3_FIFO else main.limit) or main.limit == 0:
         return victim
     while main.used + small.used + size > main.limit:
@@ -136,20 +176,20 @@ def admit(stores: Stores, cache: int, content: int, size: int, rule: int, key: f
     return victim
 
 
-@kernel
-def remove(stores: Stores, cache: int, content: int) -> None:
+@lean_kernel
+def _remove(stores: Stores, cache: int, content: int) -> None:
     entry = stores.entries[cache, content]
     queue = stores.queues[cache, entry.queue]
     last = as_int(stores.heaps[cache, entry.queue, queue.length])
     queue.length -= 1
     queue.used -= entry.size
     stores.entries[cache, last].place = entry.place
-    entry.place = 0
+    entry.place, stores.cached[cache, content] = 0, False
     if last != content:
         _settle(stores, cache, last)
 
 
-@kernel
+@lean_kernel
 def _evict(stores: Stores, cache: int, rule: int) -> int:
     """Take one content out of the cache and return it; -1 if S3-FIFO only promoted some."""
     main, small = stores.queues[cache, _MAIN], stores.queues[cache, _SMALL]
@@ -161,7 +201,7 @@ def _evict(stores: Stores, cache: int, rule: int) -> int:
     while stores.queues[cache, origin].length > 0:
         content = as_int(stores.heaps[cache, origin, place])
         entry = stores.entries[cache, content]
-        remove(stores, cache, content)
+        _remove(stores, cache, content)
         if entry.hits >= (2 if origin == _SMALL else 1):  # another chance
             entry.hits = entry.hits - 1 if rule == S3_FIFO and origin == _MAIN else 0
             entry.key += rule == SIEVE
@@ -174,14 +214,14 @@ def _evict(stores: Stores, cache: int, rule: int) -> int:
         ghost = stores.queues[cache, _GHOST]
         if origin == _SMALL and entry.size <= ghost.limit:
             while ghost.used + entry.size > ghost.limit:
-                remove(stores, cache, as_int(stores.heaps[cache, _GHOST, 1]))
+                _remove(stores, cache, as_int(stores.heaps[cache, _GHOST, 1]))
             entry.queue = _GHOST
             _push(stores, cache, content)
         return content
     return -1
 
 
-@kernel
+@lean_kernel
 def _push(stores: Stores, cache: int, content: int) -> None:
     entry = stores.entries[cache, content]
     queue = stores.queues[cache, entry.queue]
@@ -189,35 +229,34 @@ def _push(stores: Stores, cache: int, content: int) -> None:
     queue.used += entry.size
     queue.clock += 1
     entry.place, entry.tick = queue.length, queue.clock
+    stores.cached[cache, content] = entry.queue != _GHOST
     _settle(stores, cache, content)
 
 
-@kernel
+@lean_kernel
 def _settle(stores: Stores, cache: int, content: int) -> None:
     """Move `content` up or down from its `place` until its heap is in order."""
-    entries, heaps = stores.entries, stores.heaps
-    entry = entries[cache, content]
-    queue, place = entry.queue, as_int(entry.place)
-    length = stores.queues[cache, queue].length
+    entries = stores.entries[at(cache)]
+    entry = entries[at(content)]
+    heap, place = stores.heaps[at(cache), at(entry.queue)], as_int(entry.place)
+    length = stores.queues[at(cache), at(entry.queue)].length
     while place > 1:
-        other = entries[cache, heaps[cache, queue, place // 2]]
+        other = entries[heap[at(place >> 1)]]
         if _precedes(other, entry):
             break
-        heaps[cache, queue, place], other.place = heaps[cache, queue, place // 2], place
-        place //= 2
+        heap[at(place)], other.place = heap[at(place >> 1)], place
+        place >>= 1
     while 2 * place <= length:
         child = 2 * place
-        other = entries[cache, heaps[cache, queue, child]]
-        if child < length and _precedes(entries[cache, heaps[cache, queue, child + 1]], other):
-            child += 1
-            other = entries[cache, heaps[cache, queue, child]]
+        child += _precedes(entries[heap[at(min(child + 1, length))]], entries[heap[at(child)]])
+        other = entries[heap[at(child)]]
         if _precedes(entry, other):
             break
-        heaps[cache, queue, place], other.place = heaps[cache, queue, child], place
+        heap[at(place)], other.place = heap[at(child)], place
         place = child
-    heaps[cache, queue, place], entry.place = content, place
+    heap[at(place)], entry.place = content, place
 
 
-@kernel
+@inline_kernel
 def _precedes(first: np.record, second: np.record) -> bool:
-    return first.key < second.key or (first.key == second.key and first.tick < second.tick)
+    return (first.key < second.key) | ((first.key == second.key) & (first.tick < second.tick))

@@ -59,6 +59,7 @@ class CooperativeCachingEnv(RequestEnv):
     | `requests`, `delay_ms` | their number, and their mean delay without refills |
     | `hit_ratio`, `edge_hit_ratio`, `cloud_hit_ratio`, `u_turn_hit_ratio` | the first is the sum of the others; 0 without requests |
     | `fronthaul_mb`, `backhaul_mb` | traffic, refills included |
+    | `served` | [R, 4] each cell's requests by source: its own RRH, the pool, another RRH, the origin |
     | `allocation` | `{"edge": [R], "cloud": n}`, the slots in use at the end of the period |
     | `demand`, `content_ids` | the period's requests [R, F], and the content in each slot [F] |
 
@@ -165,7 +166,7 @@ class CooperativeCachingEnv(RequestEnv):
         served = serve_requests(
             network, self._stores, rule, cells, contents, placed, estimate, self._plan[period]
         )
-        sizes_mb, scale = arrivals.sizes_mb[contents], self.settings.refill_scale
+        sizes_mb, scale = arrivals.sizes_mb.take(contents), self.settings.refill_scale
         used = self._stores.used()
         allocation = {"edge": used[:-1], "cloud": int(used[-1])}
         return account(network, cells, sizes_mb, *served, refills, scale) | {

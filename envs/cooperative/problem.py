@@ -56,7 +56,7 @@ class Network:
         np.fill_diagonal(between, 0)
         return np.minimum(np.column_stack([between, near]), self.origin_ms)
 
-    @property
+    @cached_property
     def backhaul_ms(self) -> float:
         """From the origin to the pool: the part of d_0 that lies beyond every fronthaul link."""
         return max(self.origin_ms - float(self.fronthaul_ms.max()), 0.0)
@@ -64,6 +64,17 @@ class Network:
     @cached_property
     def coverage(self) -> Coverage:
         return Coverage.of(self.origin_ms - self.delays_ms, self.slots, self.share_capacity)
+
+    @cached_property
+    def sources(self) -> np.ndarray:
+        """[R, K] the caches that serve each cell, the nearest first, padded with -1.
+
+        Ties go to the cell's own RRH, then to the pool.
+        """
+        savings = self.coverage.savings
+        tie = np.where(np.eye(*savings.shape), -np.inf, -np.arange(self.rrhs + 1))
+        order = np.lexsort((tie, -savings))[:, : (savings > 0).sum(axis=1).max()]
+        return np.ascontiguousarray(np.where(np.take_along_axis(savings, order, 1) > 0, order, -1))
 
     def arranged(self, architecture: str) -> Self:
         """One of the paper's four architectures, with this network's total capacity."""

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from edgecache.envs.caches.compiling import as_int, at, inline_kernel, lean_kernel
 from edgecache.envs.caches.coverage import copy_gains
-from edgecache.envs.caches.stores import PRIORITY, Stores, admit, as_int, bar, holds, touch
+from edgecache.envs.caches.stores import PRIORITY, Stores, admit, bar, holds, touch
 from edgecache.envs.cooperative.problem import Network
 from edgecache.envs.kernels import kernel
 
@@ -23,24 +24,9 @@ def refill(
     A new copy comes from the nearest copy that was in place, or from the origin. The pool is
     filled first, so an RRH also finds the pool's new copies.
     """
-    rrhs, new = network.rrhs, held & ~before
-    delay = fronthaul_mb = backhaul_mb = 0.0
-    for cache, content in np.argwhere(new).tolist():
-        if cache == rrhs:
-            far = network.backhaul_ms
-            options = np.where(before[:-1, content] & network.u_turn, network.fronthaul_ms, far)
-        else:
-            far, sources = network.origin_ms, before[:, content].copy()
-            sources[-1] |= held[-1, content]
-            options = np.where(sources, network.delays_ms[cache], far)
-        source = int(options.argmin())
-        from_origin = options[source] >= far
-        delay += min(float(options[source]), far)
-        backhaul_mb += sizes_mb[content] * from_origin
-        fronthaul_mb += sizes_mb[content] * (
-            int(cache < rrhs) + (source < rrhs and not from_origin)
-        )
-    return delay, float(fronthaul_mb), float(backhaul_mb)
+    from_rrhs = np.where(network.u_turn, network.fronthaul_ms, np.inf)
+    links = network.delays_ms, from_rrhs, float(network.origin_ms), network.backhaul_ms
+    return _refill(*links, before, held, sizes_mb)
 
 
 def serve_requests(
@@ -58,9 +44,19 @@ def serve_requests(
     The `placed` pairs of cache and content go into the stores first. The rule PRIORITY is RCR: it
     counts each request into `estimate` [V, R], and works from that. PLANNED follows `plan` [N, C].
     """
-    savings = network.coverage.savings
-    pairs = np.ascontiguousarray(placed, dtype=np.int64)
-    return _serve(stores, savings, rule, cells, contents, pairs, estimate, plan)
+    requests = np.ascontiguousarray(cells, np.int32), np.ascontiguousarray(contents, np.int32)
+    savings, served = network.coverage.savings, np.full((2, len(cells)), -1, np.int32)
+    scratch = np.zeros(savings.shape[1], bool), np.zeros(savings.shape[1])
+    if len(placed):
+        pairs = np.ascontiguousarray(placed, dtype=np.int64)
+        _place(stores, savings, rule == PRIORITY, pairs, estimate, *scratch)
+    if rule == PRIORITY:
+        _serve_by_rcr(stores, savings, network.sources, *requests, estimate, *scratch, served)
+    elif rule == PLANNED:
+        _serve_by_plan(stores, network.sources, *requests, plan, served[0])
+    else:
+        _serve_by_rule(stores, network.sources, rule, *requests, served[0])
+    return served[0], served[1]
 
 
 def account(
@@ -74,12 +70,13 @@ def account(
 ) -> dict[str, Any]:
     """The `info` of a period in which these requests were served from `sources`."""
     rrhs, count = network.rrhs, max(len(cells), 1)
-    missed, local, pooled = sources < 0, sources == cells, sources == rrhs
-    turned = ~(missed | local | pooled)
-    serving = float(np.where(missed, network.origin_ms, network.delays_ms[cells, sources]).sum())
-    # A miss passes the pool and its own RRH. Only a copy for another RRH is extra traffic.
-    aside = (kept >= 0) & (kept < rrhs) & (kept != cells)
-    refill_cost = refill_scale * (refills[0] + float(network.fronthaul_ms[kept[aside]].sum()))
+    shape = rrhs, rrhs + 2  # the last column is the origin
+    counts, volumes, detours = np.zeros(shape, np.int64), np.zeros(shape), np.zeros(rrhs)
+    aside_mb = _tally(cells, sizes_mb, sources, kept, counts, volumes, detours)
+    served, served_mb = _by_source(counts), _by_source(volumes).sum(axis=0).tolist()
+    local, pooled, turned, missed = served.sum(axis=0).tolist()
+    serving = float((counts[:, :-1] * network.delays_ms).sum()) + missed * network.origin_ms
+    refill_cost = refill_scale * (refills[0] + float(network.fronthaul_ms @ detours))
     return {
         "cost": serving + refill_cost,
         "serving_cost": serving,
@@ -87,74 +84,185 @@ def account(
         "uncached_cost": network.origin_ms * len(cells),
         "requests": float(len(cells)),
         "delay_ms": serving / count,
-        "hit_ratio": int((~missed).sum()) / count,
-        "edge_hit_ratio": int(local.sum()) / count,
-        "cloud_hit_ratio": int(pooled.sum()) / count,
-        "u_turn_hit_ratio": int(turned.sum()) / count,
-        "fronthaul_mb": float(sizes_mb @ (1 - local + turned + aside)) + refills[1],
-        "backhaul_mb": float(sizes_mb @ missed) + refills[2],
+        "hit_ratio": (local + pooled + turned) / count,
+        "edge_hit_ratio": local / count,
+        "cloud_hit_ratio": pooled / count,
+        "u_turn_hit_ratio": turned / count,
+        "fronthaul_mb": served_mb[1] + 2 * served_mb[2] + served_mb[3] + aside_mb + refills[1],
+        "backhaul_mb": served_mb[3] + refills[2],
+        "served": served,
     }
 
 
 @kernel
-def _serve(
+def _by_source(table: np.ndarray) -> np.ndarray:
+    """[R, 4] from [R, R + 2]: own RRH, pool, other RRHs, origin."""
+    rrhs, sums = len(table), np.zeros((len(table), 4), table.dtype)
+    for cell in range(rrhs):
+        sums[cell, 1], sums[cell, 3] = table[cell, rrhs], table[cell, rrhs + 1]
+        for cache in range(rrhs):
+            sums[cell, 0 if cache == cell else 2] += table[cell, cache]
+    return sums
+
+
+@lean_kernel
+def _tally(
+    cells: np.ndarray,
+    sizes_mb: np.ndarray,
+    sources: np.ndarray,
+    kept: np.ndarray,
+    counts: np.ndarray,
+    volumes: np.ndarray,
+    detours: np.ndarray,
+) -> float:
+    """A miss passes the pool and its own RRH. Only a copy for another RRH is a detour: its MB."""
+    aside_mb = 0.0
+    for i in range(len(cells)):
+        counts[at(cells[i]), sources[i]] += 1
+        volumes[at(cells[i]), sources[i]] += sizes_mb[i]
+        if 0 <= kept[i] < len(detours) and kept[i] != cells[i]:
+            detours[kept[i]] += 1
+            aside_mb += sizes_mb[i]
+    return aside_mb
+
+
+@lean_kernel
+def _refill(
+    delays_ms: np.ndarray,
+    from_rrhs: np.ndarray,
+    origin_ms: float,
+    backhaul_ms: float,
+    before: np.ndarray,
+    held: np.ndarray,
+    sizes_mb: np.ndarray,
+) -> tuple[float, float, float]:
+    pool, delay, fronthaul_mb, backhaul_mb = len(from_rrhs), 0.0, 0.0, 0.0
+    for cache in range(pool + 1):
+        for f in range(held.shape[1]):
+            if not held[cache, f] or before[cache, f]:
+                continue
+            source, least = -1, backhaul_ms if cache == pool else origin_ms
+            for other in range(pool + (cache < pool)):
+                far = from_rrhs[other] if cache == pool else delays_ms[cache, other]
+                if far < least and (before[other, f] or (other == pool and held[pool, f])):
+                    source, least = other, far
+            delay += least
+            backhaul_mb += sizes_mb[f] * (source < 0)
+            fronthaul_mb += sizes_mb[f] * (int(cache < pool) + int(0 <= source < pool))
+    return delay, fronthaul_mb, backhaul_mb
+
+
+@inline_kernel
+def _nearest(stores: Stores, order: np.ndarray, cell: int, content: int) -> int:
+    """The first cache in the cell's `order` that has the content, or -1. It never branches."""
+    source = -1
+    for rank in range(order.shape[1] - 1, -1, -1):
+        cache = order[at(cell), at(rank)]
+        source += (cache - source) * (holds(stores, max(cache, 0), content) & (cache >= 0))
+    return source
+
+
+@lean_kernel
+def _serve_by_rule(
     stores: Stores,
-    savings: np.ndarray,
+    order: np.ndarray,
     rule: int,
     cells: np.ndarray,
     contents: np.ndarray,
+    sources: np.ndarray,
+) -> None:
+    pool, one = len(order), as_int(1)
+    for i in range(len(cells)):
+        cell, content = as_int(cells[i]), as_int(contents[i])
+        sources[i] = source = _nearest(stores, order, cell, content)
+        if rule == FROZEN:
+            continue
+        if source >= 0:
+            touch(stores, source, content, rule, 0.0)
+        elif not holds(stores, pool, content):
+            admit(stores, pool, content, one, rule, 0.0)
+        if not holds(stores, cell, content):
+            admit(stores, cell, content, one, rule, 0.0)
+
+
+@lean_kernel
+def _serve_by_plan(
+    stores: Stores,
+    order: np.ndarray,
+    cells: np.ndarray,
+    contents: np.ndarray,
+    plan: np.ndarray,
+    sources: np.ndarray,
+) -> None:
+    pool, one, keyed = len(order), as_int(1), as_int(PRIORITY)
+    for i in range(len(cells)):
+        cell, content = as_int(cells[i]), as_int(contents[i])
+        sources[i] = source = _nearest(stores, order, cell, content)
+        for cache in range(pool + 1):
+            if plan[i, cache] < 0:
+                continue
+            if holds(stores, cache, content):
+                touch(stores, cache, content, keyed, np.float64(plan[i, cache]))
+            elif cache == cell or (cache == pool and source < 0):
+                admit(stores, cache, content, one, keyed, np.float64(plan[i, cache]))
+
+
+@lean_kernel
+def _place(
+    stores: Stores,
+    savings: np.ndarray,
+    priced: bool,
     placed: np.ndarray,
     estimate: np.ndarray,
-    plan: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    caches, one, keyed = savings.shape[1], as_int(1), as_int(PRIORITY)
-    held, gains = np.zeros(caches, np.bool_), np.zeros(caches)
+    held: np.ndarray,
+    gains: np.ndarray,
+) -> None:
     for pair in range(len(placed)):
-        admit(stores, placed[pair, 0], placed[pair, 1], one, keyed, 0.0)
-    for pair in range(len(placed) if rule == PRIORITY else 0):
+        admit(stores, placed[pair, 0], placed[pair, 1], as_int(1), as_int(PRIORITY), 0.0)
+    for pair in range(len(placed) if priced else 0):
         _reprice(stores, savings, estimate, placed[pair, 1], held, gains)
 
-    sources, kept = np.zeros(len(cells), np.int64), np.zeros(len(cells), np.int64)
+
+@lean_kernel
+def _serve_by_rcr(
+    stores: Stores,
+    savings: np.ndarray,
+    order: np.ndarray,
+    cells: np.ndarray,
+    contents: np.ndarray,
+    estimate: np.ndarray,
+    held: np.ndarray,
+    gains: np.ndarray,
+    served: np.ndarray,
+) -> None:
+    caches, keyed = len(held), as_int(PRIORITY)
     for i in range(len(cells)):
-        cell, content, source, saving = cells[i], contents[i], as_int(-1), 0.0
+        cell, content = as_int(cells[i]), as_int(contents[i])
+        served[0, i] = source = _nearest(stores, order, cell, content)
+        estimate[at(content), at(cell)] += 1
+        if source >= 0:  # only the copy that serves it gains, by its lead over the next best
+            second = 0.0
+            for cache in range(caches):
+                rival = holds(stores, cache, content) & (cache != source)
+                second = max(second, savings[at(cell), cache] * rival)
+            key = stores.entries[source, content].key + (savings[cell, source] - second)
+            touch(stores, source, content, keyed, key)
+            continue
+        _reprice(stores, savings, estimate, content, held, gains)
+        keeper, lead = -1, 0.0
         for turn in range(caches + 1):  # ties go to the cell's own RRH, then to the pool
             cache = cell if turn == 0 else caches - turn
-            if savings[cell, cache] > saving and holds(stores, cache, content):
-                source, saving = cache, savings[cell, cache]
-        sources[i], kept[i] = source, -1
-
-        if rule == PRIORITY:
-            estimate[content, cell] += 1
+            if not held[cache] and gains[cache] - bar(stores, cache) > lead:
+                keeper, lead = cache, gains[cache] - bar(stores, cache)
+        if keeper >= 0:
+            served[1, i] = keeper
+            victim = admit(stores, keeper, content, as_int(1), keyed, gains[keeper])
             _reprice(stores, savings, estimate, content, held, gains)
-            lead = 0.0
-            for turn in range(caches + 1 if source < 0 else 0):
-                cache = cell if turn == 0 else caches - turn
-                if not held[cache] and gains[cache] - bar(stores, cache) > lead:
-                    kept[i], lead = cache, gains[cache] - bar(stores, cache)
-            if kept[i] >= 0:
-                victim = admit(stores, kept[i], content, one, rule, gains[kept[i]])
-                _reprice(stores, savings, estimate, content, held, gains)
-                if victim >= 0:
-                    _reprice(stores, savings, estimate, victim, held, gains)
-        elif rule == PLANNED:
-            for cache in range(caches):
-                if plan[i, cache] < 0:
-                    continue
-                if holds(stores, cache, content):
-                    touch(stores, cache, content, keyed, np.float64(plan[i, cache]))
-                elif cache == cell or (cache == caches - 1 and source < 0):
-                    admit(stores, cache, content, one, keyed, np.float64(plan[i, cache]))
-        elif rule != FROZEN:
-            if source >= 0:
-                touch(stores, source, content, rule, 0.0)
-            elif not holds(stores, caches - 1, content):
-                admit(stores, caches - 1, content, one, rule, 0.0)
-            if not holds(stores, cell, content):
-                admit(stores, cell, content, one, rule, 0.0)
-    return sources, kept
+            if victim >= 0:
+                _reprice(stores, savings, estimate, victim, held, gains)
 
 
-@kernel
+@lean_kernel
 def _reprice(
     stores: Stores,
     savings: np.ndarray,

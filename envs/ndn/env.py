@@ -63,6 +63,7 @@ class NDNFogEnv(RequestEnv):
     | `d2d_hit_ratio`, `aggregated_ratio` | those that a neighbour answered, and that waited in a PIT |
     | `fronthaul_packets`, `backhaul_packets` | Interests and Data on the links below and above a pool |
     | `tunnel_bytes` | IP headers on the `tunnelled_links` |
+    | `served` | [R, 4, deepest + 1] each user's requests by hops, and by who answered: the core (or whoever, without NDN), a store, a neighbour, a PIT |
     | `demand`, `content_ids` | the period's requests [R, F], and the content in each slot [F] |
 
     ## Start and end
@@ -131,7 +132,7 @@ class NDNFogEnv(RequestEnv):
             "passes": network.passes,
             "slots": tree.slots,
             "node_of": tree.users,
-            "pool_of": np.unique(tree.parent[tree.users], return_inverse=True)[1],
+            "pool_of": network.fap_of,
         }
 
     def _observe(self) -> dict[str, np.ndarray]:
@@ -149,20 +150,25 @@ class NDNFogEnv(RequestEnv):
         network, arrivals, row = self.network, self.arrivals, self.window.row
         period = arrivals.of_step(row)
         cells, contents = arrivals.cells[period], arrivals.contents[period]
-        uncached, by_ndn = network.uncached_hops(cells, arrivals.ids[contents])
-        transfer_s = network.transfer_s(arrivals.sizes_mb[contents])
         times = arrivals.times[period] + row * self.settings.period
-        interests = times[by_ndn], cells[by_ndn], contents[by_ndn], transfer_s[by_ndn]
-        deliveries = self.simulator.deliver(*interests, self._keys(scores, period, by_ndn))
-        return account(network, cells, uncached, by_ndn, transfer_s, deliveries)
+        transfer_s = network.transfer_s(arrivals.sizes_mb).take(contents)
+        plan, bypassing = self._plan[period], None
+        if not network.all_by_ndn:
+            uncached, by_ndn = network.uncached_hops(cells, arrivals.ids[contents])
+            bypassing = cells[~by_ndn], uncached[~by_ndn], transfer_s[~by_ndn]
+            times, cells, contents = times[by_ndn], cells[by_ndn], contents[by_ndn]
+            transfer_s, plan = transfer_s[by_ndn], plan[by_ndn] if len(plan) else plan
+        keys = self._keys(scores, plan, len(cells))
+        deliveries = self.simulator.deliver(times, cells, contents, transfer_s, keys)
+        return account(network, cells, deliveries, bypassing)
 
-    def _keys(self, scores: np.ndarray, period: slice, by_ndn: np.ndarray) -> np.ndarray | None:
+    def _keys(self, scores: np.ndarray, plan: np.ndarray, interests: int) -> np.ndarray | None:
         strategy, window = self.simulator.strategy, self.window
         if strategy == simulator.SCORES:
-            keys, filled = np.zeros((len(self.arrivals.ids), len(scores))), window.slots >= 0
-            keys[window.slots[filled]] = np.maximum(scores[:, filled], 0).T
-            return keys
+            keys = np.zeros((len(self.arrivals.ids) + 1, len(scores)), np.float32)
+            keys[window.slots] = np.maximum(scores, 0).T  # the spare row takes the empty slots
+            return keys[:-1]
         if strategy == simulator.BY_CHANCE:
             rng = np.random.default_rng([self.episode_seed, 1000, window.row])
-            return rng.random((by_ndn.sum(), len(scores))) < self.settings.admission_chance
-        return self._plan[period][by_ndn] if strategy == simulator.PLANNED else None
+            return rng.random((interests, len(scores))) < self.settings.admission_chance
+        return plan if strategy == simulator.PLANNED else None

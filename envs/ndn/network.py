@@ -58,6 +58,32 @@ class Network:
         return found & ~self.passes
 
     @cached_property
+    def neighbour_lists(self) -> np.ndarray:
+        """[R, K] `neighbours` by number, padded with -1."""
+        near = self.neighbours
+        order = np.argsort(~near, axis=1, kind="stable")[:, : near.sum(axis=1).max()]
+        return np.ascontiguousarray(np.where(np.take_along_axis(near, order, 1), order, -1))
+
+    @cached_property
+    def faces(self) -> np.ndarray:
+        """[R, deepest + 1] the node at each depth on the way to each user, IP-only or not."""
+        tree = self.tree
+        faces = np.zeros((len(tree.users), tree.depth.max() + 1), dtype=np.int64)
+        user, node = np.nonzero(tree.passes[tree.users])
+        faces[user, tree.depth[node]] = node
+        return faces
+
+    @cached_property
+    def fap_of(self) -> np.ndarray:
+        """[R] the number of each user's F-AP among the F-APs."""
+        return np.unique(self.tree.parent[self.tree.users], return_inverse=True)[1]
+
+    @cached_property
+    def all_by_ndn(self) -> bool:
+        """Whether every request goes through the stores."""
+        return not (self.settings.ip_only_users or self.settings.fog_app_share)
+
+    @cached_property
     def coverage(self) -> Coverage:
         """Hops saved. Data from a neighbour crosses one link, as it does from the F-AP."""
         depth = self.tree.depth

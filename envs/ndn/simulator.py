@@ -1,13 +1,13 @@
 """Interests and Data, packet by packet, through each node's content store, PIT and FIB."""
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
-from edgecache.envs.caches.stores import PRIORITY, Stores, admit, as_int, holds, touch
-from edgecache.envs.kernels import kernel
+from edgecache.envs.caches.compiling import as_int, at, inline_kernel, lean_kernel
+from edgecache.envs.caches.stores import PRIORITY, Stores, admit, holds, touch
 from edgecache.envs.ndn.network import Network
+from edgecache.envs.ndn.packets import PACKET, pop, push
 
 SCORES, PLANNED, RATE_HOP, EVERYWHERE, ONE_DOWN, BY_CHANCE = range(6)
 """Strategies: what a node does with passing Data. The first three give it a priority."""
@@ -22,6 +22,8 @@ class Tables(NamedTuple):
 
     fib: np.ndarray
     """[N] the next hop. Every name has the one producer in the core, which is -1."""
+    users: np.ndarray
+    """[R] each user's node."""
     faces: np.ndarray
     """[R, deepest + 1] the node at each depth on the way to each user."""
     depth: np.ndarray
@@ -45,22 +47,16 @@ class Simulator:
         self, network: Network, contents: int, strategy: int, rule: int = PRIORITY, seed: int = 0
     ) -> None:
         tree, settings = network.tree, network.settings
-        self.users, self.strategy, self.rule = tree.users, strategy, rule
+        self.strategy, self.rule = strategy, rule
         self.stores = Stores.empty(tree.slots, contents, seed)
-        faces = np.zeros((len(tree.users), tree.depth.max() + 1), dtype=np.int64)
-        user, node = np.nonzero(network.passes)
-        faces[user, tree.depth[node]] = node
-        near = network.neighbours
-        order = np.argsort(~near, axis=1, kind="stable")[:, : near.sum(axis=1).max()]
         shape, weights = (len(tree.parent), contents), settings.rate_alpha + settings.rate_beta
         self.tables = Tables(
             fib=tree.parent.astype(np.int64),
-            faces=faces,
+            users=tree.users.astype(np.int64),
+            faces=network.faces,
             depth=tree.depth.astype(np.int64),
             link_s=network.link_s,
-            neighbours=np.ascontiguousarray(
-                np.where(np.take_along_axis(near, order, 1), order, -1)
-            ),
+            neighbours=network.neighbour_lists,
             pit=np.zeros(shape, dtype=np.int32),
             rates=np.zeros(shape),
             travelled=np.zeros(shape, dtype=np.int16),
@@ -85,107 +81,135 @@ class Simulator:
         """
         deliveries = np.zeros(len(times), _DELIVERY)
         keys = np.ascontiguousarray(np.zeros((0, 0)) if keys is None else keys, dtype=np.float32)
-        interests = times, self.users[cells], cells, contents, transfer_s
-        _run(self.stores, self.tables, self.strategy, self.rule, *interests, keys, deliveries)
+        cells, contents = (np.ascontiguousarray(v, np.int32) for v in (cells, contents))
+        # Each Interest has at most one packet on its way.
+        scratch = np.empty(len(times) + 2, PACKET), np.empty(len(times), np.int32)
+        interests = times, cells, contents, transfer_s, keys
+        _run(self.stores, self.tables, self.strategy, self.rule, *interests, *scratch, deliveries)
         return deliveries
 
 
-@kernel
+@lean_kernel
 def _run(
     stores: Stores,
     tables: Tables,
     strategy: int,
     rule: int,
     times: np.ndarray,
-    starts: np.ndarray,
     cells: np.ndarray,
     contents: np.ndarray,
     transfer_s: np.ndarray,
     keys: np.ndarray,
+    packets: np.ndarray,
+    behind: np.ndarray,
     deliveries: np.ndarray,
 ) -> None:
-    """A packet is (arrival, request, node, hops that the Data has come); an Interest has 0 hops."""
-    fib, faces, depth, link_s, neighbours, pit, rates, travelled, refresh = tables
+    """A packet has a time, a request, a node, and the hops that its Data has come: 0 going up.
+
+    A packet that arrives before anything else happens is followed at once, without being queued.
+    `behind` has, for each Interest in a PIT, the one that was waiting there before it came.
+    """
+    fib, users, faces, depth, link_s, neighbours, pit, rates, travelled, refresh = tables
     for node in range(len(fib) if strategy == SCORES else 0):
         for content in range(len(keys)):
             if holds(stores, node, content):
                 touch(stores, node, content, rule, np.float64(keys[content, node]))
 
-    packets = [(np.inf, 0, 0, 0)]
-    behind = np.zeros(len(times), np.int64)  # the Interest that was waiting before this one came
-    sent = 0
-    while sent < len(times) or len(packets) > 1:
-        if sent < len(times) and times[sent] < packets[0][0]:
-            now, i, node, hops = times[sent], sent, starts[sent], 0
+    count, sent, queued = len(times), 0, 0
+    packets[0].time, upcoming = np.inf, times[0] if count else np.inf
+    while sent < count or queued:
+        if upcoming < packets[0].time:
+            now, i, node, hops = upcoming, sent, users[at(cells[at(sent)])], 0
             sent += 1
+            upcoming = times[at(sent)] if sent < count else np.inf
             for other in range(len(fib) if strategy == PLANNED else 0):
                 if keys[i, other] >= 0 and holds(stores, other, contents[i]):
-                    touch(stores, other, contents[i], rule, np.float64(keys[i, other]))
+                    touch(stores, other, as_int(contents[i]), rule, np.float64(keys[i, other]))
         else:
-            now, i, node, hops = heapq.heappop(packets)
-        content, waiting = contents[i], i
-        if strategy == RATE_HOP and now >= (refresh[2] + 1) * refresh[1]:
-            _update_rates(stores, rates, refresh, now)
+            now, i, node, hops = pop(packets, queued)
+            queued -= 1
+        content, cell, done = as_int(contents[at(i)]), at(cells[at(i)]), deliveries[at(i)]
+        start, f = users[cell], at(content)
 
-        if hops == 0:
-            source = node if holds(stores, node, content) else -1
-            if source < 0 and node == fib[starts[i]]:
-                for k in range(neighbours.shape[1]):
-                    peer = neighbours[cells[i], k]
-                    if source < 0 and peer >= 0 and holds(stores, peer, content):
-                        source = peer
-            if strategy == RATE_HOP:
-                rates[node if source < 0 else source, content] += 1 - refresh[0]
-            deliveries[i].hops = depth[starts[i]] - depth[node]
-            if source >= 0:
-                key = stores.entries[source, content].key
-                if strategy == RATE_HOP:
-                    key = rates[source, content] * travelled[source, content]
-                touch(stores, source, content, rule, key)
-                deliveries[i].end = FROM_STORE if source == node else FROM_NEIGHBOUR
-                if source != node:  # the F-AP passes the Interest on, and the Data goes straight
-                    arrival = now + 2 * link_s[source] + transfer_s[i]
-                    heapq.heappush(packets, (arrival, i, starts[i], 1))
-                    continue
-            else:
-                behind[i] = pit[node, content] - 1
-                pit[node, content] = i + 1
-                if behind[i] >= 0:
-                    deliveries[i].end = AGGREGATED
-                elif fib[node] >= 0:
-                    heapq.heappush(packets, (now + link_s[node], i, fib[node], 0))
-                else:
-                    deliveries[i].hops += 1
-                    heapq.heappush(packets, (now + 2 * link_s[node] + transfer_s[i], i, node, 1))
-                continue
-        else:
-            waiting = pit[node, content] - 1
-            pit[node, content] = 0
-            key = 1.0
-            if strategy == RATE_HOP:
-                key, travelled[node, content] = rates[node, content] * hops, hops
-            elif strategy == ONE_DOWN:
-                key = 1.0 if hops == 1 else 0.0
-            elif strategy != EVERYWHERE:
-                key = np.float64(keys[content if strategy == SCORES else i, node])
-            if key > 0 or strategy == RATE_HOP:
-                admit(stores, node, content, as_int(1), rule, key)
-
-        # Answer every waiting Interest. The list ends with the one that this Data was sent for.
         while True:
-            if node == starts[waiting]:
-                deliveries[waiting].answers += 1
-                deliveries[waiting].wait_s = now - times[waiting]
+            if strategy == RATE_HOP and now >= (refresh[2] + 1) * refresh[1]:
+                _update_rates(stores, rates, refresh, now)
+            n, answering = at(node), True
+            if hops == 0:
+                source = node if holds(stores, node, content) else -1
+                if node == fib[at(start)]:
+                    peer = _neighbour_with(stores, neighbours[cell], content)
+                    source = peer if source < 0 else source
+                if strategy == RATE_HOP:
+                    rates[node if source < 0 else source, f] += 1 - refresh[0]
+                done.hops, answering = depth[at(start)] - depth[n], source == node
+                if source >= 0:
+                    key = 0.0
+                    if strategy == RATE_HOP:
+                        key = rates[source, f] * travelled[source, f]
+                    elif rule == PRIORITY:
+                        key = stores.entries[at(source), f].key
+                    touch(stores, source, content, rule, key)
+                    done.end = FROM_STORE if answering else FROM_NEIGHBOUR
+                    if not answering:  # the F-AP passes the Interest on; the Data goes straight
+                        now, node, hops = now + 2 * link_s[at(source)] + transfer_s[at(i)], start, 1
+                else:
+                    behind[at(i)], pit[n, f] = pit[n, f] - 1, i + 1
+                    if behind[at(i)] >= 0:
+                        done.end = AGGREGATED
+                        break
+                    if fib[n] >= 0:
+                        now, node = now + link_s[n], fib[n]
+                    else:
+                        done.hops += 1
+                        now, hops = now + 2 * link_s[n] + transfer_s[at(i)], 1
             else:
-                below = faces[cells[waiting], depth[node] + 1]
-                arrival = now + link_s[below] + transfer_s[waiting]
-                heapq.heappush(packets, (arrival, waiting, below, hops + 1))
-            if waiting == i:
+                key = 1.0
+                if strategy == RATE_HOP:
+                    key, travelled[n, f] = rates[n, f] * hops, hops
+                elif strategy == ONE_DOWN:
+                    key = 1.0 if hops == 1 else 0.0
+                elif strategy != EVERYWHERE:
+                    key = np.float64(keys[f if strategy == SCORES else at(i), n])
+                if key > 0 or strategy == RATE_HOP:
+                    admit(stores, node, content, as_int(1), rule, key)
+                # The list of waiting Interests ends with the one that this Data was sent for.
+                waiting, pit[n, f] = as_int(pit[n, f] - 1), 0
+                while waiting != i:
+                    if node == start:
+                        deliveries[waiting].answers += 1
+                        deliveries[waiting].wait_s = now - times[waiting]
+                    else:
+                        below = faces[cells[waiting], depth[n] + 1]
+                        arrival = now + link_s[below] + transfer_s[waiting]
+                        push(packets, queued, arrival, waiting, below, hops + 1)
+                        queued += 1
+                    waiting = as_int(behind[waiting])
+
+            if answering:
+                if node == start:
+                    done.answers += 1
+                    done.wait_s = now - times[at(i)]
+                    break
+                node, hops = faces[cell, at(depth[n] + 1)], hops + 1
+                now = now + link_s[at(node)] + transfer_s[at(i)]
+            if now >= min(upcoming, packets[0].time):
+                push(packets, queued, now, i, node, hops)
+                queued += 1
                 break
-            waiting = behind[waiting]
 
 
-@kernel
+@inline_kernel
+def _neighbour_with(stores: Stores, neighbours: np.ndarray, content: int) -> int:
+    """The first of the `neighbours` that has the content, or -1."""
+    source = -1
+    for k in range(len(neighbours) - 1, -1, -1):
+        peer = neighbours[at(k)]
+        source += (peer - source) * (holds(stores, max(peer, 0), content) & (peer >= 0))
+    return source
+
+
+@lean_kernel
 def _update_rates(stores: Stores, rates: np.ndarray, refresh: np.ndarray, now: float) -> None:
     """Eq. 5, once for each τ that has passed. All keys shrink alike, so the heaps stay in order."""
     due = np.floor(now / refresh[1])

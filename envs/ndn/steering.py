@@ -20,7 +20,8 @@ def _steer(
 ) -> tuple[np.ndarray, np.ndarray]:
     coverage, cached = _coverage(observation), observation["cached"] > 0
     rates = rates * ((observation["sizes"] > 0) & (observation["fog_apps"] == 0))
-    is_user = np.isin(np.arange(len(cached)), observation["node_of"])[:, None]
+    is_user = np.zeros((len(cached), 1), dtype=bool)
+    is_user[observation["node_of"].astype(int)] = True
     horizon, loss = np.where(is_user, *np.exp(np.clip(knobs, -20, 20)).reshape(2, 2)).T[:, :, None]
 
     reached, passing = (coverage.savings > 0).T @ rates, observation["passes"].T @ rates
