@@ -62,6 +62,11 @@ class AllocationPolicy(TwinPolicy):
     def default_steps(self) -> int:
         return int(2.5e6 / (8 + np.prod(self.action_space.shape or ())))
 
+    def _decide(self, seen: Any, deterministic: bool) -> np.ndarray:
+        mean = self.mlp_extractor.forward_actor(self._tensor(seen))
+        noise = 0 if deterministic else self.log_std.exp() * torch.randn_like(mean)
+        return (mean + noise).detach().cpu().numpy()
+
     def explore(self, observations: Any, rng: np.random.Generator) -> tuple[np.ndarray, Any]:
         mean = self.mlp_extractor.forward_actor(self._tensor(observations))
         noise = self._tensor(rng.standard_normal(mean.shape))

@@ -11,8 +11,8 @@ from torch import nn
 
 from edgecache.agents.d2d_credit import Reversal, reverse_each, wanted_next
 from edgecache.agents.d2d_features import CONTENT, SPECTRUM, Features, features, spectrum_row
-from edgecache.agents.device_policy import Choose, DevicePolicy, Seen, noise_log_density
-from edgecache.agents.scoring import Scorer, sample, squash, unsquash
+from edgecache.agents.noisy_policy import Choose, NoisyPolicy
+from edgecache.agents.scoring import Scorer, Seen, noise_log_density, sample, squash, unsquash
 from edgecache.agents.twin_policy import Decisions, gathered, twin_lead
 from edgecache.envs.d2d.decoding import fill
 from edgecache.envs.d2d.problem import BS, D2D
@@ -49,7 +49,7 @@ class _Record:
     """[N, 1] the split's noisy logit."""
 
 
-class D2DPolicy(DevicePolicy):
+class D2DPolicy(NoisyPolicy):
     """Scores each content for the cache and for sharing, then sizes the split to the shares."""
 
     needs = "planned_mb"

@@ -10,7 +10,6 @@ Two things are learned, both from cost alone and from a random start:
 - The steering's few knobs. Twins try opposite changes for a whole episode, and the cheaper wins.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -21,7 +20,7 @@ from torch import nn
 from torch.nn import functional
 
 from edgecache.agents.features import CELL, FOR_RRH, features
-from edgecache.agents.scoring import Scorer, arrays, sample
+from edgecache.agents.scoring import Scorer, Seen, sample
 from edgecache.agents.twin_policy import Decisions, TwinPolicy, gathered, twin_lead
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.caches.steering import Steering
@@ -71,10 +70,10 @@ class EstimatePolicy(TwinPolicy):
     def forward(self, obs: Any, deterministic: bool = False) -> Any:
         raise InputError(f"{type(self).__name__} has no critic; train it with TwinPPO")
 
-    def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
-        return self._tensor(self._act(arrays(observation), np.zeros(1))[0])
+    def _decide(self, seen: Any, deterministic: bool) -> np.ndarray:
+        return self._act(seen, np.zeros(1))[0]
 
-    def _act(self, seen: Mapping[str, np.ndarray], trial: np.ndarray) -> tuple[np.ndarray, _Record]:
+    def _act(self, seen: Seen, trial: np.ndarray) -> tuple[np.ndarray, _Record]:
         local, common, pool_of = _inputs(seen)
         outputs = self.common_net(self._tensor(common))[:, pool_of]
         logs = (outputs + self.local_net(self._tensor(local))).detach().cpu().numpy().astype(float)
@@ -158,7 +157,7 @@ class EstimatePolicy(TwinPolicy):
         return Decisions(log_prob, self._tensor(weight * chance * advantage[t, n, c, f]))
 
 
-def _inputs(seen: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _inputs(seen: Seen) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The placement network's features of demand, with every content one slot in size."""
     (count, cells, contents), groups = seen["requests"].shape, int(seen["pool_of"].max()) + 1
     within_reach = ((seen["savings"] > 0) @ seen["slots"][:, :, None]).max(axis=1)

@@ -3,11 +3,11 @@
 They are fixed functions of the observation: logarithms of rates, and ratios between them.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from edgecache.agents.scoring import Seen, stacked
 from edgecache.envs.demand.episode import DECAYS
 from edgecache.envs.demand.window import AVERAGES
 
@@ -35,7 +35,7 @@ class Features:
     """[R]."""
 
 
-def features(seen: Mapping[str, np.ndarray]) -> Features:
+def features(seen: Seen) -> Features:
     """`seen` is a batch of observations from environments with one topology."""
     pool_of = seen["pool_of"][0].astype(np.int64)
     cells, pools = len(pool_of), int(pool_of.max()) + 1
@@ -43,17 +43,28 @@ def features(seen: Mapping[str, np.ndarray]) -> Features:
     periods, left = seen["progress"].T
     memory = ((1 - _DECAYS ** periods[:, None]) / (1 - _DECAYS))[:, :, None, None]
 
-    counts = np.stack([seen[name] for name in ("requests", *AVERAGES)], axis=1) * memory
+    # `copy` is by far the largest block, so the counts are turned into it in place.
+    copy = np.empty((len(left), COPY, *seen["requests"].shape[1:]), dtype=np.float32)
+    counts, cached = copy[:, :4], copy[:, 4]
+    for k, name in enumerate(("requests", *AVERAGES)):
+        np.multiply(seen[name], memory[:, k], out=counts[:, k])
+    cached[...] = seen["cached"][:, :cells]
     pool_counts = members @ counts
     total = pool_counts.sum(axis=2, keepdims=True)
     load, pool_load = seen["load"], members @ seen["load"]
     cell_share, pool_share = _shares(load), _shares(pool_load)
 
-    # Taste: requests seen against those expected from the level above, damped where both are few.
-    copy = np.empty((len(load), COPY, *counts.shape[2:]), dtype=np.float32)
     within_pool = cell_share / (pool_share[:, :, pool_of] + _TINY)
-    np.log((counts + 1) / (pool_counts[:, :, pool_of] * within_pool + 1), out=copy[:, :4])
-    copy[:, 4] = seen["cached"][:, :cells]
+    weight = counts[:, 2] + (within_pool[:, 2] + _TINY)
+    uncovered = members @ (weight * (1 - cached)) / (members @ weight)
+
+    # Taste: requests seen against those expected from the level above, damped where both are few.
+    expected = pool_counts.take(pool_of, axis=2)
+    expected *= within_pool
+    expected += 1
+    counts += 1
+    np.log(np.divide(counts, expected, out=counts), out=counts)
+    del expected, weight
     pool_taste = np.log((pool_counts + 1) / (total * pool_share + 1))
 
     # Popularity: the content's share of all requests, at the pool's present load.
@@ -69,9 +80,6 @@ def features(seen: Mapping[str, np.ndarray]) -> Features:
     per_pool = members.sum(axis=1)[:, None]
     rank_mb, margins = _ranks(local_rate, sizes, room[:, cells:], room[:, :1])
     mean_size = sizes.sum(axis=2, keepdims=True) / ((sizes > 0).sum(axis=2, keepdims=True) + _TINY)
-    cached_below = members @ copy[:, 4]
-    weight = counts[:, 2] + within_pool[:, 2] + _TINY
-    uncovered = members @ (weight * (1 - copy[:, 4])) / (members @ weight)
     used = seen["cached"] @ seen["sizes"][:, :, None]
     _, fronthaul, backhaul, refill_scale = seen["link_costs"].T
 
@@ -104,19 +112,15 @@ def features(seen: Mapping[str, np.ndarray]) -> Features:
         overall(np.log((refill_scale + 0.1) / 1.1) / 2),
         overall(fronthaul / (fronthaul + backhaul + _TINY) - 1 / 3),
         2 * seen["cached"][:, cells:] - 1,
-        cached_below / per_pool,
+        members @ cached / per_pool,
         uncovered - 1,
         (uncovered < 1e-3) * 1.0,
         *popularity(uncovered),
     ]
-    group = np.empty((GROUP, *rate.shape), dtype=np.float32)
-    for target, column in zip(group, columns, strict=True):
-        target[...] = column
-
     relative = np.log((usual + 0.1) / (pool_usual / per_pool.T + 0.1)[:, pool_of])
     bulk = np.log1p(usual) / 2 - 1.5
     cell = np.concatenate([np.stack([relative, bulk], axis=2), _load_trends(load, usual)], axis=2)
-    return Features(copy, cell, np.ascontiguousarray(np.moveaxis(group, 0, 3)), pool_of)
+    return Features(copy, cell, stacked(rate.shape, columns), pool_of)
 
 
 def _shares(load: np.ndarray) -> np.ndarray:
@@ -132,7 +136,7 @@ def _load_trends(load: np.ndarray, usual: np.ndarray) -> np.ndarray:
     return 2 * np.log((load[:, :, [0, 1, 3, 4, 5]] + 2) / (usual[:, :, None] + 2))
 
 
-def _equal_shares(seen: Mapping[str, np.ndarray]) -> np.ndarray:
+def _equal_shares(seen: Seen) -> np.ndarray:
     """[N, R + B] each cache's budget, divided among those that draw on it."""
     budget_of = seen["budget_of"][0].astype(np.int64)
     return seen["budget_mb"] / np.bincount(budget_of)[budget_of].astype(np.float32)

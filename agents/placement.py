@@ -1,6 +1,6 @@
 """The placement network, with weights shared over contents and cells."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -13,9 +13,12 @@ from torch.nn import functional
 
 from edgecache.agents.credit import advantages
 from edgecache.agents.features import CELL, COPY, FOR_POOL, FOR_RRH, GROUP, Features, features
-from edgecache.agents.scoring import Scorer, arrays, log_density, sample, squash, unsquash
-from edgecache.agents.twin_policy import Decisions, TwinPolicy, gathered
+from edgecache.agents.noisy_policy import Choose, NoisyPolicy
+from edgecache.agents.scoring import Scorer, Seen, sample, squash, unsquash
+from edgecache.agents.twin_policy import Decisions, gathered
 from edgecache.envs.budgets import Budgets
+
+_CHUNK = 8192  # scores computed at once: their hidden layers stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class _Record:
     """[N, G] the part of the recent load that passes each budget's caches."""
 
 
-class SharedPolicy(TwinPolicy):
+class SharedPolicy(NoisyPolicy):
     """Scores every (cache, content) with two small networks, one per tier, at any size.
 
     The pools choose first, and each RRH's score takes its pool's choice as an input. Exploration
@@ -69,71 +72,52 @@ class SharedPolicy(TwinPolicy):
     def default_steps(self) -> int:
         return min(50_000, int(4e8 / (1500 + np.prod(self.action_space.shape or ()))))
 
-    # The networks.
-
-    def _scores(
-        self, seen: Mapping[str, np.ndarray], choose: Callable[[torch.Tensor, slice], np.ndarray]
-    ) -> tuple[Features, torch.Tensor, np.ndarray]:
-        """The features, logits [N, C, F] and scores; `choose` makes a tier's scores from logits."""
+    def _act(self, seen: Seen, choose: Choose) -> tuple[np.ndarray, Any]:
         inputs = features(seen)
-        rrhs = len(inputs.pool_of)
-        at_pool = self.pool_net(self._tensor(inputs.group[..., FOR_POOL]))
-        pool_scores = choose(at_pool, slice(rrhs, None))
-        pool_held, _ = _fill(seen, pool_scores, slice(rrhs, None))
+        (count, pools, contents, _), rrhs = inputs.group.shape, len(inputs.pool_of)
+        group = self._tensor(inputs.group)
+        at_pool = torch.cat(
+            [self.pool_net(group[:, part, :, FOR_POOL]) for part in _chunks(pools, contents)], dim=1
+        ).flatten(1)
+        pool_scores = squash(choose(at_pool))
+        pool_held, _ = _fill(seen, pool_scores.reshape(count, pools, -1), slice(rrhs, None))
+        at_rrh = self._rrh_logits(inputs, group, pool_held)
+        return np.hstack([squash(choose(at_rrh)), pool_scores]), (inputs, at_rrh, at_pool)
 
-        # The first layer is applied to each block at its own size, and only then spread out.
-        net = self.rrh_net
-        weights = torch.cat([net.first.weight, net.linear.weight]).T
-        of_copy, of_cell, of_group = weights.split([COPY + 2, CELL, FOR_RRH.stop])
-        group = self._tensor(inputs.group[..., FOR_RRH])
-        group, cell = group @ of_group, self._tensor(inputs.cell) @ of_cell
-        cell = cell + functional.pad(net.first.bias, (0, 1))
-        copy = self._tensor(_with_pool_choice(inputs.copy, pool_held[:, inputs.pool_of]))
-        pool_of = torch.as_tensor(inputs.pool_of, device=self.device)
-        parts = []
-        for n in range(len(copy)):  # one observation at a time stays in the processor's cache
-            hidden = group[n].index_select(0, pool_of).add_(cell[n, :, None]).flatten(0, 1)
-            hidden.addmm_(copy[n].flatten(1).T, of_copy)
-            parts.append(net.finish(hidden[:, :-1].clone(), hidden[:, -1]))
-        at_rrh = torch.stack(parts).unflatten(1, (rrhs, -1))
-        scores = np.concatenate([choose(at_rrh, slice(rrhs)), pool_scores], axis=1)
-        return inputs, torch.cat([at_rrh, at_pool], dim=1), scores
+    def _rrh_logits(
+        self, inputs: Features, group: torch.Tensor, pool_held: np.ndarray
+    ) -> torch.Tensor:
+        """[N, R * F]. The first layer meets each block at its own size, and only then spreads."""
+        net, (count, _, rrhs, contents) = self.rrh_net, inputs.copy.shape
+        weights = torch.cat([net.first.weight, net.linear.weight])
+        of_copy, of_cell, of_group = weights.split([COPY + 2, CELL, FOR_RRH.stop], dim=1)
+        by_pool = (of_group @ group[..., FOR_RRH].flatten(1, 2).mT).unflatten(2, (-1, contents))
+        by_cell = of_cell @ self._tensor(inputs.cell).mT
+        by_cell = (by_cell + functional.pad(net.first.bias, (0, 1))[:, None])[..., None]
+        pool_of, logits = self._index(inputs.pool_of), group.new_empty(count, rrhs, contents)
+        for n in range(count):
+            for part in _chunks(rrhs, contents):
+                above = pool_held[n, inputs.pool_of[part]][None]
+                copy = self._tensor(_with_pool_choice(inputs.copy[n, None, :, part], above)[0])
+                hidden = by_pool[n].index_select(1, pool_of[part]).add_(by_cell[n, :, part])
+                hidden = hidden.flatten(1).addmm_(of_copy, copy.flatten(1))
+                logits[n, part] = net.finish(hidden[:-1].T, hidden[-1]).view(-1, contents)
+        return logits.flatten(1)
 
-    def _value(self, inputs: Features) -> torch.Tensor:
-        return self.value_net(self._tensor(inputs.group)).mean(dim=(1, 2))
+    def _noisy_logits(self, seen: Seen, actions: np.ndarray) -> np.ndarray:
+        return np.roll(unsquash(actions), -seen["requests"][0].size, axis=1)  # the pools go first
 
-    # Stable-Baselines3's interface.
-
-    def forward(self, obs: Any, deterministic: bool = False) -> tuple[torch.Tensor, ...]:  # type: ignore[override]
-        def choose(logits: torch.Tensor, _: slice) -> np.ndarray:
-            noise = 0 if deterministic else torch.rand_like(logits).logit(1e-6)
-            return squash(logits + noise).detach().cpu().numpy()
-
-        inputs, logits, scores = self._scores(arrays(obs), choose)
-        actions = self._tensor(scores).flatten(1)
-        return actions, self._value(inputs), log_density(actions, logits)
-
-    def evaluate_actions(
-        self, obs: Any, actions: torch.Tensor
-    ) -> tuple[torch.Tensor, torch.Tensor, None]:
-        taken = actions.cpu().numpy().reshape(obs["cached"].shape)
-        inputs, logits, _ = self._scores(arrays(obs), lambda _, tier: taken[:, tier])
-        return self._value(inputs), log_density(actions, logits), None
-
-    def predict_values(self, obs: Any) -> torch.Tensor:
-        return self._value(features(arrays(obs)))
-
-    def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
-        return self(observation, deterministic)[0]
-
-    # TwinPPO's interface.
+    def _value(self, seen: Seen) -> torch.Tensor:
+        return self.value_net(self._tensor(features(seen).group)).mean(dim=(1, 2))
 
     def explore(self, observations: Any, rng: np.random.Generator) -> tuple[np.ndarray, _Record]:
-        def choose(logits: torch.Tensor, _: slice) -> np.ndarray:
+        def choose(logits: torch.Tensor) -> np.ndarray:  # several times faster than rng.logistic
             uniform = self._tensor(rng.random(logits.shape, dtype=np.float32))
-            return squash(logits + uniform.logit(1e-6)).cpu().numpy()
+            return (logits + uniform.logit(1e-6)).cpu().numpy()
 
-        inputs, logits, scores = self._scores(observations, choose)
+        actions, (inputs, *tiers) = self._act(observations, choose)
+        shape = observations["cached"].shape
+        scores, logits = actions.reshape(shape), torch.cat(tiers, dim=1).view(shape)
         margins = unsquash(_fill(observations, scores, slice(None))[1]).astype(np.float32)
         budget_of = observations["budget_of"][0].astype(int)
         own, above = (
@@ -141,7 +125,9 @@ class SharedPolicy(TwinPolicy):
             budget_of[len(inputs.pool_of) + inputs.pool_of],
         )
         loads = observations["load"][:, :, 1].astype(float) + 0.1
-        share = np.array([np.bincount(np.r_[own, above], np.r_[x, x]) / x.sum() for x in loads])
+        passed = np.concatenate([own, above])
+        share = np.array([np.bincount(passed, x) for x in np.hstack([loads, loads])])
+        share /= loads.sum(axis=1, keepdims=True)
         return scores, _Record(
             inputs, observations["sizes"], logits.cpu().numpy(), margins, budget_of, share.round(6)
         )
@@ -189,6 +175,11 @@ class SharedPolicy(TwinPolicy):
         return decisions
 
 
+def _chunks(caches: int, contents: int) -> Iterator[slice]:
+    step = max(1, _CHUNK // contents)
+    return (slice(first, first + step) for first in range(0, caches, step))
+
+
 def _with_pool_choice(copy: np.ndarray, pool_holds: np.ndarray) -> np.ndarray:
     """Add two columns for a pool without the content: the RRH has it, or would have to fetch it.
 
@@ -199,9 +190,7 @@ def _with_pool_choice(copy: np.ndarray, pool_holds: np.ndarray) -> np.ndarray:
     return np.concatenate([copy, cached * alone, (1 - cached) * alone], axis=1)
 
 
-def _fill(
-    seen: Mapping[str, np.ndarray], scores: np.ndarray, caches: slice
-) -> tuple[np.ndarray, np.ndarray]:
+def _fill(seen: Seen, scores: np.ndarray, caches: slice) -> tuple[np.ndarray, np.ndarray]:
     """What the environment will make of these caches' scores, and each cache's margins."""
     _, first, of_cache = np.unique(
         seen["budget_of"][0, caches], return_index=True, return_inverse=True

@@ -119,12 +119,17 @@ class TwinPPO(PPO):
         self._update_learning_rate(self.policy.optimizer)
         clip = self.clip_range(self._current_progress_remaining)  # type: ignore[operator]
         with torch.no_grad():
-            olds = [d.log_prob(torch.arange(len(d.advantage))) for d in self._decisions]
+            olds = [
+                d.log_prob(torch.arange(len(d.advantage), device=self.device))
+                for d in self._decisions
+            ]
         scales = [d.advantage.abs().sum() / self.minibatches + 1e-30 for d in self._decisions]
 
         log_ratios = []
         for _ in range(self.n_epochs if self._decisions else 0):
-            orders = [torch.from_numpy(self._rng.permutation(len(old))) for old in olds]
+            orders = [
+                torch.as_tensor(self._rng.permutation(len(old)), device=self.device) for old in olds
+            ]
             for minibatch in range(self.minibatches):
                 self.policy.optimizer.zero_grad()
                 for kind, old, scale, order in zip(

@@ -8,6 +8,9 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+Seen = Mapping[str, np.ndarray]
+"""A batch of observations."""
+
 _GAIN = 4.0  # logits per unit of output, so that small weights already make clear choices
 _SQUASH = 16.0  # the logit that becomes the score 0.5
 _ROWS = 16384  # decisions per tier that an update learns from
@@ -42,10 +45,17 @@ def arrays(obs: Mapping[str, torch.Tensor]) -> dict[str, np.ndarray]:
     return {name: values.float().cpu().numpy() for name, values in obs.items()}
 
 
-def log_density(actions: torch.Tensor, logits: torch.Tensor) -> torch.Tensor:
-    """Of the logistic noise behind `actions`, less constants that cancel in every ratio."""
-    noise = unsquash(actions.flatten(1)) - logits.flatten(1)
-    return (functional.logsigmoid(noise) + functional.logsigmoid(-noise) + 2).sum(dim=1)
+def stacked(shape: tuple[int, ...], columns: list[Any]) -> np.ndarray:
+    """[*shape, len(columns)] from columns that broadcast to `shape`."""
+    table = np.empty((*shape, len(columns)), dtype=np.float32)
+    for index, column in enumerate(columns):
+        table[..., index] = column
+    return table
+
+
+def noise_log_density(noise: torch.Tensor) -> torch.Tensor:
+    """Of the standard logistic distribution."""
+    return functional.logsigmoid(noise) + functional.logsigmoid(-noise)
 
 
 def sample(

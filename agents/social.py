@@ -8,8 +8,8 @@ import torch
 from scipy.special import expit
 from stable_baselines3.common.type_aliases import Schedule
 
-from edgecache.agents.device_policy import Choose, DevicePolicy, Seen
-from edgecache.agents.scoring import Scorer, sample, squash, unsquash
+from edgecache.agents.noisy_policy import Choose, NoisyPolicy
+from edgecache.agents.scoring import Scorer, Seen, sample, squash, unsquash
 from edgecache.agents.social_features import RRH, USER, rrh_rows, user_rows
 from edgecache.agents.twin_policy import Decisions, gathered, twin_lead
 from edgecache.envs.social.env import PRICES
@@ -40,7 +40,7 @@ class _Record:
     """Of sending the content from the core to one user."""
 
 
-class SocialPolicy(DevicePolicy):
+class SocialPolicy(NoisyPolicy):
     """Scores each user, then each RRH in view of the seeds. One model serves any number of both."""
 
     needs = "contact_rates"
@@ -66,7 +66,7 @@ class SocialPolicy(DevicePolicy):
         logits = torch.empty(rows.shape[:2], device=self.device)
         for net, among in ((self.user_net, ~last), (self.last_net, last)):
             if among.any():
-                logits[torch.from_numpy(among)] = net(self._tensor(rows[among]))
+                logits[self._index(np.flatnonzero(among))] = net(self._tensor(rows[among]))
         for_users, users = decide(rows, logits, seen["holders"] == 0)
         rows = rrh_rows(seen, users.chosen)
         for_rrhs, rrhs = decide(rows, self.rrh_net(self._tensor(rows)), True)

@@ -14,7 +14,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch.nn import functional
 
 from edgecache.agents.hyperparameters import SEARCHED, Hyperparameters
-from edgecache.agents.scoring import Scorer
+from edgecache.agents.scoring import Scorer, arrays
 from edgecache.inputs.errors import InputError
 
 
@@ -35,6 +35,7 @@ class TwinPolicy(ActorCriticPolicy):
     """The key that marks the observations which this network reads; None for flat ones."""
     adam: ClassVar[dict[str, float]] = {"eps": 1e-5, "weight_decay": 0.0}
     """The optimiser's untuned options."""
+    _anchor: torch.Tensor
 
     def __init__(
         self,
@@ -53,12 +54,42 @@ class TwinPolicy(ActorCriticPolicy):
             kwargs["optimizer_class"] = torch.optim.AdamW
             kwargs["optimizer_kwargs"] = self.adam | (kwargs.get("optimizer_kwargs") or {})
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
+        self.register_buffer("_anchor", torch.zeros(()), persistent=False)
+
+    @property
+    def device(self) -> torch.device:
+        # The base class walks through the modules, which takes longer than a small layer does.
+        return self._anchor.device
 
     @classmethod
     def hyperparameters(cls, env_id: str | None = None) -> Hyperparameters:
         """The defaults for training on `env_id`; without one, the untuned values."""
         untuned = Hyperparameters(weight_decay=cls.adam["weight_decay"])
         return untuned.changed(SEARCHED.get(env_id or ""))
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[np.ndarray, Any]:
+        """As in Stable-Baselines3, but one observation is not copied, nor made into tensors."""
+        seen = _batch_of_one(observation, self.observation_space)
+        if seen is None:
+            return super().predict(observation, state, episode_start, deterministic)
+        with torch.inference_mode():
+            action = self._decide(seen, deterministic)[0].astype(np.float32, copy=False)
+        space: Any = self.action_space
+        return np.minimum(np.maximum(action, space.low), space.high), state
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
+        seen = arrays(observation) if self.needs else observation.cpu().numpy()
+        return self._tensor(self._decide(seen, deterministic))
+
+    @abstractmethod
+    def _decide(self, seen: Any, deterministic: bool) -> np.ndarray:
+        """The actions [N, A] for a batch of observations, and nothing else."""
 
     @abstractmethod
     def explore(self, observations: Any, rng: np.random.Generator) -> tuple[np.ndarray, Any]:
@@ -81,6 +112,9 @@ class TwinPolicy(ActorCriticPolicy):
     def _tensor(self, values: np.ndarray) -> torch.Tensor:
         return torch.as_tensor(values, dtype=torch.float32, device=self.device)
 
+    def _index(self, values: np.ndarray) -> torch.Tensor:
+        return torch.as_tensor(values, device=self.device)
+
     def _either_or(
         self, net: Scorer, rows: np.ndarray, bar: np.ndarray, won: np.ndarray, advantage: np.ndarray
     ) -> Decisions:
@@ -90,6 +124,17 @@ class TwinPolicy(ActorCriticPolicy):
             lambda at: functional.logsigmoid(sign[at] * (net(inputs[at]) - bars[at])),
             self._tensor(advantage),
         )
+
+
+def _batch_of_one(observation: Any, space: spaces.Space) -> Any:
+    """A view of `observation` as a batch, or None if it is not a single one of `space`."""
+    if not isinstance(space, spaces.Dict):
+        fits = isinstance(observation, np.ndarray) and observation.shape == space.shape
+        return observation.astype(np.float32, copy=False)[None] if fits else None
+    if not isinstance(observation, dict):
+        return None
+    parts = {key: _batch_of_one(observation.get(key), part) for key, part in space.spaces.items()}
+    return None if any(part is None for part in parts.values()) else parts
 
 
 def gathered(infos: list[list[dict[str, Any]]], key: str, dtype: Any = None) -> np.ndarray:

@@ -46,6 +46,8 @@ def restore_checkpoint(path: Path, model: TwinPPO) -> Standing:
             shapes = {"step": (), "exp_avg": parameter.shape, "exp_avg_sq": parameter.shape}
             if {key: value.shape for key, value in state.items()} != shapes:
                 raise InputError(f"the optimiser's state in {path} does not fit the network")
-            model.policy.optimizer.state[parameter] = state
+            # Adam keeps its count of steps on the CPU, and the rest beside the weights.
+            moved = {key: state[key].to(parameter.device) for key in ("exp_avg", "exp_avg_sq")}
+            model.policy.optimizer.state[parameter] = state | moved
     model.num_timesteps, model.rollouts = standing.steps, standing.rollouts
     return standing

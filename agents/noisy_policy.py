@@ -1,22 +1,20 @@
-"""What the networks of the two device-level systems share: scores chosen in turn, with noise."""
+"""What networks have in common that choose their scores in turn, with logistic noise."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
-from torch.nn import functional
 
-from edgecache.agents.scoring import arrays
+from edgecache.agents.scoring import Seen, arrays, noise_log_density
 from edgecache.agents.twin_policy import TwinPolicy
 
-Seen = Mapping[str, np.ndarray]
 Choose = Callable[[torch.Tensor], np.ndarray]
-"""From the logits [N, k] of the next k entries of the action to their noisy values."""
+"""From the logits [N, k] of the next k choices to their noisy values."""
 
 
-class DevicePolicy(TwinPolicy):
+class NoisyPolicy(TwinPolicy):
     """Builds an action part by part, each part seeing the earlier ones.
 
     Exploration adds logistic noise to the logits. It works with `TwinPPO` and
@@ -29,7 +27,7 @@ class DevicePolicy(TwinPolicy):
 
     @abstractmethod
     def _noisy_logits(self, seen: Seen, actions: np.ndarray) -> np.ndarray:
-        """[N, A] the values that `choose` gave to make these actions."""
+        """[N, A] the values that `choose` gave to make these actions, in the order of its calls."""
 
     @abstractmethod
     def _value(self, seen: Seen) -> torch.Tensor:
@@ -40,9 +38,19 @@ class DevicePolicy(TwinPolicy):
             observations, lambda logits: logits.cpu().numpy() + rng.logistic(size=logits.shape)
         )
 
+    def _decide(self, seen: Any, deterministic: bool) -> np.ndarray:
+        return self._act(seen, lambda logits: _drawn(logits, deterministic))[0]
+
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[torch.Tensor, ...]:  # type: ignore[override]
-        actions = self._predict(obs, deterministic)
-        return actions, *self.evaluate_actions(obs, actions)[:2]
+        seen, parts = arrays(obs), []
+
+        def choose(logits: torch.Tensor) -> np.ndarray:
+            parts.append(logits)
+            return _drawn(logits, deterministic)
+
+        actions = self._act(seen, choose)[0]
+        log_prob = self._log_prob(self._noisy_logits(seen, actions), parts)
+        return self._tensor(actions), self._value(seen), log_prob
 
     def evaluate_actions(
         self, obs: Any, actions: torch.Tensor
@@ -57,27 +65,18 @@ class DevicePolicy(TwinPolicy):
             return taken[:, first : first + logits.shape[1]]
 
         self._act(seen, replay)
-        noise = self._tensor(taken) - torch.cat(parts, dim=1)
-        return self._value(seen), noise_log_density(noise).sum(dim=1), None
+        return self._value(seen), self._log_prob(taken, parts), None
 
     def predict_values(self, obs: Any) -> torch.Tensor:
         return self._value(arrays(obs))
 
-    def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
-        def choose(logits: torch.Tensor) -> np.ndarray:
-            noise = 0 if deterministic else torch.rand_like(logits).logit(1e-6)
-            return (logits + noise).detach().cpu().numpy()
-
-        return self._tensor(self._act(arrays(observation), choose)[0])
-
-
-def noise_log_density(noise: torch.Tensor) -> torch.Tensor:
-    return functional.logsigmoid(noise) + functional.logsigmoid(-noise)
+    def _log_prob(self, taken: np.ndarray, logits: list[torch.Tensor]) -> torch.Tensor:
+        """[N], less constants that cancel in every ratio."""
+        noise = self._tensor(taken) - torch.cat(logits, dim=1)
+        # The noise's entropy is 2. Adding it keeps a sum of thousands near 0, and so precise.
+        return (noise_log_density(noise) + 2).sum(dim=1)
 
 
-def stacked(shape: tuple[int, ...], columns: list[Any]) -> np.ndarray:
-    """[*shape, len(columns)] from columns that broadcast to `shape`."""
-    table = np.empty((*shape, len(columns)), dtype=np.float32)
-    for index, column in enumerate(columns):
-        table[..., index] = column
-    return table
+def _drawn(logits: torch.Tensor, deterministic: bool) -> np.ndarray:
+    noisy = logits if deterministic else logits + torch.rand_like(logits).logit(1e-6)
+    return noisy.detach().cpu().numpy()
