@@ -36,7 +36,12 @@ def run(args: argparse.Namespace) -> None:
 
     import torch
 
-    from edgecache.train.run_folder import COMPARISON_JSON, COMPARISON_PLOT, read_run
+    from edgecache.train.run_folder import (
+        COMPARISON_JSON,
+        COMPARISON_PLOT,
+        COMPARISON_REPORT,
+        read_run,
+    )
     from edgecache.train.training import train
 
     torch.set_num_threads(1)
@@ -65,11 +70,13 @@ def run(args: argparse.Namespace) -> None:
         policies=policies,
         episodes=args.episodes,
         settings=record.settings | {"split": "test"},
+        device=args.device,
         progress=True,
     )
     print(result)
     result.save_json(folder / COMPARISON_JSON)
     result.save_plot(folder / COMPARISON_PLOT)
+    result.save_report(folder / COMPARISON_REPORT)
     print(f"\nThe model, this comparison and TensorBoard's charts are in {printable(str(folder))}")
 
 

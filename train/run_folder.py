@@ -20,9 +20,18 @@ from edgecache.inputs.storage import PARTIAL_SUFFIX, check_format, write_bytes, 
 RUN_FORMAT = 2
 RUN_FILE, SETTINGS_FILE, CHECKPOINT_FILE = "run.json", "settings.toml", "checkpoint.safetensors"
 TENSORBOARD, COMPARISON_JSON, COMPARISON_PLOT = "tensorboard", "comparison.json", "comparison.png"
+COMPARISON_REPORT = "comparison.html"
 _LOCK_FILE = ".lock"
 # In the order of deletion: a folder that is half cleared must not resume from a stale checkpoint.
-_OUTPUTS = CHECKPOINT_FILE, MODEL_FILE, COMPARISON_JSON, COMPARISON_PLOT, TENSORBOARD, SETTINGS_FILE
+_OUTPUTS = (
+    CHECKPOINT_FILE,
+    MODEL_FILE,
+    COMPARISON_JSON,
+    COMPARISON_PLOT,
+    COMPARISON_REPORT,
+    TENSORBOARD,
+    SETTINGS_FILE,
+)
 
 
 class Resumption(Checked):
