@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from edgecache import list_command, replay_command, solve_command, trace_command
 from edgecache.eval import compare
 from edgecache.inputs.command import run_command
-from edgecache.train import ppo
+from edgecache.train import ppo, search
 
 # Each module has `add_arguments` and `run`, and loads its heavy libraries only in `run`.
 _COMMANDS = {
     "train": ppo,
     "compare": compare,
+    "search": search,
     "list": list_command,
     "solve": solve_command,
     "trace": trace_command,

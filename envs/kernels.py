@@ -10,7 +10,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile with numba on first use, and keep the machine code on disk where that is possible."""
+    return _compiled(function)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A `kernel` whose sums may be reordered, so that they run on vector registers.
+
+    The last digit of such a sum can differ between processors.
+    """
+    return _compiled(function, fastmath={"reassoc", "nsz"}, error_model="numpy")
+
+
+def _compiled(function: Function, **options: Any) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
     except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(nogil=True)(function))
+        return cast(Function, numba.njit(nogil=True, **options)(function))

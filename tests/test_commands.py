@@ -53,7 +53,7 @@ def test_solve(command, policy, tmp_path):
         ("compare --set rrhs=2 --set pools=3", "only 2 RRHs"),
         ("compare --set split=tset", "did you mean 'test'"),
         ("compare --set rrhs", "KEY=VALUE"),
-        ("compare --set rrhs=90000 --set contents=900000", "periods x cells x contents"),
+        ("compare --set rrhs=90000 --set contents=900000", "cells x contents"),
         ("compare --set rrhs=99999 --set pools=99999 --set contents=1", "RRHs x pools"),
         ("compare --set period=1e9", "flash crowds"),
         ("compare --episodes 0", "episodes must"),

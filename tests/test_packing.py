@@ -26,18 +26,20 @@ def test_fractional_sizes_fill_a_capacity_exactly_but_never_pass_it():
     assert held.tolist() == [[True, False, True], [True, True, False], [True, True, True]]
 
 
-@given(st.integers(0, 10**6))
-def test_fill_equals_a_plain_greedy(seed):
+@given(st.integers(0, 10**6), st.sampled_from([1, 6, 70]), st.sampled_from([2, 5, 10**6]))
+def test_fill_equals_a_plain_greedy(seed, contents, levels):
     rng = np.random.default_rng(seed)
-    scores = rng.integers(-2, 5, (4, 6)) / 4  # many ties
-    sizes, of_cache, limits = (
-        rng.integers(0, 5, 6) * 1.0,
-        np.array([0, 0, 1, 2]),
-        rng.random(3) * 14,
-    )
-    room, expected = list(limits), np.zeros((4, 6), dtype=bool)
-    for cache, content in sorted(np.ndindex(4, 6), key=lambda at: -scores[at]):
-        if scores[cache, content] > 0 and 0 < sizes[content] <= room[of_cache[cache]]:
-            room[of_cache[cache]] -= sizes[content]
-            expected[cache, content] = True
-    assert (Budgets(of_cache, limits).fill(scores, sizes) == expected).all()
+    scores = np.float32((rng.integers(-levels // 2, levels, (4, contents)) / levels) ** 3)
+    sizes = rng.integers(0, 5, contents) ** rng.choice([1.0, 3.0])
+    of_cache, limits = np.array([0, 0, 2, 1]), rng.random(3) * sizes.sum()
+    room, expected = list(limits), np.zeros(scores.shape, dtype=bool)
+    margins, accepted = np.zeros((3, 2)), [1, 1, 1]
+    for at in sorted(np.ndindex(scores.shape), key=lambda at: -scores[at]):
+        budget, size = of_cache[at[0]], sizes[at[1]]
+        if scores[at] > 0 and 0 < size <= room[budget]:
+            room[budget] -= size
+            expected[at], accepted[budget] = True, scores[at]
+        elif scores[at] > 0 and size > 0 and not margins[budget].any():
+            margins[budget] = scores[at], accepted[budget]
+    found = Budgets(of_cache, limits).fill_with_margins(scores, sizes)
+    assert (found[0] == expected).all() and (found[1] == margins).all()

@@ -55,7 +55,9 @@ class D2DDemand:
     def __init__(self, settings: D2DSettings) -> None:
         self.settings = settings
         self._requests: Demand = (
-            open_demand(settings, None, 1) if settings.trace else MandelbrotDemand(settings, 1)
+            open_demand(settings, None, 1)
+            if settings.trace or settings.demand
+            else MandelbrotDemand(settings, 1)
         )
         self.fingerprint = self._requests.fingerprint
 

@@ -1,9 +1,10 @@
-"""Requests over time: synthetic, or replayed from a trace."""
+"""Requests over time: synthetic, a user's own process, or replayed from a trace."""
 
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from edgecache.envs.demand.custom import CustomDemand, Workload, register_demand
 from edgecache.envs.demand.episode import Demand, Episode
 from edgecache.envs.demand.settings import DemandSettings
 from edgecache.envs.demand.synthetic import SyntheticDemand
@@ -14,13 +15,20 @@ if TYPE_CHECKING:
     from edgecache.envs.demand.history import History
     from edgecache.inputs.trace import Trace
 
-__all__ = ["Demand", "DemandSettings", "Episode", "open_demand"]
+__all__ = ["Demand", "DemandSettings", "Episode", "Workload", "open_demand", "register_demand"]
 
 
-def open_demand(settings: DemandSettings, cells: int | None, default_cells: int) -> Demand:
-    """The demand that `settings` describe. A trace with cells decides how many there are."""
+def open_demand(
+    settings: DemandSettings, cells: int | None, default_cells: int, lazily: bool = False
+) -> Demand:
+    """The demand that `settings` describe. A trace with cells decides how many there are.
+
+    A system that only ever indexes `requests` and `rates` by period may ask for them `lazily`.
+    """
+    if settings.demand:
+        return CustomDemand(settings, cells or default_cells)
     if not settings.trace:
-        return SyntheticDemand(settings, cells or default_cells)
+        return SyntheticDemand(settings, cells or default_cells, lazily)
     from edgecache.envs.demand.replay import TraceDemand  # polars is slow to import
 
     stamps = tuple(file_stamp(Path(name)) for name in settings.trace)

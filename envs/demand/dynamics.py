@@ -1,10 +1,13 @@
 """The effects that make synthetic demand change. Each is the identity when its setting is 0."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from edgecache.envs.demand.settings import DemandSettings
+from edgecache.envs.kernels import kernel
 
 _OLD_HOURS = 24 * 365  # the age of contents without a life cycle
 _SHORTEST_LIFE = 4  # periods: published, two with requests, withdrawn
@@ -25,6 +28,15 @@ class Catalogue:
     """[rows, U] a factor on that popularity, with mean 1 over a life."""
     in_slot: np.ndarray
     """[rows, F] the content that a slot holds after each row."""
+
+
+class Crowd(NamedTuple):
+    """Sudden interest in one content in neighbouring cells."""
+
+    content: int
+    cells: np.ndarray
+    rate: np.ndarray
+    """[rows] requests per user."""
 
 
 def _median_life(settings: DemandSettings) -> float:
@@ -59,33 +71,52 @@ def life_cycles(rng: np.random.Generator, settings: DemandSettings) -> Catalogue
         life = np.concatenate([life, draw_lives(len(ending))])
     mortal = mortal[slot]
 
-    lived = (np.arange(rows)[:, None] - born) / life
-    alive = ~mortal | ((lived >= 0) & (lived < 1))
-    x = np.where(alive & mortal, lived, 0) / _PEAK
-    area = _PEAK * (1 - (1 + 1 / _PEAK) * np.exp(-1 / _PEAK))
-    in_slot = np.empty((rows, slots), dtype=int)
-    row, content = np.nonzero(alive)
-    in_slot[row, slot[content]] = content
+    interest, in_slot = _lives(rows, slots, slot, born, life, mortal)
     profile = np.concatenate([slot[:slots], rng.integers(slots, size=len(slot) - slots)])
-    return Catalogue(profile, born, np.where(mortal, x * np.exp(-x) / area, 1.0), in_slot)
+    return Catalogue(profile, born, interest, in_slot)
+
+
+@kernel
+def _lives(
+    rows: int, slots: int, slot: np.ndarray, born: np.ndarray, life: np.ndarray, mortal: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    interest, in_slot = np.zeros((rows, len(slot))), np.empty((rows, slots), dtype=np.int64)
+    area = _PEAK * (1 - (1 + 1 / _PEAK) * np.exp(-1 / _PEAK))
+    for content in range(len(slot)):
+        end = min(rows, born[content] + life[content]) if mortal[content] else rows
+        for row in range(max(0, born[content]), end):
+            x = (row - born[content]) / life[content] / _PEAK
+            interest[row, content] = x * np.exp(-x) / area if mortal[content] else 1.0
+            in_slot[row, slot[content]] = content
+    return interest, in_slot
 
 
 def drift(rng: np.random.Generator, settings: DemandSettings, contents: int) -> np.ndarray:
     """[rows, U] factors whose logarithms follow a stationary Ornstein-Uhlenbeck process."""
-    kept = 0.5 ** (settings.period / 3600 / settings.drift_hours)
     level = rng.standard_normal((settings.periods + 1, contents))
-    for row in range(1, len(level)):
-        level[row] = kept * level[row - 1] + np.sqrt(1 - kept**2) * level[row]
+    _correlate(level, 0.5 ** (settings.period / 3600 / settings.drift_hours))
     return np.exp(settings.drift * level)
+
+
+@kernel
+def _correlate(level: np.ndarray, kept: float) -> None:
+    fresh = np.sqrt(1 - kept**2)
+    for row in range(1, len(level)):
+        for k in range(level.shape[1]):
+            level[row, k] = kept * level[row - 1, k] + fresh * level[row, k]
 
 
 def taste(
     rng: np.random.Generator, settings: DemandSettings, cells: int, contents: int
 ) -> np.ndarray:
     """[R, U] von Mises factors: cells lie on a ring, and each content has a home on it."""
-    angle = 2 * np.pi * (np.arange(cells)[:, None] / cells - rng.random(contents))
-    factor = np.exp(settings.local_taste * np.cos(angle))
-    return factor / factor.mean(axis=0)
+    cell, home = np.arange(cells)[:, None] * (2 * np.pi / cells), 2 * np.pi * rng.random(contents)
+    # The cosine of the difference, without a cosine for every pair.
+    factor = settings.local_taste * np.cos(cell) * np.cos(home)
+    factor += settings.local_taste * np.sin(cell) * np.sin(home)
+    np.exp(factor, out=factor)
+    factor *= cells / factor.sum(axis=0)
+    return factor
 
 
 def active_users(
@@ -95,28 +126,28 @@ def active_users(
     workplaces = rng.lognormal(0, 1, len(at_home))
     at_work = at_home.sum() * workplaces / workplaces.sum()
     # A cosine averaged over a period keeps this much of its swing: none over a whole day.
-    swing = np.sinc(settings.period / 86400)
+    half_arc = math.pi * settings.period / 86400
+    swing = math.sin(half_arc) / half_arc
     away = settings.commuting * (1 + swing * np.cos(2 * np.pi * (hours - _WORKING_HOUR) / 24)) / 2
     activity = 1 + settings.daily_cycle * swing * np.cos(2 * np.pi * (hours - _BUSIEST_HOUR) / 24)
     return activity[:, None] * (at_home + away[:, None] * (at_work - at_home))
 
 
-def add_flash_crowds(
-    rng: np.random.Generator, settings: DemandSettings, rates: np.ndarray, alive: np.ndarray
-) -> None:
-    """Add sudden interest in one content in nearby cells to `rates`, [rows, R, U] per user."""
-    rows, cells, _ = rates.shape
+def flash_crowds(
+    rng: np.random.Generator, settings: DemandSettings, cells: int, interest: np.ndarray
+) -> list[Crowd]:
+    """Sudden interest in single contents, among those with any `interest` [rows, U]."""
     period_h = settings.period / 3600
-    edges_h = period_h * np.arange(rows + 1)
-    crowds = rng.poisson(settings.flash_crowds * edges_h[-1] / 24)
-    decay = np.log(2) / _CROWD_HALF_LIFE_H
-    for start_h in rng.uniform(0, edges_h[-1], crowds):
+    edges_h = period_h * np.arange(len(interest) + 1)
+    decay, crowds = np.log(2) / _CROWD_HALF_LIFE_H, []
+    count = rng.poisson(settings.flash_crowds * edges_h[-1] / 24)
+    for start_h in rng.uniform(0, edges_h[-1], count):
         pick, first_cell, strength = rng.random(), rng.integers(cells), rng.lognormal(0, 0.5)
-        candidates = np.flatnonzero(alive[int(start_h / period_h)])
+        candidates = interest[int(start_h / period_h)].nonzero()[0]
         if len(candidates):
             content = candidates[int(pick * len(candidates))]
-            share = -np.diff(np.exp(-decay * np.maximum(edges_h - start_h, 0))) / (decay * period_h)
+            left = np.exp(-decay * np.maximum(edges_h - start_h, 0))
+            share = (left[:-1] - left[1:]) * (_CROWD_SHARE * strength / (decay * period_h))
             near = (first_cell + np.arange(max(1, round(_CROWD_REACH * cells)))) % cells
-            rates[:, near, content] += (_CROWD_SHARE * strength * share * alive[:, content])[
-                :, None
-            ]
+            crowds.append(Crowd(content, near, share * (interest[:, content] > 0)))
+    return crowds

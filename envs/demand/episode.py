@@ -5,6 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
+from edgecache.envs.kernels import kernel
+
 DAY_S = 86400.0
 HALF_LIVES = (2, 8, 32)
 """In periods: the running averages of requests that an observation holds."""
@@ -85,17 +87,28 @@ def usual_load(load: np.ndarray, rows: np.ndarray, period_s: float) -> np.ndarra
     The two columns are means over one period and over six hours, for up to seven days. Where a
     day has not passed yet, or holds under two periods, they are the mean of the recent periods.
     """
-    total = np.concatenate([np.zeros((1, load.shape[1])), np.cumsum(load, axis=0, dtype=float)])
-    coming = rows + 1
-    recent = np.minimum(coming, HALF_LIVES[-1])
-    usual = np.repeat(((total[coming] - total[coming - recent]) / recent[:, None])[..., None], 2, 2)
-    per_day = DAY_S / period_s
-    if 2 <= per_day <= coming.max():
-        earlier = coming[:, None] - np.rint(per_day * np.arange(1, 8)).astype(int)
-        days = (earlier >= 0).sum(axis=1)
-        first = np.maximum(earlier, 0)
-        for column, span in enumerate((1, max(1, round(per_day / 4)))):
-            sums = total[np.minimum(first + span, len(load))] - total[first]
-            sums = (sums * (earlier >= 0)[..., None]).sum(axis=1)
-            usual[days > 0, :, column] = sums[days > 0] / (span * days[days > 0, None])
-    return usual.astype(np.float32)
+    return _usual_load(np.asarray(load, dtype=float), rows, DAY_S / period_s)
+
+
+@kernel
+def _usual_load(load: np.ndarray, rows: np.ndarray, per_day: float) -> np.ndarray:
+    periods, cells = load.shape
+    total, usual = np.zeros((periods + 1, cells)), np.empty((len(rows), cells, 2), np.float32)
+    for period in range(periods):
+        for cell in range(cells):
+            total[period + 1, cell] = total[period, cell] + load[period, cell]
+    for place, coming in enumerate(rows + 1):
+        days, recent = 0, min(coming, HALF_LIVES[-1])
+        while per_day >= 2 and days < 7 and np.rint(per_day * (days + 1)) <= coming:
+            days += 1
+        for column, span in enumerate((1, max(1, int(np.rint(per_day / 4))))):
+            for cell in range(cells):
+                mean = (
+                    0.0 if days else (total[coming, cell] - total[coming - recent, cell]) / recent
+                )
+                for day in range(1, days + 1):
+                    first = coming - int(np.rint(per_day * day))
+                    last = min(first + span, periods)
+                    mean += (total[last, cell] - total[first, cell]) / (span * days)
+                usual[place, cell, column] = mean
+    return usual

@@ -52,6 +52,9 @@ class DemandSettings(Checked, TraceOptions):
     drift_hours: float = Field(24.0, gt=0, description="half-life of a change in popularity")
     lifetime_hours: float = Field(72.0, gt=0, le=1e9, description="median length of a life cycle")
 
+    demand: str = Field(
+        "", description="a process named with register_demand; replaces synthetic demand"
+    )
     trace: tuple[str, ...] = Field((), description="request files; replaces synthetic demand")
     split: Literal["train", "validation", "test"] = Field(
         "train", description="the part of a trace that episodes come from"

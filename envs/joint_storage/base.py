@@ -12,6 +12,7 @@ from edgecache.envs.demand.window import Window
 from edgecache.envs.joint_storage.problem import JointStorageProblem, Network, Placement
 from edgecache.envs.joint_storage.settings import JointStorageSettings
 from edgecache.envs.joint_storage.simulator import serve_period
+from edgecache.envs.kernels import kernel
 from edgecache.envs.windowed import WindowEnv
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_EPISODE_ENTRIES, check_limit
@@ -37,7 +38,7 @@ class TwoTierEnv(WindowEnv):
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         super().__init__(render_mode, **settings)
         given = self.settings
-        self.demand = open_demand(given, given.rrhs, default_cells=30)
+        self.demand = open_demand(given, given.rrhs, default_cells=30, lazily=True)
         rrhs = self.demand.cells
         pools = given.pools or min(3, rrhs)
         if pools > rrhs:
@@ -58,7 +59,7 @@ class TwoTierEnv(WindowEnv):
         window = self._unfinished_window()
         held = self._decode(action)
         info = serve_period(self.network, window, self.held, held, self.settings.refill_scale)
-        self.held = held & ~window.advance(cached=np.any(held, axis=0))
+        self.held = _kept(held, window.advance(cached=held))
         scale = sum(self.network.link_costs) * window.episode.typical_mb
         return self._observe(), -info["cost"] / (scale or 1.0), window.finished, False, info
 
@@ -91,3 +92,13 @@ class TwoTierEnv(WindowEnv):
 
     @abstractmethod
     def _observe(self) -> Any: ...
+
+
+@kernel
+def _kept(held: np.ndarray, changed: np.ndarray) -> np.ndarray:
+    """`held` less the copies in slots that have changed hands."""
+    kept = held.copy()
+    for slot in range(len(changed)):
+        if changed[slot]:
+            kept[:, slot] = False
+    return kept

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from edgecache.envs.demand.window import Window
+from edgecache.envs.demand.window import Window, gather
 from edgecache.envs.joint_storage.problem import Network
-from edgecache.envs.kernels import kernel
+from edgecache.envs.kernels import summing_kernel
 
 
 def serve_period(
@@ -15,8 +15,9 @@ def serve_period(
     """Refill the caches from `before` to `held`, serve the coming period, and return its `info`."""
     episode, row = window.episode, window.row + 1
     wireless, fronthaul, backhaul = network.link_costs
-    savings, group_savings, used_mb, totals = _account(
+    savings, group_savings, used_mb, requests, totals = _account(
         episode.requests[row],
+        episode.load[row],
         window.slots,
         window.sizes_mb,
         network.pool_of,
@@ -26,8 +27,8 @@ def serve_period(
         backhaul,
         refill_scale,
     )
-    rrh_hits, pool_hits, rrh_mb, pool_mb, refill_fronthaul_mb, refill_backhaul_mb = totals.tolist()
-    requests, traffic_mb = float(episode.load[row].sum()), float(episode.traffic_mb[row])
+    rrh_hits, pool_hits, rrh_mb, pool_mb, refill_fronthaul_mb, refill_backhaul_mb = totals
+    traffic_mb, rrhs = float(episode.traffic_mb[row]), network.rrhs
     fronthaul_mb = max(0.0, traffic_mb - rrh_mb)
     backhaul_mb = max(0.0, fronthaul_mb - pool_mb)
     serving = wireless * traffic_mb + fronthaul * fronthaul_mb + backhaul * backhaul_mb
@@ -43,17 +44,18 @@ def serve_period(
         "bbu_hit_ratio": pool_hits / max(requests, 1),
         "fronthaul_mb": fronthaul_mb + refill_fronthaul_mb,
         "backhaul_mb": backhaul_mb + refill_backhaul_mb,
-        "allocation": {"rrh": used_mb[: network.rrhs], "bbu": used_mb[network.rrhs :]},
+        "allocation": {"rrh": used_mb[:rrhs], "bbu": used_mb[rrhs:]},
         "savings": savings,
         "group_savings": group_savings,
-        "held": held.copy(),
-        "content_ids": window.ids,
+        "held": held,
+        "content_ids": window.ids.copy(),
     }
 
 
-@kernel
+@summing_kernel
 def _account(
     requests: np.ndarray,
+    load: np.ndarray,
     slots: np.ndarray,
     sizes: np.ndarray,
     pool_of: np.ndarray,
@@ -62,31 +64,46 @@ def _account(
     fronthaul: float,
     backhaul: float,
     refill_scale: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    rrhs = len(pool_of)
-    savings, groups = np.zeros(held.shape), np.zeros((len(held) - rrhs, len(slots)))
-    used, totals = np.zeros(len(held)), np.zeros(6)
-    for cache in range(len(held)):
-        pool = pool_of[cache] if cache < rrhs else cache - rrhs
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, tuple[float, ...]]:
+    rrhs, counts = len(pool_of), gather(requests, slots, 1.0)
+    savings, used = np.empty(held.shape), np.empty(len(held))
+    groups = np.empty((len(held) - rrhs, len(slots)))
+    rrh_hits = pool_hits = rrh_mb = pool_mb = fronthaul_mb = backhaul_mb = 0.0
+    for cache in range(rrhs, len(held)):
+        occupied = 0.0
         for slot in range(len(slots)):
-            here, above = held[cache, slot], held[rrhs + pool, slot]
-            if not (here or above):
-                continue
-            size, saved = sizes[slot], 0.0
-            if cache < rrhs:
-                count = requests[cache, slots[slot]]
-                totals[0 if here else 1] += count
-                totals[2 if here else 3] += count * size
-                saved += count * (fronthaul + backhaul if here else backhaul)
-            if here:
-                used[cache] += size
-            if here and not before[cache, slot]:
-                if cache < rrhs:
-                    totals[4] += size
-                    saved -= refill_scale * fronthaul
-                if cache >= rrhs or not above:
-                    totals[5] += size
-                    saved -= refill_scale * backhaul
-            savings[cache, slot] = saved * size
-            groups[pool, slot] += saved * size
-    return savings, groups, used, totals
+            stored = sizes[slot] if held[cache, slot] else 0.0
+            fetched = 0.0 if before[cache, slot] else stored
+            occupied += stored
+            backhaul_mb += fetched
+            savings[cache, slot] = groups[cache - rrhs, slot] = -refill_scale * backhaul * fetched
+        used[cache] = occupied
+    for cache in range(rrhs):
+        occupied, saved, group = 0.0, savings[cache], groups[pool_of[cache]]
+        here, was, above, asked = (
+            held[cache],
+            before[cache],
+            held[rrhs + pool_of[cache]],
+            counts[cache],
+        )
+        for slot in range(len(slots)):
+            size, count = sizes[slot], np.float64(asked[slot])
+            stored, local = (size if here[slot] else 0.0), (count if here[slot] else 0.0)
+            pooled = count - local if above[slot] else 0.0
+            fetched = 0.0 if was[slot] else stored
+            from_core = 0.0 if above[slot] else fetched
+            occupied += stored
+            rrh_hits += local
+            pool_hits += pooled
+            rrh_mb += local * size
+            pool_mb += pooled * size
+            fronthaul_mb += fetched
+            backhaul_mb += from_core
+            saved[slot] = (local * (fronthaul + backhaul) + pooled * backhaul) * size - (
+                refill_scale * (fronthaul * fetched + backhaul * from_core)
+            )
+        for slot in range(len(slots)):
+            group[slot] += saved[slot]
+        used[cache] = occupied
+    totals = rrh_hits, pool_hits, rrh_mb, pool_mb, fronthaul_mb, backhaul_mb
+    return savings, groups, used, load.sum(), totals
