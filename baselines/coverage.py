@@ -9,6 +9,7 @@ from edgecache.baselines.ilp import minimise
 from edgecache.baselines.interface import Solution
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.caches.problem import CoverageProblem
+from edgecache.envs.kernels import kernel
 from edgecache.inputs.limits import MAX_ILP_VARIABLES, check_limit
 
 
@@ -19,38 +20,46 @@ def greedy(coverage: Coverage, demand: np.ndarray) -> np.ndarray:
     capacities a matroid, so this saves at least half of what the optimum does. A copy's gain never
     grows, so it is only worked out again when the copy reaches the top of the queue.
     """
-    budget_of = coverage.budgets.of_cache.tolist()
-    room = coverage.budgets.limits_mb.astype(int).tolist()
-    left, held = sum(room), np.zeros((len(budget_of), demand.shape[1]), dtype=bool)
-    served = [
-        [(cell, saving) for cell, saving in enumerate(savings) if saving > 0]
-        for savings in coverage.savings.T.tolist()
-    ]
-    queue: list[tuple[float, int, int, int]] = []
-    for cache, cells in enumerate(served):
-        gains = sum((demand[cell] * saving for cell, saving in cells), np.zeros(demand.shape[1]))
-        # Of a cache's `left` best contents, one is still without any copy at each choice.
-        best = np.argsort(-gains, kind="stable")[:left]
-        listed = zip(gains[best].tolist(), best.tolist(), strict=True)
-        queue += [(-gain, cache, f, 0) for gain, f in listed if gain > 0]
-    heapq.heapify(queue)
+    savings, budgets = coverage.savings, coverage.budgets
+    demand, room = np.asarray(demand, dtype=float), budgets.limits_mb.astype(np.int64)
+    return _greedy(savings, np.ascontiguousarray(demand.T), budgets.of_cache, room)
 
-    copies: dict[int, tuple[int, list[float], list[float]]] = {}  # number, demand, best savings
+
+@kernel
+def _greedy(
+    savings: np.ndarray, demand: np.ndarray, budget_of: np.ndarray, room: np.ndarray
+) -> np.ndarray:
+    contents, caches = len(demand), len(budget_of)
+    held, copies = np.zeros((caches, contents), np.bool_), np.zeros(contents, np.int64)
+    saved, left = np.zeros(demand.shape), room.sum()
+
+    def gain_of(cache: int, f: int) -> float:
+        gain = 0.0
+        for cell in range(len(savings)):
+            gain += demand[f, cell] * max(savings[cell, cache] - saved[f, cell], 0.0)
+        return gain
+
+    # With each gain goes the number of copies that its content had when it was worked out.
+    queue = [(0.0, 0, 0, 0) for _ in range(0)]
+    for cache in range(caches):
+        for f in range(contents if room[budget_of[cache]] else 0):
+            gain = gain_of(cache, f)
+            if gain > 0:
+                queue.append((-gain, cache, f, 0))
+    heapq.heapify(queue)
     while queue and left:
         _, cache, f, version = heapq.heappop(queue)
         if not room[budget_of[cache]]:
             continue
-        count, requests, saved = copies.get(f) or (0, demand[:, f].tolist(), [0.0] * len(demand))
-        if version < count:
-            gain = 0.0
-            for cell, saving in served[cache]:
-                gain += requests[cell] * max(saving - saved[cell], 0.0)
+        if version < copies[f]:
+            gain = gain_of(cache, f)
             if gain > 0:
-                heapq.heappush(queue, (-gain, cache, f, count))
+                heapq.heappush(queue, (-gain, cache, f, copies[f]))
             continue
-        for cell, saving in served[cache]:
-            saved[cell] = max(saved[cell], saving)
-        copies[f], held[cache, f] = (count + 1, requests, saved), True
+        for cell in range(len(savings)):
+            saved[f, cell] = max(saved[f, cell], savings[cell, cache])
+        held[cache, f] = True
+        copies[f] += 1
         room[budget_of[cache]] -= 1
         left -= 1
     return held

@@ -26,14 +26,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgecache.baselines.request_chains import BLOCK, LINK, Chains, choose, count_used, follow
 from edgecache.envs.caches.arrivals import Arrivals
+from edgecache.envs.caches.compiling import lean_kernel
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.caches.limits import MAX_BOUND_ENTRIES
-from edgecache.envs.kernels import kernel
 from edgecache.inputs.limits import check_limit
 
 _ITERATIONS, _AVERAGED = 120, 50
-_BLOCK = 4  # consecutive requests that share a price
 
 
 class Filling(NamedTuple):
@@ -63,8 +63,12 @@ def relax(
     filling: Filling,
     in_flight_s: float = 0.0,
     enough: float = -np.inf,
+    ranked: bool = True,
 ) -> Relaxation:
-    """Relax the episode, and stop early once `most_saved` is down to `enough`."""
+    """Relax the episode, and stop early once `most_saved` is down to `enough`.
+
+    Unless `ranked`, the result has no priorities.
+    """
     keep_costs = filling.keep_costs
     savings, budgets, count = coverage.savings, coverage.budgets, len(arrivals.cells)
     caches, limits = savings.shape[1], budgets.limits_mb
@@ -79,35 +83,51 @@ def relax(
 
     involved = ((savings > 0) | np.isfinite(keep_costs)) & (limits[budgets.of_cache] > 0)
     reach = np.argsort(~involved, axis=1, kind="stable")[:, : involved.sum(axis=1).max()]
-    reach = np.where(np.take_along_axis(involved, reach, 1), reach, -1)
+    requests = cells, arrivals.contents, arrivals.begins[steps], settled
+    shape = len(arrivals.ids), caches, len(limits)
+    chains = Chains.of(requests, _links(coverage, filling, reach), involved.sum(axis=1), shape)
     most = np.maximum((savings * involved).max(axis=1)[cells], granted)
-    duals, blocks = (most + granted) / 2, count // _BLOCK + 1
-    prices = np.full((len(limits), blocks), savings.max() / (4 * limits.sum() + 1))
-    supply = np.outer(limits, np.clip(count - _BLOCK * np.arange(blocks), 0, _BLOCK))
-    requests = (cells, arrivals.contents, arrivals.begins[steps], settled)
-    network = (reach, savings, budgets.of_cache, Filling(*(np.array(v, float) for v in filling)))
+    duals, serving, never = (most + granted) / 2, np.zeros(count), -1e3 * savings.max()
+    prices = np.full((count // BLOCK + 1, len(limits)), savings.max() / (4 * limits.sum() + 1))
+    used, level = np.zeros(prices.shape), np.zeros(len(limits), np.int64)
 
-    kept, leads = np.zeros((2, count, reach.shape[1]), dtype=np.float32)
+    kept, leads = np.zeros((2, count * ranked, reach.shape[1]), dtype=np.float32)
     least = float(most.sum())
     for iteration in range(_ITERATIONS):
         if least <= enough:
             break
         rate = 0.02 ** (iteration / _ITERATIONS)
-        if iteration == _ITERATIONS - _AVERAGED:
-            kept[:] = leads[:] = 0
-        value, used, serving = _solve_chains(
-            *requests, *network, len(arrivals.ids), duals, prices, kept, leads
-        )
-        least = min(least, value + float(duals.sum() + (prices * supply).sum()))
-        duals = np.clip(duals + 0.3 * rate * most * (serving - 1), granted, most)
-        prices *= np.exp(0.8 * rate * np.clip(2 * (used - supply) / np.maximum(supply, 1), -1, 1))
+        averaged = slice(None if iteration >= _ITERATIONS - _AVERAGED else 0)
+        value = choose(chains, duals, prices, leads[averaged], never)
+        # The last block is short, and `rents` counts it in full.
+        rent = chains.rents[-2] + count % BLOCK * prices[-1]
+        least = min(least, value + float(duals.sum() + rent @ limits))
+        follow(chains, duals, serving, kept[averaged])
+        count_used(chains, level, used)
+        _step_duals(duals, serving, granted, most, 0.3 * rate)
+        _price_steps(used, limits, count, 0.8 * rate)
+        prices *= np.exp(used, out=used)
+    most_saved = least * (1 + 1e-9)  # the margin covers rounding
+    if not ranked:
+        return Relaxation(most_saved, np.zeros((0, caches), np.float32))
 
     # A real cache strays from the relaxed solutions, and then how clear a choice was matters too.
     clear = 3 * leads / (_AVERAGED * (savings.max() or 1))
     ranks = kept / _AVERAGED + 1 + clear / (1 + np.abs(clear))
     priorities = np.full((count, caches + 1), -1, np.float32)  # the spare column takes the padding
+    reach = np.where(np.take_along_axis(involved, reach, 1), reach, -1)
     np.put_along_axis(priorities, reach[cells], ranks, axis=1)
-    return Relaxation(least * (1 + 1e-9), priorities[:, :-1])  # the margin covers rounding
+    return Relaxation(most_saved, priorities[:, :-1])
+
+
+def _links(coverage: Coverage, filling: Filling, reach: np.ndarray) -> np.ndarray:
+    links = np.zeros(reach.shape, LINK)
+    links["cache"], links["budget"] = reach, coverage.budgets.of_cache[reach]
+    links["fetch_cost"] = filling.fetch_costs[reach]
+    tables = coverage.savings, filling.keep_costs, filling.floors, filling.ceilings
+    for name, table in zip(("saving", "keep_cost", "floor", "ceiling"), tables, strict=True):
+        links[name] = np.take_along_axis(table, reach, 1)
+    return links
 
 
 def _shared_savings(
@@ -130,96 +150,19 @@ def _shared_savings(
     return granted
 
 
-@kernel
-def _solve_chains(
-    cells: np.ndarray,
-    contents: np.ndarray,
-    begins: np.ndarray,
-    settled: np.ndarray,
-    reach: np.ndarray,
-    savings: np.ndarray,
-    budget_of: np.ndarray,
-    filling: Filling,
-    catalogue: int,
-    duals: np.ndarray,
-    prices: np.ndarray,
-    kept: np.ndarray,
-    leads: np.ndarray,
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The chains' best total, the slots that they use per block, and what each u_j stands against.
+@lean_kernel
+def _step_duals(
+    duals: np.ndarray, serving: np.ndarray, least: np.ndarray, most: np.ndarray, rate: float
+) -> None:
+    for j in range(len(duals)):
+        duals[j] = min(max(duals[j] + rate * most[j] * (serving[j] - 1), least[j]), most[j])
 
-    It also counts the copies `kept` after each request, and adds to `leads` what keeping is worth.
-    """
-    keep_costs, floors, ceilings, fetch_costs = filling
-    count, caches = len(cells), len(budget_of)
-    paid = np.zeros(prices.shape)
-    for g in range(len(prices)):
-        for block in range(1, prices.shape[1]):
-            paid[g, block] = paid[g, block - 1] + _BLOCK * prices[g, block - 1]
 
-    def rent_before(g: int, i: int) -> float:
-        return paid[g, i // _BLOCK] + (i % _BLOCK) * prices[g, i // _BLOCK]
-
-    # Per chain: its next request, and the worth of holding the copy there, rent paid from time 0.
-    upcoming = np.zeros((catalogue, caches), np.int64) + count
-    worth, fetching = np.zeros((catalogue, caches)), np.zeros((catalogue, caches))
-    choices = np.zeros(
-        kept.shape, np.uint8
-    )  # bit 0: keep if held; 1: take if not; 2: worth a fetch
-    following, total, never = np.zeros(kept.shape, np.int32), 0.0, -1e3 * savings.max()
-    for i in range(count - 1, -1, -1):
-        cell, f = cells[i], contents[i]
-        for k in range(reach.shape[1]):
-            c = reach[cell, k]
-            if c < 0:
-                break
-            g, then, keep = budget_of[c], upcoming[f, c], 0.0
-            band = max(min(duals[i], ceilings[cell, c]) - floors[cell, c], 0.0)
-            taking = keep_costs[cell, c] + band
-            if then < count:
-                fetched = fetching[f, c] if begins[then] > i else 0.0
-                keep = worth[f, c] + rent_before(g, min(settled[i], then + 1)) - fetched
-                total += fetched + max(keep - taking, 0.0)
-            lead = max(savings[cell, c] - duals[i], 0.0) + min(max(keep, 0.0), taking)
-            leads[i, k] += keep if then < count else never
-            upcoming[f, c], following[i, k] = i, then
-            worth[f, c] = lead - rent_before(g, i + 1)
-            fetching[f, c] = max(worth[f, c] + rent_before(g, begins[i]) - fetch_costs[c], 0.0)
-            choices[i, k] = (keep > 0) + 2 * (keep > taking) + 4 * (fetching[f, c] > 0)
-    for f in range(catalogue):
-        for c in range(caches):
-            total += fetching[f, c]
-
-    used, running = np.zeros(prices.shape), np.zeros(prices.shape)
-
-    def occupy(g: int, start: int, stop: int) -> None:
-        used[g, start // _BLOCK] -= start % _BLOCK
-        used[g, stop // _BLOCK] += stop % _BLOCK
-        running[g, start // _BLOCK] += _BLOCK
-        running[g, stop // _BLOCK] -= _BLOCK
-
-    held, serving = np.zeros((catalogue, caches), np.bool_), np.zeros(count)
-    previous = np.zeros((catalogue, caches), np.int64) - 1
-    for i in range(count):
-        cell, f = cells[i], contents[i]
-        for k in range(reach.shape[1]):
-            c = reach[cell, k]
-            if c < 0:
-                break
-            if not held[f, c] and choices[i, k] & 4 and previous[f, c] < begins[i]:
-                held[f, c] = True
-                occupy(budget_of[c], begins[i], i + 1)
-            if held[f, c]:
-                serving[i] += savings[cell, c] > duals[i]
-            elif choices[i, k] & 2:
-                serving[i] += floors[cell, c] < duals[i] <= ceilings[cell, c]
-            held[f, c], previous[f, c] = choices[i, k] & (1 if held[f, c] else 2), i
-            if held[f, c]:
-                kept[i, k] += 1
-                occupy(budget_of[c], min(settled[i], following[i, k] + 1), following[i, k] + 1)
-    for g in range(len(prices)):
-        level = 0.0
-        for block in range(prices.shape[1]):
-            level += running[g, block]
-            used[g, block] += level
-    return total, used, serving
+@lean_kernel
+def _price_steps(used: np.ndarray, limits: np.ndarray, count: int, rate: float) -> None:
+    """Turn the slots `used` [B, G] into the logarithm of the factor on each price."""
+    for block in range(len(used)):
+        requests = min(count - BLOCK * block, BLOCK)
+        for g in range(len(limits)):
+            supply = requests * limits[g]
+            used[block, g] = rate * min(max(2 * (used[block, g] - supply) / max(supply, 1), -1), 1)

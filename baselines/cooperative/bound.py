@@ -46,7 +46,8 @@ def relaxed(env: CooperativeCachingEnv) -> Relaxation:
 
 
 def _most_saved(arrivals: Arrivals, network: Network, scale: float, enough: float) -> float:
-    return relax(arrivals, network.coverage, _filling(network, scale), enough=enough).most_saved
+    filling = _filling(network, scale)
+    return relax(arrivals, network.coverage, filling, enough=enough, ranked=False).most_saved
 
 
 def _passes(network: Network) -> np.ndarray:
@@ -80,8 +81,9 @@ def _cuts(arrivals: Arrivals, network: Network, scale: float) -> float:
     keep, _, _, fetch = _filling(network, scale)
     keep, no_band = np.where((edge.savings > 0) | (scale < 1), keep, np.inf), np.zeros(keep.shape)
     whole, free = Coverage.of(np.full((rrhs, 1), backhaul), total), np.zeros((rrhs, 1))
-    saved = (
-        relax(arrivals, edge, Filling(keep, no_band, no_band, fetch)).most_saved
-        + relax(arrivals, whole, Filling(free, free, free, np.array([scale * backhaul]))).most_saved
+    cuts = (
+        (edge, Filling(keep, no_band, no_band, fetch)),
+        (whole, Filling(free, free, free, np.array([scale * backhaul]))),
     )
+    saved = sum(relax(arrivals, *cut, ranked=False).most_saved for cut in cuts)
     return float((near[arrivals.cells] + backhaul).sum()) - saved
