@@ -6,15 +6,37 @@ from typing import Any
 
 from edgecache.baselines.interface import Baseline, Policy, Solution, System
 from edgecache.envs.registry import SYSTEMS
-from edgecache.inputs.errors import unknown_name
+from edgecache.inputs.errors import InputError, unknown_name
 
-__all__ = ["Policy", "Solution", "baselines_of", "episode_bound", "make_policy", "solve", "system"]
+__all__ = [
+    "Baseline",
+    "Policy",
+    "Solution",
+    "System",
+    "baselines_of",
+    "episode_bound",
+    "make_policy",
+    "register_system",
+    "solve",
+    "system",
+]
+
+_OUTSIDE: dict[str, System] = {}
+
+
+def register_system(name: str, baselines: System) -> None:
+    """Give `compare` and `solve` the baselines of a system that lives outside the package."""
+    if name in SYSTEMS:
+        raise InputError(f"the system {name!r} is built in")
+    _OUTSIDE[name] = baselines
 
 
 def system(name: str) -> System:
     """The baselines of the system `name`, such as "joint-storage"."""
+    if name in _OUTSIDE:
+        return _OUTSIDE[name]
     if name not in SYSTEMS:
-        raise unknown_name("system", name, SYSTEMS)
+        raise unknown_name("system", name, [*SYSTEMS, *_OUTSIDE])
     return import_module(f"{__name__}.{name.replace('-', '_')}").SYSTEM
 
 
