@@ -1,17 +1,25 @@
 """What every system's environment has in common, and all that train/ and eval/ rely on."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
 from numbers import Integral
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import gymnasium as gym
 import numpy as np
 
 from edgecache.envs.demand import Demand
+from edgecache.envs.scene import Scene, amount
+from edgecache.envs.viewer import Viewer
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.settings import Checked
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -42,18 +50,37 @@ class Problem(Protocol):
 class CachingEnv(gym.Env[Any, np.ndarray], ABC):
     """A step is one period: the policy acts on the past, then the requests are paid for."""
 
-    metadata = {"render_modes": []}  # noqa: RUF012
+    metadata = {"render_modes": [], "render_fps": 2}  # noqa: RUF012
     system: ClassVar[str]
     settings_type: ClassVar[type[Checked]]
     metrics: ClassVar[tuple[Metric, ...]]
     demand: Demand
+    _picture: ClassVar[str | None] = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A system renders if a picture.py with `scene(env, info)` lies beside its class."""
+        super().__init_subclass__(**options)
+        if "system" not in vars(cls):
+            return
+        package = cls.__module__.rpartition(".")[0]
+        found = hasattr(sys.modules.get(package), "__path__") and find_spec(f"{package}.picture")
+        cls._picture = f"{package}.picture" if found else None
+        if "metadata" not in vars(cls):
+            cls.metadata = {**cls.metadata, "render_modes": ["human", "rgb_array"] if found else []}
 
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
-        if render_mode is not None:
+        modes = self.metadata["render_modes"]
+        if render_mode is not None and not modes:
             # Stable-Baselines3 asks for "rgb_array", and tries again without it on a TypeError.
-            raise _NoRendering(f"render_mode {render_mode!r} is not available")
+            raise _NoRendering(f"render_mode {render_mode!r} needs a picture.py for this system")
+        if render_mode is not None and render_mode not in modes:
+            raise unknown_name("render_mode", str(render_mode), modes)
+        self.render_mode = render_mode
         self.settings: Any = self.settings_type.parse(settings)
         self.episode_seed = 0
+        self._viewer = Viewer() if render_mode == "human" else None
+        self._last_info: dict[str, Any] = {}
+        self._episode_cost = 0.0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -66,10 +93,47 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         # Demand depends on this number alone, whatever else draws from `np_random`.
         self.episode_seed = 2**128 + int(self.np_random.integers(2**63)) if seed is None else seed
         episode = (options or {}).get("episode") or self.demand.episode(self.episode_seed)
-        return self._begin(episode), {}
+        observation = self._begin(episode)
+        self._last_info, self._episode_cost = {}, 0.0
+        if self._viewer is not None:
+            self._viewer.show(self)
+        return observation, {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        return self._step(action)
+        result = self._step(action)
+        self._last_info = info = result[4]
+        self._episode_cost += info["cost"]
+        if self._viewer is not None:
+            self._viewer.show(self)
+        return result
+
+    def render(self) -> Any:
+        """A frame [720, 1152, 3] of bytes in the mode "rgb_array", and otherwise None."""
+        if self._viewer is not None:
+            self._viewer.show(self)
+        elif self.render_mode is None:
+            gym.logger.warn('render() needs a mode: gymnasium.make(id, render_mode="rgb_array")')
+        else:
+            from edgecache.envs.canvas import pixels
+
+            return pixels(self.figure())
+        return None
+
+    def figure(self, title: str | None = None) -> "Figure":
+        """The last step as a matplotlib figure, in any render mode."""
+        from edgecache.envs.drawing import draw
+
+        return draw(self.scene(), self._costs(), title)
+
+    def scene(self) -> Scene:
+        """The numbers that `figure` draws."""
+        if self._picture is None:
+            raise InputError(f"the system {self.system!r} has no picture.py, so it cannot be drawn")
+        return import_module(self._picture).scene(self, self._last_info)
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
 
     def sibling(self, **changes: Any) -> "CachingEnv":
         """A new environment of this kind with the same settings, but for `changes`."""
@@ -98,6 +162,16 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
     @abstractmethod
     def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Play one period, and return what `step` does."""
+
+    def _costs(self) -> str:
+        if not (info := self._last_info):
+            return "Nothing has been served yet"
+        parts = [f"Cost of this step: {amount(info['cost'])}"]
+        if refills := info.get("refill_cost"):
+            parts[0] += f", of which refills {amount(refills)}"
+        if "uncached_cost" in info:
+            parts.append(f"Without caches: {amount(info['uncached_cost'])}")
+        return "   |   ".join([*parts, f"Episode so far: {amount(self._episode_cost)}"])
 
     def _checked(self, action: Any, *other_shapes: tuple[int, ...]) -> np.ndarray:
         """`action` as a flat array, or an error before anything has changed."""

@@ -1,7 +1,7 @@
 """The environment in which contents spread through a mobile social network."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -25,6 +25,16 @@ PRICES = (
     "size",
 )
 """The settings in the observation's `prices`, in order."""
+
+
+class Played(NamedTuple):
+    """A step that is over."""
+
+    content_index: int
+    seeds: np.ndarray
+    """[n] the users who were seeded at its start."""
+    progress: Progress
+    """At its end."""
 
 
 class SocialDiffusionEnv(CachingEnv):
@@ -100,6 +110,8 @@ class SocialDiffusionEnv(CachingEnv):
         users, rrhs = self.demand.users, self.settings.rrhs
         self._released = Progress(0, np.full(users, np.inf), np.zeros(rrhs, dtype=bool))
         self.progress, self.content_index = self._released, 0
+        self.played: list[Played] = []
+        """The steps so far of the content that the last step belonged to."""
         self._episode: SocialEpisode | None = None
         self._prices = np.array([getattr(self.settings, name) for name in PRICES], dtype=np.float32)
         self.action_space = spaces.Box(-1, 1, (users + rrhs,), np.float32)
@@ -132,7 +144,10 @@ class SocialDiffusionEnv(CachingEnv):
         settings, content = self.settings, self.content
         if self.progress.stage == settings.stages:
             raise gym.error.ResetNeeded("the episode has ended; call reset()")
-        self.progress, info = play_stage(settings, content, self.progress, *self._decode(action))
+        seeds, copies = self._decode(action)
+        earlier = self.played if self.progress.stage else []
+        self.progress, info = play_stage(settings, content, self.progress, seeds, copies)
+        self.played = [*earlier, Played(self.content_index, seeds, self.progress)]
         over = self.progress.stage == settings.stages
         if over and content is not self.episode.contents[-1]:
             self.progress, self.content_index, over = self._released, self.content_index + 1, False
@@ -175,6 +190,7 @@ class SocialDiffusionEnv(CachingEnv):
 
     def _begin(self, episode: SocialEpisode) -> Any:
         self._episode, self.progress, self.content_index = episode, self._released, 0
+        self.played = []
         return self._observe()
 
     def _observe(self) -> dict[str, np.ndarray]:

@@ -1,0 +1,62 @@
+"""The picture of a two-tier C-RAN."""
+
+from typing import Any
+
+import numpy as np
+
+from edgecache.envs.joint_storage.base import TwoTierEnv
+from edgecache.envs.scene import (
+    CORE,
+    EDGE,
+    POOL,
+    Captions,
+    Scene,
+    Source,
+    Tier,
+    amount,
+    links_to,
+    period_of,
+    rank_contents,
+)
+
+
+def scene(env: TwoTierEnv, info: dict[str, Any]) -> Scene:
+    """The placement that served the last period."""
+    network, window, rrhs = env.network, env.window, env.network.rrhs
+    slots, requests, sizes_mb = rank_contents(window, info.get("content_ids", window.ids))
+    held = info.get("held", env.held).take(slots, axis=1)
+    from_rrh = requests * held[:rrhs]
+    from_pool = (requests - from_rrh) * held[rrhs + network.pool_of]
+
+    def by_source(axis: int, total: np.ndarray) -> np.ndarray:
+        near, pooled = (part.sum(axis=axis, dtype=float) for part in (from_rrh, from_pool))
+        return np.column_stack([near, pooled, total - near - pooled])
+
+    # A cell's load also has the requests for contents without a slot.
+    served = by_source(1, window.episode.load[window.row] * bool(info))
+    used = np.einsum("cf,f->c", held, sizes_mb)
+    parent = np.append(rrhs + network.pool_of, np.full(network.pools, -1))
+    return Scene(
+        title="Storage and contents in a C-RAN",
+        moment=period_of(window),
+        sources=(
+            Source("the cell's RRH", EDGE),
+            Source("its BBU pool", POOL),
+            Source("the core", CORE),
+        ),
+        tiers=(Tier("Pool", "pools"), Tier("RRH", "RRHs", "^")),
+        tier=1 - network.tier_of,
+        parent=parent,
+        source=network.tier_of,
+        held=held,
+        served=np.pad(served, ((0, network.pools), (0, 0))),
+        links=links_to(parent),
+        carried=np.concatenate([served * (0, 1, 1), network.pool_sums(served) * (0, 0, 1)]),
+        demand=by_source(0, requests.sum(axis=0, dtype=float)),
+        used=used,
+        captions=Captions(used="MB", served="Requests per cell"),
+        remark=(
+            f"RRHs: {amount(used[:rrhs].sum())} of {amount(network.rrh_budget)} MB\n"
+            f"Pools: {amount(used[rrhs:].sum())} of {amount(network.bbu_budget)} MB"
+        ),
+    )
