@@ -15,6 +15,8 @@ from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.summary.writer.record_writer import RecordWriter
 
+from edgecache.envs.base import CachingEnv
+from edgecache.envs.canvas import HEIGHT, WIDTH, as_png
 from edgecache.eval.comparison import Comparison, PolicyResult, gap
 from edgecache.inputs.storage import write_bytes
 
@@ -37,9 +39,24 @@ def draw_baselines(folder: Path, baselines: Comparison, steps: int) -> None:
     write_points(folder / "bound", marks, bound)
 
 
-def write_points(folder: Path, steps: Iterable[int], scalars: Mapping[str, float]) -> None:
+def placement_picture(env: CachingEnv, title: str) -> list[Summary.Value]:
+    """The last step that `env` took, if its system has a picture."""
+    if "rgb_array" not in env.metadata["render_modes"]:
+        return []
+    png = as_png(env.figure(title))
+    image = Summary.Image(height=HEIGHT, width=WIDTH, colorspace=3, encoded_image_string=png)
+    return [Summary.Value(tag="validation/placement", image=image)]
+
+
+def write_points(
+    folder: Path,
+    steps: Iterable[int],
+    scalars: Mapping[str, float],
+    pictures: Iterable[Summary.Value] = (),
+) -> None:
     steps, data, now = list(steps), io.BytesIO(), time.time()
     summary = Summary(value=[Summary.Value(tag=t, simple_value=v) for t, v in scalars.items()])
+    summary.value.extend(pictures)
     writer = RecordWriter(data)
     writer.write(Event(wall_time=now, file_version="brain.Event:2").SerializeToString())
     for step in steps:

@@ -14,12 +14,13 @@ from edgecache.agents.ppo import TwinPPO
 from edgecache.envs.base import CachingEnv
 from edgecache.eval.comparison import Comparison, PolicyResult
 from edgecache.eval.rollout import play
-from edgecache.train.charts import validation_scalars, write_points
+from edgecache.train.charts import placement_picture, validation_scalars, write_points
 from edgecache.train.checkpoint import Standing, save_checkpoint
 from edgecache.train.run_folder import CHECKPOINT_FILE, TENSORBOARD, RunRecord
 
 _VALIDATIONS = 20  # at least this many in a run,
 _MOST_STEPS_APART = 20_000  # and never so far apart that a kill loses much
+_LEAST_STEPS_PER_PICTURE = 2000  # keeps drawing to a small part of a short run's time
 
 
 class Supervisor(BaseCallback):
@@ -71,12 +72,18 @@ class Supervisor(BaseCallback):
         else:
             save_checkpoint(self.folder / CHECKPOINT_FILE, self.model, self.standing)
 
+    def _picture_is_due(self, done: int) -> bool:
+        apart, last = _LEAST_STEPS_PER_PICTURE, self.standing.validated_at
+        return done >= self.run.steps or (self.run.steps > apart and done // apart > last // apart)
+
     def _validate(self) -> None:
         done, agent = self.model.num_timesteps, {"ppo": Agent(self.model.policy)}
         outcomes = [play(self.env, agent, seed)["ppo"] for seed in self.baselines.seeds]
         result, best = PolicyResult("learned", outcomes), self.standing.best_cost
         scalars = validation_scalars(result, self.baselines.bound) | self.logger.name_to_value
-        write_points(self.folder / TENSORBOARD / "ppo", [done], scalars)
+        title = f"ppo after {done:,} training steps"
+        pictures = placement_picture(self.env, title) if self._picture_is_due(done) else []
+        write_points(self.folder / TENSORBOARD / "ppo", [done], scalars, pictures)
 
         # The model goes first: after a kill between the two writes, the resumed run repeats both.
         if best is None or result.mean_cost < best:
