@@ -5,15 +5,17 @@ import sys
 from collections.abc import Sequence
 
 from edgecache import list_command, replay_command, solve_command, trace_command
-from edgecache.eval import compare
+from edgecache.eval import compare, reproduce
 from edgecache.inputs.command import run_command
-from edgecache.train import ppo, search
+from edgecache.train import ppo, search, sweep
 
 # Each module has `add_arguments` and `run`, and loads its heavy libraries only in `run`.
 _COMMANDS = {
     "train": ppo,
     "compare": compare,
+    "sweep": sweep,
     "search": search,
+    "reproduce": reproduce,
     "list": list_command,
     "solve": solve_command,
     "trace": trace_command,

@@ -5,9 +5,6 @@ import numpy as np
 from edgecache.envs.kernels import kernel
 
 _MAX_TABLE = 2**27  # entries of the dynamic programme; beyond them the grid coarsens tenfold
-_CORE_STEPS = 12_000  # the same for the capacity of a limited core, which is there to be fast
-EXACT = 2**31
-"""A `core` that leaves no item out of the search."""
 
 
 def resolution_mb(sizes_mb: np.ndarray) -> float:
@@ -27,11 +24,10 @@ def capacity_in_steps(capacity_mb: np.ndarray, step_mb: float) -> np.ndarray:
 
 
 @kernel
-def knapsack(density: np.ndarray, weights: np.ndarray, capacity: int, core: int) -> np.ndarray:
+def knapsack(density: np.ndarray, weights: np.ndarray, capacity: int) -> np.ndarray:
     """The items that maximise the sum of `density` x `weights` within `capacity`.
 
-    Items that the Dembo-Hammer test settles never enter the dynamic programme. If more than
-    `core` remain, the clearest of them are settled too, and the result is only near the optimum.
+    Items that the Dembo-Hammer test settles never enter the dynamic programme.
     """
     chosen = np.zeros(len(density), dtype=np.bool_)
     items = np.flatnonzero((density > 0) & (weights > 0) & (weights <= capacity))
@@ -40,21 +36,18 @@ def knapsack(density: np.ndarray, weights: np.ndarray, capacity: int, core: int)
         return chosen
 
     price, gap = _price_and_gap(density[items], weights[items], capacity)
-    regret = np.abs(density[items] - price) * weights[items]
-    undecided = regret <= gap
-    if undecided.sum() > core:
-        undecided[np.argsort(regret, kind="mergesort")[core:]] = False
+    undecided = np.abs(density[items] - price) * weights[items] <= gap
     for item in items[~undecided & (density[items] > price)]:
         chosen[item] = True
         capacity -= weights[item]
     items = items[undecided]
-    most_steps = _MAX_TABLE // max(len(items), 1) if core == EXACT else _CORE_STEPS
+    most_steps = _MAX_TABLE // max(len(items), 1)
     values = density[items] * weights[items]
     chosen[items] = _programme(values, weights[items], capacity, most_steps)
 
     capacity -= weights[items[chosen[items]]].sum()
     left = np.flatnonzero((density > 0) & (weights > 0) & (weights <= capacity) & ~chosen)
-    for item in left[np.argsort(-density[left], kind="mergesort")]:  # none, if all was exact
+    for item in left[np.argsort(-density[left], kind="mergesort")]:  # none on the finest grid
         if weights[item] <= capacity:
             chosen[item] = True
             capacity -= weights[item]

@@ -102,16 +102,18 @@ def read_settings(path: str | Path) -> dict[str, Any]:
     """The settings in a TOML file. Files that it names are relative to the file."""
     values = read_toml(path)
     check_format({"format": values.pop("format", SETTINGS_FORMAT)}, SETTINGS_FORMAT, path)
-
-    def beside(name: Any) -> Any:
-        return str(Path(path).parent / os.path.expanduser(name)) if isinstance(name, str) else name  # noqa: PTH111
-
     for key in FILE_SETTINGS & values.keys():
         given = values[key]
-        values[key] = (
-            list(map(beside, given)) if isinstance(given, list) else given and beside(given)
-        )
+        if isinstance(given, list):
+            values[key] = [beside(path, name) for name in given]
+        else:
+            values[key] = given and beside(path, given)
     return values
+
+
+def beside(path: str | Path, name: Any) -> Any:
+    """A file `name` that the file `path` gives, relative to that file. Other values pass."""
+    return str(Path(path).parent / os.path.expanduser(name)) if isinstance(name, str) else name  # noqa: PTH111
 
 
 def settings_as_toml(values: Mapping[str, Any]) -> str:

@@ -4,9 +4,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edgecache.baselines.packing import greedy_prefix, pack
 from edgecache.envs.budgets import Budgets
 from edgecache.envs.joint_storage.local_knapsack import fill_caches
-from edgecache.envs.knapsack import EXACT, knapsack
+from edgecache.envs.knapsack import knapsack
 
 
 @given(st.lists(st.tuples(st.integers(-1, 6), st.integers(0, 30)), max_size=9), st.integers(0, 90))
@@ -14,10 +15,26 @@ def test_knapsack_equals_enumeration(items, capacity):
     density, weights = np.array(items, dtype=np.int64).reshape(-1, 2).T.copy()
     choices = np.array(list(itertools.product([0, 1], repeat=len(items))))
     best = (choices @ (density * weights))[choices @ weights <= capacity].max()
-    chosen = knapsack(density.astype(float), weights, capacity, EXACT)
+    chosen = knapsack(density.astype(float), weights, capacity)
     assert weights[chosen].sum() <= capacity
     assert (density * weights)[chosen].sum() == best
-    assert weights[knapsack(density.astype(float), weights, capacity, 2)].sum() <= capacity
+
+    useful = (density > 0) & (weights > 0)
+    density, weights = 1.0 * density[useful], 1.0 * weights[useful]
+    for exactly, slack in ((9, 0), (2, max(density * weights, default=0))):
+        chosen = pack(density, weights, float(capacity), exactly)
+        assert weights[chosen].sum() <= capacity
+        assert best - slack <= (density * weights)[chosen].sum() <= best
+
+
+@given(st.lists(st.tuples(st.integers(1, 6), st.integers(1, 9)), max_size=60), st.integers(0, 200))
+def test_greedy_prefix_equals_a_sort(items, room):
+    density, weights = np.array(items, dtype=float).reshape(-1, 2).T.copy()
+    order = np.argsort(-density, kind="stable")
+    count = (weights[order].cumsum() <= room).sum()
+    taken, stop, left = greedy_prefix(density, weights, float(room))
+    assert set(np.flatnonzero(taken)) == set(order[:count])
+    assert (stop, left) == ([*order, -1][count], room - weights[taken].sum())
 
 
 def test_fractional_sizes_fill_a_capacity_exactly_but_never_pass_it():

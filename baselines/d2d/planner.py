@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edgecache.baselines.packing import pack
 from edgecache.envs.d2d.decoding import SPLIT_DIGITS, sharing_room_mb
 from edgecache.envs.d2d.env import D2DCachingEnv
-from edgecache.envs.knapsack import capacity_in_steps, in_steps, knapsack
 
-_STEPS = 2000  # of the grid in a capacity; sizes span too many decades for a grid by their mean
-_CORE = 24
+_CORE = 24  # contents on the edge of a capacity that are packed exactly
 _PRICES = (1.0, 0.6, 0.3, 0.0)
 
 
@@ -33,7 +32,8 @@ def plan(env: D2DCachingEnv, outlook: Outlook) -> np.ndarray:
     """The action that makes the most of `outlook`, by two knapsacks.
 
     The cache's knapsack is charged for the sharing that it displaces. At the full price that is
-    exact (on the grid) whenever all other contents can be shared; else lower prices are tried too.
+    as good as the knapsack whenever all other contents can be shared; else lower prices are
+    tried too.
     """
     problem, settings = env.problem(), env.settings
     sizes, planned_mb, room_mb = problem.sizes, problem.shareable_mb, sharing_room_mb(problem, 1.0)
@@ -70,14 +70,6 @@ def _pack(values: np.ndarray, weights_mb: np.ndarray, room_mb: float) -> np.ndar
     wanted = (values > 0) & (weights_mb <= room_mb)
     if weights_mb @ wanted <= room_mb:
         return wanted
-    step_mb = room_mb / _STEPS
-    weights = in_steps(weights_mb * wanted, step_mb)
-    capacity = int(capacity_in_steps(np.array(room_mb), step_mb))
-    chosen = knapsack(values / np.maximum(weights, 1), weights, capacity, _CORE)
-    chosen |= wanted & (weights == 0)
-    # Rounding the weights up leaves room, which small contents can still use.
-    room_mb -= float(weights_mb @ chosen)
-    left = np.flatnonzero(wanted & ~chosen & (weights_mb <= room_mb))
-    left = left[np.argsort(-values[left] / weights_mb[left], kind="stable")]
-    chosen[left[np.cumsum(weights_mb[left]) <= room_mb]] = True
-    return chosen
+    items = np.flatnonzero(wanted & (weights_mb > 0))
+    wanted[items] = pack(values[items] / weights_mb[items], weights_mb[items], room_mb, _CORE)
+    return wanted

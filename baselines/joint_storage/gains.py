@@ -18,12 +18,6 @@ class Gains:
     pool: np.ndarray
     """[B, F] of a pool's copy when no RRH has one."""
 
-    def total(self, network: Network, held: np.ndarray, sizes_mb: np.ndarray) -> float:
-        """What the placement `held` saves."""
-        at_rrh, at_pool = held[: network.rrhs], held[network.rrhs :]
-        rrh = np.where(at_pool[network.pool_of], self.under, self.alone)
-        return float(((rrh * at_rrh).sum(axis=0) + (self.pool * at_pool).sum(axis=0)) @ sizes_mb)
-
 
 def gains_from(network: Network, demand: np.ndarray, refills: np.ndarray | None = None) -> Gains:
     """The gains from `demand` [R, F], when each copy is charged `refills` [R + B, F] refills."""

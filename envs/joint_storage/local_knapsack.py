@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgecache.envs.joint_storage.problem import JointStorageProblem
-from edgecache.envs.knapsack import EXACT, capacity_in_steps, in_steps, knapsack, resolution_mb
+from edgecache.envs.knapsack import capacity_in_steps, in_steps, knapsack, resolution_mb
 
 
 def place_by_knapsack(problem: JointStorageProblem, capacities_mb: np.ndarray) -> np.ndarray:
@@ -19,4 +19,4 @@ def fill_caches(popularity: np.ndarray, sizes: np.ndarray, capacities: np.ndarra
     step_mb = resolution_mb(sizes)
     weights, rooms = in_steps(sizes, step_mb), capacity_in_steps(capacities, step_mb)
     pairs = zip(np.ascontiguousarray(popularity, dtype=float), rooms, strict=True)
-    return np.array([knapsack(row, weights, room, EXACT) for row, room in pairs])
+    return np.array([knapsack(row, weights, room) for row, room in pairs])

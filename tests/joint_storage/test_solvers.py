@@ -9,6 +9,7 @@ import pytest
 from edgecache import InputError
 from edgecache.baselines import solve, system
 from edgecache.baselines.joint_storage import paper
+from edgecache.baselines.joint_storage.lagrangian import _dual
 from edgecache.envs.joint_storage.problem import JointStorageProblem, Network
 from edgecache.envs.registry import make_env
 
@@ -162,3 +163,21 @@ def test_instances_survive_json():
 def test_bad_instances_are_refused_by_name(change, cause):
     with pytest.raises(InputError, match=cause):
         JointStorageProblem.from_dict(CASE | change)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_dual_value_equals_a_plain_evaluation_at_its_prices(seed):
+    rng = np.random.default_rng(seed)
+    alone, pool = rng.normal(1, 2, (4, 7)), rng.normal(2, 3, (2, 7))
+    under, sizes, pool_of = alone / 3, rng.uniform(1, 3, 7), np.array([0, 0, 1, 1])
+    budget_of = np.arange(6) if seed % 2 else np.array([0, 0, 0, 0, 1, 1])
+    limits, prices = rng.uniform(3, 9, budget_of[-1] + 1), rng.random(budget_of[-1] + 1)
+    value = _dual(alone, under, pool, pool_of, budget_of, sizes, limits, prices)[0]
+
+    plain = prices @ limits
+    for b, f in np.ndindex(2, 7):
+        charge, cells = prices[budget_of[:4]], pool_of == b
+        without = np.maximum(alone[:, f] - charge, 0)[cells].sum()
+        held = np.maximum(under[:, f] - charge, 0)[cells].sum() + pool[b, f]
+        plain += sizes[f] * max(without, held - prices[budget_of[4 + b]])
+    assert value == pytest.approx(plain)
