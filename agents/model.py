@@ -15,6 +15,7 @@ from edgecache.inputs.settings import FILE_SETTINGS, Checked
 
 MODEL_FORMAT = 1
 MODEL_FILE = "model.safetensors"
+PRETRAINED = "pretrained"
 
 
 class ModelRecord(Checked):
@@ -62,13 +63,32 @@ def save_model(folder: Path, policy: BasePolicy, record: ModelRecord) -> None:
     write_tensors(folder / MODEL_FILE, policy.state_dict(), record.model_dump())
 
 
-def load_agent(run: str | Path, env: Any, device: str = "cpu") -> Agent:
-    """The best model of a run folder, or a model file, set up to act in `env` at its size."""
-    processor, path = torch_device(device), Path(run)
+def model_file(run: str | Path, env: Any) -> Path:
+    """The file that `load_agent` reads."""
+    path = Path(run)
+    if run == PRETRAINED:  # as text; a Path, or "./pretrained", names the user's own
+        shipped = Path(__file__).parent / PRETRAINED / f"{env_id_of(env)}.safetensors"
+        if not shipped.is_file():
+            raise InputError(f"edgecache has no pretrained model for {env_id_of(env)}")
+        if path.is_file() or (path / MODEL_FILE).exists():
+            raise InputError(
+                f"{run!r} could mean two models here; give ./{run} for yours, or {shipped} for "
+                "the one that comes with edgecache"
+            )
+        return shipped
     if not path.exists():
         raise InputError(f"there is no run folder or model at {run}")
     if path.is_dir() and not (path := path / MODEL_FILE).exists():
         raise InputError(f"{run} holds no {MODEL_FILE}; it is not a run folder, or not trained yet")
+    return path
+
+
+def load_agent(run: str | Path, env: Any, device: str = "cpu") -> Agent:
+    """The best model of a run folder, a model file or "pretrained", to act in `env` at its size.
+
+    `device` is cpu, cuda, cuda:N, mps, or auto for a GPU where torch finds one.
+    """
+    processor, path = torch_device(device), model_file(run, env)
     weights, stored = read_tensors(path, MODEL_FORMAT)
     record = ModelRecord.parse(stored, f"{path}: field")
     if record.env not in ENVIRONMENTS or record.network not in NETWORKS:

@@ -155,10 +155,10 @@ class TwinPPO(PPO):
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
+def torch_threads(count: int) -> Iterator[None]:
     """One thread is as fast for such small networks, and gives the same model on any core count."""
     threads = torch.get_num_threads()
-    torch.set_num_threads(1)
+    torch.set_num_threads(count)
     try:
         yield
     finally:

@@ -1,12 +1,16 @@
+import copy
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.policies import BasePolicy
 
-from edgecache.agents import Agent, AllocationPolicy, SharedPolicy, TwinPPO
+from edgecache.agents import Agent, AllocationPolicy, Hyperparameters, SharedPolicy, TwinPPO
 from edgecache.agents.credit import advantages
-from edgecache.envs.registry import make_env
+from edgecache.agents.networks import NETWORKS
+from edgecache.envs.registry import ENVIRONMENTS, make_env
 from edgecache.eval.compare import compare
 
 
@@ -63,6 +67,50 @@ def test_rollouts_and_updates_compute_the_same_probabilities(small):
         for decisions in policy.credit([record], [infos], rng):
             found = decisions.log_prob(torch.arange(len(decisions.advantage))).numpy()
             assert len(found) > 4 and np.abs(found[:, None] - expected).min(axis=1).max() < 1e-4
+
+
+def test_chunks_do_not_change_a_decision(monkeypatch):
+    env = make_env("JointStorage-v0", rrhs=7, pools=3, contents=20)
+    seen, agent = env.reset(seed=0)[0], Agent(untrained(env))
+    whole = agent(seen)
+    monkeypatch.setattr("edgecache.agents.placement._CHUNK", 40)
+    assert np.allclose(agent(seen), whole, atol=1e-6)
+
+
+@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+def test_the_short_way_to_a_decision_equals_stable_baselines(env_id, small):
+    env = make_env(env_id, **small(env_id))
+    policy = TwinPPO(NETWORKS[ENVIRONMENTS[env_id].network], env).policy
+    for weights in policy.parameters():
+        torch.nn.init.normal_(weights, std=0.2)
+    seen = env.reset(seed=0)[0]
+    before = copy.deepcopy(seen)
+    action, expected = Agent(policy)(seen), BasePolicy.predict(policy, seen, deterministic=True)[0]
+    assert np.array_equal(action, expected) and action in env.action_space
+    np.testing.assert_equal(seen, before)
+
+
+def test_every_hyperparameter_reaches_the_training(small):
+    env = make_env("JointStorage-v0", **small("JointStorage-v0"))
+
+    def weights(**changes):
+        chosen = Hyperparameters(pairs=1).changed(changes)
+        model = TwinPPO(SharedPolicy, env, hyperparameters=chosen).learn(24)
+        return tuple(model.policy.parameters_to_vector())
+
+    changes = dict(
+        Hyperparameters(
+            pairs=2,
+            minibatches=3,
+            epochs=1,
+            learning_rate=0.01,
+            clip_range=0.001,
+            max_grad_norm=1e-9,
+            weight_decay=0.5,
+        )
+    )
+    assert weights() == weights()
+    assert len({weights(), *(weights(**{name: changes[name]}) for name in changes)}) == 8
 
 
 def test_credit_on_an_example_worked_by_hand():

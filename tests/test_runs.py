@@ -17,12 +17,15 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from edgecache.agents.tensor_file import read_tensors, write_tensors
 from edgecache.envs.registry import ENVIRONMENTS
+from edgecache.inputs.errors import InputError
+from edgecache.train.run_folder import read_run
 from edgecache.train.supervisor import Supervisor
 from edgecache.train.training import train
 
 TESTS = Path(__file__).parent
 SMALL = "--config", TESTS / "small" / "JointStorage-v0.toml"
 SHORT = *SMALL, "--steps", 576, "--seed", 3, "--policies", "t-l-kp", "--episodes", 2
+SHORT += "--hyper", "pairs=4"  # rollouts of 48 steps
 
 # Runs train/ppo.py, and signals itself just before the COUNT-th file called NAME is put in place.
 SABOTAGE = """
@@ -171,6 +174,10 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(unbroken, command, tmp_pat
         (("--resume", "--seed", 4), "started with seed = 3"),
         (("--resume", "--set", "zipf=1"), "started with zipf = 0.9"),
         (("--resume", "--env", "ContentPlacement-v0"), "started with env = 'JointStorage-v0'"),
+        (("--resume", "--hyper", "pairs=2"), "started with pairs = 4"),
+        (("--overwrite", "--hyper", "epoch=2"), "did you mean 'epochs'"),
+        (("--overwrite", "--hyper", "learning_rate=0"), "hyperparameter learning_rate = 0"),
+        (("--overwrite", "--hyper", "epochs"), "--hyper takes KEY=VALUE"),
         (("--resume", "--overwrite"), "exclude each other"),
     ],
 )
@@ -178,6 +185,21 @@ def test_a_run_is_not_changed_by_accident(options, cause, copy_of_run, unbroken,
     status, _, error = command("train", *SHORT, "--out", copy_of_run, *options)
     assert status == 2 and cause in error
     assert_same_run(copy_of_run, unbroken)
+
+
+def test_a_scenario_is_spelled_out_before_it_meets_the_stored_settings(copy_of_run):
+    with pytest.raises(InputError, match="was started with contents = 12"):
+        train(out=copy_of_run, settings={"scenario": "large"}, resume=True)
+
+
+def test_each_sitting_keeps_its_versions(copy_of_run, monkeypatch):
+    first = read_run(copy_of_run).versions
+    monkeypatch.setattr("edgecache.train.run_plan.versions", lambda: {"torch": "99"})
+    for _ in range(2):  # the second finds nothing left to do
+        train(out=copy_of_run, steps=577, policies=[], resume=True)
+    record = read_run(copy_of_run)
+    assert record.versions == first
+    assert [(later.step, later.versions) for later in record.resumed] == [(576, {"torch": "99"})]
 
 
 def test_overwrite_replaces_the_run_and_keeps_other_files(copy_of_run, command):
@@ -257,3 +279,16 @@ def test_a_run_folder_of_format_1_opens_whole(command, tmp_path):
         assert now["policies"][name]["cost"] == pytest.approx(stored["policies"][name]["cost"])
     assert command("train", "--out", folder, "--resume", "--steps", 144, *options)[0] == 0
     assert [step for step, _ in curve(folder, "ppo")] == [0, 48, 96, 144]
+    began, record = (
+        json.loads((f / "run.json").read_text()) for f in (TESTS / "runs" / "format-1", folder)
+    )
+    assert (record["format"], record["versions"]) == (2, began["versions"])
+    assert record["hyperparameters"] == {
+        "learning_rate": 0.003,
+        "pairs": 4,
+        "minibatches": 4,
+        "epochs": 2,
+        "clip_range": 0.2,
+        "max_grad_norm": 0.5,
+        "weight_decay": 0.2,
+    }

@@ -29,7 +29,8 @@ def plan_run(
     """The record and the environment. What is left out comes from `earlier`, or is the default."""
     if seed is not None and not 0 <= seed < 2**32:
         raise InputError(f"seed must lie from 0 to {2**32 - 1}, not at {seed}")
-    check_steps("steps", steps)
+    if steps is not None and not 1 <= steps <= 10**15:
+        raise InputError(f"steps must lie from 1 to 10^15, not at {steps}")
     if earlier:
         check_same(folder, dict(earlier), {"env": env_id, "seed": seed})
         env_id, seed, steps = earlier.env, earlier.seed, steps or earlier.steps
@@ -66,11 +67,6 @@ def plan_run(
 def default_steps(network: str, env: CachingEnv) -> int:
     policy = NETWORKS[network](env.observation_space, env.action_space, lambda _: 0.0)
     return max(1, policy.default_steps())
-
-
-def check_steps(what: str, steps: int | None) -> None:
-    if steps is not None and not 1 <= steps <= 10**15:
-        raise InputError(f"{what} must lie from 1 to 10^15, not at {steps}")
 
 
 def check_same(folder: Path, stored: Mapping[str, Any], given: Mapping[str, Any]) -> None:

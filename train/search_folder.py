@@ -16,6 +16,7 @@ from edgecache.inputs.storage import check_format, write_bytes, write_json
 from edgecache.train.run_folder import RunRecord
 
 SEARCH_FORMAT = 1
+MAX_TRIALS = 10_000
 SEARCH_FILE, BEST_FILE = "search.json", "hyperparameters.toml"
 
 
@@ -63,7 +64,7 @@ class SearchRecord(Checked):
     run: RunRecord
     """Of the first trial. The others differ only in their hyperparameters."""
     episodes: int = Field(ge=1, le=MAX_EPISODES)
-    planned_trials: int = Field(ge=1, le=10_000)
+    planned_trials: int = Field(ge=1, le=MAX_TRIALS)
     confirm_steps: int = Field(ge=0, le=10**15)
     trials: tuple[Trial, ...] = ()
     confirmation: Confirmation | None = None

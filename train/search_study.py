@@ -13,10 +13,11 @@ import numpy as np
 
 from edgecache.agents.hardware import torch_device
 from edgecache.agents.hyperparameters import Hyperparameters
-from edgecache.agents.ppo import one_thread
+from edgecache.agents.ppo import torch_threads
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import DEFAULT_ENV
 from edgecache.eval.progress import progress_bars
+from edgecache.inputs.errors import InputError
 from edgecache.inputs.extras import require
 from edgecache.train import run_folder
 from edgecache.train.run_plan import (
@@ -27,6 +28,7 @@ from edgecache.train.run_plan import (
     plan_run,
 )
 from edgecache.train.search_folder import (
+    MAX_TRIALS,
     Confirmation,
     SearchRecord,
     Trial,
@@ -76,6 +78,8 @@ def search(
     what is left out comes from the folder; `trials` and `confirm_steps` may change.
     """
     require("optuna", "optuna")
+    if trials is not None and not 1 <= trials <= MAX_TRIALS:
+        raise InputError(f"trials must lie from 1 to {MAX_TRIALS}, not at {trials}")
     name = f"search-{env_id or DEFAULT_ENV}"
     folder = Path(out or run_folder.default_folder(name, seed or 0, resume))
     earlier = read_search(folder) if resume else None
@@ -96,7 +100,7 @@ def search(
     new_model(run, env, device)  # refuses a wrong device or size before the folder is made
 
     with (
-        one_thread(),
+        torch_threads(1),
         run_folder.locked(folder, lambda found: check_free(folder, found, resume)),
         progress_bars(progress) as bars,
     ):

@@ -8,7 +8,7 @@ from stable_baselines3.common.logger import Logger
 
 from edgecache.agents.hyperparameters import Hyperparameters
 from edgecache.agents.networks import NETWORKS
-from edgecache.agents.ppo import TwinPPO, one_thread
+from edgecache.agents.ppo import TwinPPO, torch_threads
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import DEFAULT_ENV
 from edgecache.eval.contest import baseline_names, build_baselines, run_contest
@@ -50,7 +50,7 @@ def train(
     chosen = baseline_names(env, policies)
     model = new_model(run, env, device)
 
-    with one_thread(), run_folder.claimed(folder, resume, overwrite):
+    with torch_threads(1), run_folder.claimed(folder, resume, overwrite):
         standing = restore_checkpoint(folder / CHECKPOINT_FILE, model)
         run = _with_history(run.model_copy(update={"device": str(model.device)}), earlier, standing)
         run_folder.write_run(folder, run)
