@@ -255,7 +255,7 @@ class Comparison:
         write_bytes(path, as_html(self).encode())
 
     def save_plot(self, path: str | Path, chart: str = "summary") -> None:
-        """Draw "summary", "differences", "time", "gap" or "tiers", as PNG, PDF or SVG by suffix."""
+        """Draw one of `edgecache.eval.plot.CHARTS`. The suffix chooses PNG, PDF or SVG."""
         from edgecache.eval.plot import save_plot
 
         save_plot(self, path, chart)

@@ -28,6 +28,8 @@ COLOURS = {
     "oracle": "#CC79A7",
 }
 _TIER_COLOURS = ("#332288", "#88CCEE", "#DDCC77", "#882255", "#44AA99")  # Paul Tol's
+_LINE_COLOURS = (*_TIER_COLOURS, "#E69F00", "#000000", "#AA4499", "#999933", "#664400", "#EE3377")
+"""For each further curve of a kind."""
 _MARKERS = "os^vDPX*<>"
 _WIDTH = 4.8  # inches: legible at the width of a phone, and in one column of a paper
 
@@ -76,31 +78,27 @@ def _differences(comparison: Comparison) -> Figure | None:
 
 
 def _time(comparison: Comparison) -> Figure | None:
-    names = comparison.ranked()
-    curves = [comparison.policies[name].cost_by_step for name in names]
+    curves = [comparison.policies[name].cost_by_step for name in comparison.ranked()]
     if not all(map(len, curves)):
         return None
-    figure = Figure(figsize=(_WIDTH, 3.2 + 0.07 * len(names)), dpi=200, layout="constrained")
-    axes, markers = figure.subplots(), {kind: cycle(_MARKERS) for kind in COLOURS}
-    for rank, (name, costs) in enumerate(zip(names, curves, strict=True)):
-        kind, every = comparison.policies[name].kind, max(1, len(costs) // 6)
-        axes.plot(
-            np.arange(1, len(costs) + 1),
-            costs,
-            color=COLOURS[kind],
-            linewidth=1.6 if kind == "learned" else 1,
-            marker=next(markers[kind]),
-            markersize=4,
-            markevery=(rank % every, every),  # staggered, for curves that lie on each other
-            zorder=3 if kind == "learned" else 2,
-            label=_label(name, 16),
-        )
-    axes.set(xlabel="step of the episode", ylabel="mean cost of the step")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    figure, axes = _over_time(comparison, curves)
+    axes.set_ylabel("mean cost of the step")
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.grid(axis="y", linewidth=0.3)
-    axes.spines[["top", "right"]].set_visible(False)
-    _legend(figure, axes.lines, 3)
+    return figure
+
+
+def _cumulative(comparison: Comparison) -> Figure | None:
+    base = comparison.policies[comparison.reference].cost_by_step
+    curves = [comparison.policies[name].cost_by_step for name in comparison.ranked()]
+    if len(curves) < 2 or base.sum() <= 0 or any(len(curve) != len(base) for curve in curves):
+        return None
+    so_far = np.where(base.cumsum() > 0, base.cumsum(), np.nan)
+    figure, axes = _over_time(comparison, [100 * (c.cumsum() / so_far - 1) for c in curves])
+    axes.set_ylabel(f"cost so far, against {_label(comparison.reference, 12)}")
+    axes.set_yscale("symlog", linthresh=1)
+    axes.autoscale(axis="y")
+    axes.set_ylim(min(axes.get_ylim()[0], -1.2), max(axes.get_ylim()[1], 1.2))
+    axes.yaxis.set_major_formatter(FuncFormatter(_signed_percent))
     return figure
 
 
@@ -138,6 +136,7 @@ CHARTS: dict[str, Callable[[Comparison], Figure | None]] = {
     "summary": _summary,
     "differences": _differences,
     "time": _time,
+    "cumulative": _cumulative,
     "gap": _gap,
     "tiers": _tiers,
 }
@@ -173,10 +172,40 @@ def _draw_differences(axes: Axes, comparison: Comparison) -> None:
     axes.set_xscale("symlog", linthresh=1)  # ties near 0 and losses of 100% in one picture
     axes.autoscale(axis="x")
     axes.set_xlim(min(axes.get_xlim()[0], -1.2), max(axes.get_xlim()[1], 1.2))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:+g}%" if x else "0"))
+    axes.xaxis.set_major_formatter(FuncFormatter(_signed_percent))
     axes.grid(axis="x", linewidth=0.3)
     axes.tick_params(left=False)
+    axes.tick_params(axis="x", labelsize="small")
     axes.set_xlabel(f"cost against {_label(comparison.reference, 16)}, with 95% interval")
+
+
+def _signed_percent(value: float, _: int | None) -> str:
+    return f"{value:+g}%" if value else "0"
+
+
+def _over_time(comparison: Comparison, curves: list[np.ndarray]) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(_WIDTH, 3.2 + 0.07 * len(curves)), dpi=200, layout="constrained")
+    axes, spare, taken = figure.subplots(), cycle(_LINE_COLOURS), set()
+    for rank, (name, curve) in enumerate(zip(comparison.ranked(), curves, strict=True)):
+        kind, every = comparison.policies[name].kind, max(1, len(curve) // 6)
+        axes.plot(
+            np.arange(1, len(curve) + 1),
+            curve,
+            color=next(spare) if kind in taken else COLOURS[kind],
+            linewidth=1.8 if kind == "learned" else 1,
+            marker=_MARKERS[rank % len(_MARKERS)],
+            markersize=4,
+            markevery=(rank % every, every),  # staggered, for curves that lie on each other
+            zorder=3 if kind == "learned" else 2,
+            label=_label(name, 16),
+        )
+        taken.add(kind)
+    axes.set_xlabel("step of the episode")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.grid(axis="y", linewidth=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
+    _legend(figure, axes.lines, 3)
+    return figure, axes
 
 
 def _by_policy(comparison: Comparison) -> tuple[Figure, Axes]:

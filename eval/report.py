@@ -24,10 +24,14 @@ _CAPTIONS = {
     ),
     "gap": (
         "Gap to the bound",
-        "The bound knows every request in advance, so no real policy may be able to reach it.",
+        "The bound knows every request in advance, and may lie well below any real policy.",
     ),
     "time": ("Cost over time", "Each step's cost, refills included, averaged over the episodes."),
-    "tiers": ("Hit ratios by tier", "Where requests were served. The rest are misses."),
+    "cumulative": (
+        "Cost so far",
+        "Summed from the first step, against the reference. The scale is logarithmic beyond 1%.",
+    ),
+    "tiers": ("Hit ratios by tier", "The share of all requests that each tier of caches served."),
 }
 
 
