@@ -46,6 +46,8 @@ class Figure:
     columns: int = 2
     bounds: Sequence[str] = ()
     """The series that are proven bounds, not schemes."""
+    same_scale: bool = False
+    """Whether the panels of a row share their vertical axis."""
     extra: str = ""
     """Tells a further figure on the same experiment from the paper's own."""
 

@@ -74,7 +74,9 @@ def run(args: argparse.Namespace) -> None:
         "quick": args.quick,
         "seeds": seeds,
         "time_limit_s": time_limit_s,
-        "trace": trace and {"files": args.trace, "set": args.set, "hash": trace.fingerprint()},
+        "trace": args.trace,
+        "set": args.set,
+        "trace_fingerprint": None if trace is None else trace.fingerprint(),
         "notes": notes,
     }
     files = _save(result, Path(args.out), experiments.paper, source, record)

@@ -96,7 +96,7 @@ def as_markdown(claims: Sequence[Claim]) -> str:
         details = [[check.measure, _limit(check), _finding(check)] for check in claim.checks]
         for line, detail in enumerate(details or [[claim.untested, "", ""]]):
             rows.append([*(["", "", ""] if line else head), *detail])
-    return "".join(f"| {' | '.join(row)} |\n".replace("  ", " ") for row in rows)
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
 def _criterion(check: Check) -> dict[str, Any]:

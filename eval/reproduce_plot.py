@@ -38,7 +38,8 @@ _LINES = [
     {"color": "#555555", "marker": "v", "linestyle": (0, (4, 1, 1, 1, 1, 1))},
 ]
 _BOUND = {"color": "black", "linewidth": 0.6}
-_WIDTH_INCHES, _MOST_MARKERS = 7.16, 16  # two columns of a journal's page
+_WIDTH_INCHES = 7.16  # both columns of a journal's page
+_MOST_MARKERS, _MOST_TICKS = 16, 7
 
 
 def rows(figure: Figure) -> Iterator[dict[str, Any]]:
@@ -62,17 +63,18 @@ def draw(figure: Figure, heading: str) -> matplotlib.figure.Figure:
     """Means as lines, and 95% intervals as bands."""
     columns, count = figure.columns, len(figure.panels)
     height = 0.7 + ceil(count / columns) * (2.3 if count > 1 else 2.9)
-    size = _WIDTH_INCHES if columns > 1 else 4.8, height
+    size = _WIDTH_INCHES if columns > 1 else 5.2, height
     drawn = matplotlib.figure.Figure(figsize=size, layout="constrained")
-    drawn.suptitle(heading, fontsize=8, wrap=True)
+    drawn.suptitle(heading, fontsize=8)
 
     names = dict.fromkeys(name for panel in figure.panels for name in panel.series)
-    lines, handles = cycle(_LINES), {}
+    lines = cycle(_LINES)
     styles = {name: _BOUND if name in figure.bounds else next(lines) for name in names}
-    for index, panel in enumerate(figure.panels, 1):
-        axes = drawn.add_subplot(ceil(count / columns), columns, index)
+    for index, panel in enumerate(figure.panels):
+        beside = drawn.axes[-1] if figure.same_scale and index % columns else None
+        axes = drawn.add_subplot(ceil(count / columns), columns, index + 1, sharey=beside)
         _draw_panel(axes, panel, styles)
-        handles |= {line.get_label(): line for line in axes.lines}
+    handles = {line.get_label(): line for axes in drawn.axes for line in axes.lines}
     drawn.legend(
         handles=list(handles.values()),
         loc="outside lower center",
@@ -96,7 +98,11 @@ def _draw_panel(axes: Axes, panel: Panel, styles: dict[str, Any]) -> None:
     axes.set_title(f"({letter}) {panel.title}" if letter else panel.title, loc="left")
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     whole = all(float(x).is_integer() for x in panel.x)
-    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 3, 5, 10], integer=whole))
+    if whole and len(panel.x) <= _MOST_TICKS:
+        axes.set_xticks(panel.x)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     if max(np.abs(axes.get_ylim())) >= 1000:
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
 

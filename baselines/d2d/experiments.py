@@ -58,8 +58,10 @@ def run(plan: Plan) -> Reproduction:
     by_weight = _by_rank(found, list(WEIGHTS), "ef")
     flows = _flows(found)
     figures = [
-        Figure(2, "What the optimum caches and shares", _strategy(found)),
-        Figure(2, "The same for other weights of the backhaul", by_weight, extra="weights"),
+        Figure(2, "What the optimum caches and shares", _strategy(found), same_scale=True),
+        Figure(
+            2, "The optimum by the backhaul's weight", by_weight, same_scale=True, extra="weights"
+        ),
         Figure(3, "Traffic and latency against D2D's share of the spectrum", flows),
     ]
     notes = [
@@ -140,7 +142,7 @@ def _flows(found: Found) -> list[Panel]:
         panel("a", "Least flow", "Flow of Eq. 3 (MB)", {n: flows[n] for n in CAPACITIES}),
         panel("b", "Its latency", latency, {n: latencies[n] for n in CAPACITIES}),
         panel("c", "Algorithm 1", latency, {n: latencies[n] for n in rivals}),
-        panel("d", "Flow, normalised", "Share of the flow without caches (%)", shares),
+        panel("d", "Flow, normalised", "Flow (% of that without caches)", shares),
     ]
 
 

@@ -116,10 +116,10 @@ def _beside_the_ilp(plan: Plan) -> tuple[Cases, list[str]]:
         for name in (KNAPSACK, POPULAR):
             _, took = timed(problem, SOLVERS[name], plan.time_limit_s)
             shares[f"Zipf {skew}: {name}"] = ratio(np.array([took]), np.array([seconds]))
-        kind = "the proven optimum" if best.proven_optimal else "the best placement found"
+        kind = "P1's proven optimum" if best.proven_optimal else "the best placement found"
         notes.append(
             f"On the first instance at Zipf {skew}, lagrangian is "
-            f"{costs[ILP] / best.cost - 1:.3%} above {kind} of P1."
+            f"{costs[ILP] / best.cost - 1:.3%} above {kind}."
         )
     return shares, [*notes, exact.note()]
 
@@ -140,8 +140,9 @@ def _figure(number: int, found: dict[Any, np.ndarray]) -> Figure:
     if sweep.setting == "rrhs":
         for skew, cost in costs.items():
             per_mb = {n: ratio(c, found[number, skew, "requested_mb"]) for n, c in cost.items()}
-            panels.append(panel(skew, "Normalised cost (per MB requested)", per_mb))
-    return Figure(number, f"Traffic cost against {sweep.quantity}", panels, bounds=[BOUND])
+            panels.append(panel(skew, "Cost per MB requested", per_mb))
+    title = f"Traffic cost against {sweep.quantity}"
+    return Figure(number, title, panels, bounds=[BOUND], same_scale=True)
 
 
 def _on_schemes(figures: dict[int, Figure]) -> list[Claim]:

@@ -60,8 +60,8 @@ def run(plan: Plan) -> Reproduction:
     rows = {name: [panel(d2d, *row) for d2d in envs] for name, row in ROWS.items()}
     panels = [one for row in rows.values() for one in row]
     figures = [
-        Figure(5, "Hops, hits and fronthaul usage", panels[:6]),
-        Figure(5, "The same runs by other measures", panels[6:], extra="more"),
+        Figure(5, "Hops, hits and fronthaul usage", panels[:6], same_scale=True),
+        Figure(5, "Totals, rates and storage", panels[6:], same_scale=True, extra="more"),
     ]
     given = envs[True][0].settings
     note = (

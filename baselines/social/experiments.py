@@ -8,6 +8,7 @@ import numpy as np
 from edgecache.baselines import solve
 from edgecache.baselines.claims import CLOSE, against, by_point, change, steps
 from edgecache.baselines.reproduction import (
+    Cases,
     Check,
     Claim,
     Experiments,
@@ -108,20 +109,21 @@ def _seeding_figures(found: Found) -> list[Figure]:
             for quantity, label in labels.items()
             for deadline in SHOWN_DEADLINES
         ]
-        return Figure(number, title, panels, columns=len(SHOWN_DEADLINES))
+        return Figure(number, title, panels, columns=len(SHOWN_DEADLINES), same_scale=True)
 
     percent = {quantity: f"{label} (%)" for quantity, label in READINGS.items()}
-    per_byte = {quantity: f"{label} (% per byte)" for quantity, label in READINGS.items()}
+    per_byte = {quantity: f"{label} (%/byte)" for quantity, label in READINGS.items()}
+    efficiency = figure(5, "Delivery per byte seeded", per_byte, 100 / np.array(SEEDED_BYTES))
     return [
         figure(3, "Delay until all hold the content", {"delay": "Mean delay (time units)"}, 1),
         figure(4, "Delivery by the deadline", percent, 100),
-        figure(5, "Delivery per byte seeded", per_byte, 100 / np.array(SEEDED_BYTES)),
+        replace(efficiency, same_scale=False),  # one scale would flatten the shortest deadline's
     ]
 
 
 def _deadline_figure(found: Found) -> Figure:
     panels = []
-    for column, label in enumerate(("RAN traffic, seeding included (bytes)", "Seeds (users)")):
+    for column, label in enumerate(("RAN traffic with seeding (bytes)", "Seeds (users)")):
         series = {name: found[name][..., column] for name in SOLVERS}
         panels.append(
             Panel(f"6{'ab'[column]}", "", "Deadline (time units)", label, DEADLINES, series)
@@ -141,7 +143,7 @@ def _on_seeding(delay: Figure, delivery: Figure, per_byte: Figure) -> list[Claim
     def peak(panel: Panel) -> np.ndarray:
         return np.array([panel.x[panel.series[CAPACITY].mean(axis=0).argmax()]], dtype=float)
 
-    one_seed = {}
+    one_seed: Cases = {}
     for panel in rows(delivery)[1][1]:
         one_seed |= by_point(panel, panel.series[CAPACITY] / 100, CAPACITY, slice(1))
     return [

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from edgecache.baselines.claims import CLOSE, change
-from edgecache.baselines.reproduction import Check, Claim, Figure, Panel
+from edgecache.baselines.reproduction import Check, Claim, Figure, Panel, Relation
 from edgecache.baselines.social.paper import by_capacity, rrh_utility
 from edgecache.envs.social.env import SocialDiffusionEnv
 from edgecache.envs.social.episode import Content
@@ -87,7 +87,7 @@ def figure(found: dict[Any, np.ndarray]) -> Figure:
 
 
 def claims(found: dict[Any, np.ndarray]) -> list[Claim]:
-    def check(measure: str, values: np.ndarray, relation: Any) -> Check:
+    def check(measure: str, values: np.ndarray, relation: Relation) -> Check:
         return Check(measure, {"Fig. 7": values}, relation, 0, "bytes")
 
     def falls(by: str, measure: str) -> Check:
