@@ -203,8 +203,10 @@ def _on_flows(found: Found, panels: list[Panel]) -> list[Claim]:
     flow, latency, greedy_latency, shares = panels
     flows, latencies, uncached = flow.series[BOTH], latency.series[BOTH], found["uncached_mb"][:, 0]
     larger: Cases = {}
+    instead: Cases = {}
     for small, large in pairwise(CAPACITIES):
         larger |= against([flow], [large], [small])
+        instead[large] = change(flow.series[large][:, 0], flow.series[small][:, -1])
     from_station = {BOTH: ratio(uncached - flows[:, 0], uncached - flows[:, -1])}
     by_sharing = change(latencies[:, -1], latencies[:, 0])
     by_station = change(latencies[:, -1], latency.series[DEVICES][:, -1])
@@ -222,8 +224,13 @@ def _on_flows(found: Found, panels: list[Panel]) -> list[Claim]:
             [Check("flow, from each M to the next", larger, "below", 0)],
         ),
         Claim(
+            "Abstract",
+            "Storage can stand in for spectrum",
+            [Check("flow with the next M and η = 0, against η = 0.02", instead, "below", 0)],
+        ),
+        Claim(
             "Fig. 3a",
-            "Most of the saving comes from the base station",
+            "Most of the saving comes from the base station, and little from devices",
             [Check("share of the saving left at η = 0", from_station, "above", 0.5, "share")],
         ),
         Claim(

@@ -240,6 +240,7 @@ def _on_time(of_knapsack: Cases, of_ilp: Cases) -> list[Claim]:
             "Both take much less than the ILP",
             [Check("their shares of the CPU time of P1", of_ilp, "at most", MUCH_LESS, "share")],
         ),
+        Claim("Sec. VII", "The ILP scales badly", [], untested="P1 is solved at one size only"),
     ]
 
 
