@@ -19,6 +19,7 @@ from edgecache.baselines.reproduction import (
     Plan,
     Relation,
     Reproduction,
+    timed,
 )
 from edgecache.envs.caches.stores import LRU, Stores
 from edgecache.envs.cooperative.problem import CooperativeProblem, Network
@@ -84,7 +85,9 @@ def run(plan: Plan) -> Reproduction:
         demand = np.tile(np.bincount(requests.videos) / cells, (cells, 1))
         problems = [CooperativeProblem(network, demand) for network in networks]
         found = {name: [_served(p, name, requests) for p in problems] for name in SCHEMES}
-        return found | {"guarantee": _share_of_most_saved(problems[headline])}
+        pcd, seconds = timed(problems[headline], "pcd", plan.time_limit_s)
+        share = (ORIGIN_MS - pcd.cost) / _most_saved_ms(problems[headline])
+        return found | {"guarantee": share, "seconds": seconds}
 
     found = plan.collect(measure)
     sizes_gb = [float(network.slots.sum()) * VIDEO_MB / 1000 for network in networks]
@@ -100,7 +103,11 @@ def run(plan: Plan) -> Reproduction:
     architectures = figure(4, "Caching architectures", [CHC, APART, EDGE, CLOUD])
     policies = figure(5, "Caching policies", [CHC, *RIVALS])
     claims = _claims(architectures, policies, slice(headline, headline + 1), found["guarantee"])
-    return Reproduction([architectures, policies], claims, [note])
+    speed = (
+        f"PCD fills {networks[headline].slots.sum():,} slots from {videos:,} videos in "
+        f"{np.median(found['seconds']):.2f} s of CPU time."
+    )
+    return Reproduction([architectures, policies], claims, [note, speed])
 
 
 def _replayed(trace: "Trace", cells: int) -> Requests:
@@ -139,11 +146,10 @@ def _served(problem: CooperativeProblem, name: str, requests: Requests) -> list[
     return [100 * info["hit_ratio"], info["delay_ms"], info["backhaul_mb"] / 1000]
 
 
-def _share_of_most_saved(problem: CooperativeProblem) -> float:
-    """PCD's saving over a bound: no placement beats serving the top videos with no delay."""
+def _most_saved_ms(problem: CooperativeProblem) -> float:
+    """Per request. No placement beats serving as many top videos as fit, with no delay."""
     popularity = np.sort(problem.demand.sum(axis=0))[::-1]
-    most_ms = ORIGIN_MS * popularity[: problem.network.slots.sum()].sum() / popularity.sum()
-    return float((ORIGIN_MS - solve(problem, "pcd").cost) / most_ms)
+    return float(ORIGIN_MS * popularity[: problem.network.slots.sum()].sum() / popularity.sum())
 
 
 def _claims(
