@@ -23,12 +23,13 @@ ENVIRONMENTS: dict[str, Registration] = {
 
 
 def register_environments() -> None:
-    """Make the ids known to `gymnasium.make`."""
+    """Make the ids known to `gymnasium.make` and `gymnasium.make_vec`."""
     import gymnasium
 
     for env_id, registration in ENVIRONMENTS.items():
         if env_id not in gymnasium.registry:
-            gymnasium.register(env_id, registration.entry_point)
+            batched = f"edgecache.envs.batched.vector:{env_id}"
+            gymnasium.register(env_id, registration.entry_point, vector_entry_point=batched)
 
 
 def environment_type(env_id: str) -> "type[CachingEnv]":

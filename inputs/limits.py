@@ -30,6 +30,8 @@ MAX_CONTENTS = 1_000_000
 MAX_PERIODS = 1_000_000
 # Periods x cells x contents in one episode.
 MAX_EPISODE_ENTRIES = 300_000_000
+# Environments in one batch.
+MAX_BATCH = 100_000
 # Variables in one integer program.
 MAX_ILP_VARIABLES = 500_000
 

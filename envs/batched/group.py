@@ -1,0 +1,59 @@
+"""The environments that one process steps."""
+
+from typing import Any
+
+import numpy as np
+
+from edgecache.envs.batched.columns import Allocate, Columns, stack
+from edgecache.envs.registry import make_env
+
+
+class Group:
+    """The environments `rows` of a batch. Each method takes the whole batch's arguments."""
+
+    def __init__(
+        self, env_id: str, settings: dict[str, Any], rows: list[int], allocate: Allocate
+    ) -> None:
+        self.envs = {row: make_env(env_id, **settings) for row in rows}
+        self._allocate, self._seen = allocate, dict[int, Any]()
+
+    def reset(self, starts: dict[int, tuple[int | None, dict[str, Any] | None]]) -> Columns:
+        """Reset the environments in `starts`, each with its seed and options."""
+        results = []
+        for row, env in self.envs.items():
+            info: dict[str, Any] = {}
+            if row in starts:
+                self._seen[row], info = env.reset(seed=starts[row][0], options=starts[row][1])
+            results.append({"observation": self._seen[row], "info": info})
+        return stack(results, list(self.envs), self._allocate)
+
+    def step(self, actions: np.ndarray, ended: np.ndarray, at_once: bool) -> Columns:
+        """Step, or reset those that have `ended`. With `at_once`, reset as soon as one ends.
+
+        `actions` are this group's own.
+        """
+        results = []
+        for action, (row, env) in zip(actions, self.envs.items(), strict=True):
+            if ended[row]:
+                (seen, info), reward, terminated, truncated = env.reset(), 0.0, False, False
+            else:
+                seen, reward, terminated, truncated, info = env.step(action)
+            result = {"reward": reward, "terminated": terminated, "truncated": truncated}
+            if at_once and (terminated or truncated):
+                result |= {"final_observation": seen, "final_info": info}
+                seen, info = env.reset()
+            result["observation"], result["info"], self._seen[row] = seen, info, seen
+            results.append(result)
+        return stack(results, list(self.envs), self._allocate)
+
+    def call(self, rows: list[int], name: str, arguments: Any) -> dict[int, Any]:
+        """The attribute `name`, or what it returns for `arguments`: None, or (args, kwargs)."""
+        found = {row: getattr(self.envs[row], name) for row in rows if row in self.envs}
+        if arguments is None:
+            return found
+        args, kwargs = arguments
+        return {row: v(*args, **kwargs) if callable(v) else v for row, v in found.items()}
+
+    def assign(self, name: str, values: dict[int, Any]) -> None:
+        for row in values.keys() & self.envs.keys():
+            setattr(self.envs[row], name, values[row])

@@ -1,0 +1,119 @@
+"""What `gymnasium.make_vec` gives."""
+
+from collections.abc import Sequence
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from edgecache.envs.batched.batch import Batch
+from edgecache.envs.batched.columns import Columns, arrays, records
+from edgecache.envs.registry import ENVIRONMENTS
+from edgecache.inputs.errors import InputError, unknown_name
+
+
+class CachingVectorEnv(VectorEnv):
+    """Gives what Gymnasium's `SyncVectorEnv` gives, from `workers` processes: all cores by default.
+
+    Other keyword arguments are the environment's settings.
+    """
+
+    def __init__(
+        self,
+        env_id: str,
+        num_envs: int = 1,
+        workers: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **settings: Any,
+    ) -> None:
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            known = [mode.value for mode in AutoresetMode]
+            raise unknown_name("autoreset_mode", str(autoreset_mode), known) from None
+        self.batch = Batch(env_id, num_envs, workers, settings)
+        single, self.num_envs = self.batch.single, num_envs
+        self.metadata = {**single.metadata, "autoreset_mode": self.autoreset_mode}
+        self.render_mode = single.render_mode
+        self.single_observation_space = single.observation_space
+        self.single_action_space = single.action_space
+        self.observation_space = batch_space(single.observation_space, num_envs)
+        self.action_space = batch_space(single.action_space, num_envs)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Any, dict[str, Any]]:
+        rows, options = range(self.num_envs), dict(options or {})
+        seeds: Any = [None] * self.num_envs if seed is None else seed
+        if isinstance(seed, Integral):
+            seeds = [int(seed) + row for row in rows]
+        mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, dtype=bool)))
+        if len(seeds) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(f"seed and reset_mask need {self.num_envs} entries, the mask booleans")
+        columns = self.batch.reset({row: (seeds[row], options) for row in rows if mask[row]})
+        return arrays(columns["observation"]), self._info(columns["info"].values)
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        if self.autoreset_mode is AutoresetMode.DISABLED and self.batch.ended.any():
+            raise gym.error.ResetNeeded(f"environment {self.batch.ended.argmax()} has ended")
+        columns = self.batch.step(actions, self.autoreset_mode is AutoresetMode.SAME_STEP)
+        info = self._info(columns["info"].values)
+        if "final_info" in columns:
+            info |= self._info({"final_info": columns["final_info"]})
+            info["final_obs"] = np.full(self.num_envs, None)
+            info["_final_obs"] = info["_final_info"].copy()
+            for row, observation in records(columns["final_observation"]):
+                info["final_obs"][row] = observation
+        observation, reward, terminated, truncated = (
+            arrays(columns[key]) for key in ("observation", "reward", "terminated", "truncated")
+        )
+        return observation, reward, terminated, truncated, info
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each environment's method `name` on these arguments, or its attribute."""
+        return tuple(self.batch.call(list(range(self.num_envs)), name, (args, kwargs)))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute: to a list's or a tuple's entries in turn, else to the one value."""
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"set_attr needs {self.num_envs} values, not {len(values)}")
+        self.batch.assign(name, dict(enumerate(values)))
+
+    def render(self) -> tuple[Any, ...]:
+        return self.call("render")
+
+    def close_extras(self, **_: Any) -> None:
+        if hasattr(self, "batch"):
+            self.batch.close()
+
+    def _info(self, columns: Columns) -> dict[str, Any]:
+        """Gymnasium's layout: an array per key, and under `_key` which environments gave it."""
+        info = {}
+        for key, (rows, values) in columns.items():
+            if isinstance(values, dict):
+                values = self._info(values)
+            elif len(rows) < self.num_envs:
+                given, blank = values, None if values.dtype == object else 0
+                values = np.full((self.num_envs, *given.shape[1:]), blank, given.dtype)
+                values[rows] = given
+            info[key], info[f"_{key}"] = values, np.zeros(self.num_envs, dtype=bool)
+            info[f"_{key}"][slice(None) if len(rows) == self.num_envs else rows] = True
+        return info
+
+
+def __getattr__(env_id: str) -> Any:
+    """`vector:ID` is an id's entry point. Gymnasium passes it no id, and can only store text."""
+    if env_id not in ENVIRONMENTS:
+        raise AttributeError(env_id)
+    return partial(CachingVectorEnv, env_id)

@@ -1,0 +1,116 @@
+"""Batched environments, beside the two libraries' own plain ones."""
+
+import json
+from contextlib import closing
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
+
+from edgecache import InputError
+from edgecache.envs.batched.sb3 import CachingVecEnv
+from edgecache.envs.batched.vector import CachingVectorEnv
+from edgecache.envs.registry import ENVIRONMENTS
+
+MAIN = "JointStorage-v0"
+
+
+def assert_same(ours, theirs):
+    if isinstance(theirs, dict):
+        assert ours.keys() == theirs.keys()
+        for key in theirs:
+            assert_same(ours[key], theirs[key])
+    elif isinstance(theirs, tuple | list) or getattr(theirs, "dtype", None) == np.dtype(object):
+        for pair in zip(ours, theirs, strict=True):
+            assert_same(*pair)
+    else:
+        np.testing.assert_array_equal(ours, theirs, strict=isinstance(theirs, np.ndarray))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "workers", "mode"),
+    [
+        *((env_id, 1, AutoresetMode.NEXT_STEP) for env_id in ENVIRONMENTS),
+        *((MAIN, 2, mode) for mode in AutoresetMode),
+        ("StorageAllocation-v0", 1, AutoresetMode.SAME_STEP),
+    ],
+)
+def test_make_vec_equals_gymnasiums_sync_vector_env(env_id, workers, mode, small):
+    settings = small(env_id)
+    plain = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **settings)
+    with closing(gym.make_vec(env_id, 3, workers=workers, autoreset_mode=mode, **settings)) as ours:
+        assert isinstance(ours, CachingVectorEnv) and ours.batch.workers == workers
+        assert ours.observation_space == plain.observation_space
+        plain.action_space.seed(0)
+        results, ends = [(ours.reset(seed=5), plain.reset(seed=5))], 0
+        mask = np.array([False, False, True])  # puts one environment out of step with the rest
+        while ends < 6:
+            actions = plain.action_space.sample()
+            results.append((ours.step(actions), plain.step(actions)))
+            over = results[-1][1][2]
+            ends += over.sum()
+            if len(results) == 2 or (mode is AutoresetMode.DISABLED and (mask := over).any()):
+                results.append([env.reset(options={"reset_mask": mask}) for env in (ours, plain)])
+        assert_same(ours.call("placement"), plain.call("placement"))
+    for pair in results:  # only now, so that an array which a later step overwrote would show
+        assert_same(*pair)
+
+
+def test_vec_env_equals_stable_baselines_dummy_vec_env(small):
+    plain = DummyVecEnv([lambda: gym.make(MAIN, **small(MAIN))] * 3)
+    with closing(CachingVecEnv(MAIN, 3, workers=2, **small(MAIN))) as ours:
+        assert ours.seed(7) == plain.seed(7)
+        assert_same(ours.reset(), plain.reset())
+        for actions in np.random.default_rng(0).uniform(-1, 1, (14, 3, *ours.action_space.shape)):
+            assert_same(ours.step(actions), plain.step(actions))
+        ours.set_attr("note", "last", indices=[-1])
+        assert ours.get_attr("note", 2) == ["last"] and not ours.has_attr("note")
+        assert ours.env_method("placement", indices=[2, 0]) == plain.env_method(
+            "placement", indices=[2, 0]
+        )
+
+
+def test_stock_ppo_trains_on_it(small):
+    env_id = "StorageAllocation-v0"
+    env = VecMonitor(CachingVecEnv(env_id, 2, workers=1, **small(env_id)))
+    model = PPO("MlpPolicy", env, n_steps=16, batch_size=32, n_epochs=1, device="cpu").learn(32)
+    assert {episode["l"] for episode in model.ep_info_buffer} == {small(env_id)["periods"]}
+
+
+def test_faults_are_explained_and_change_nothing(small):
+    envs, twin = (gym.make_vec(MAIN, 2, workers=workers, **small(MAIN)) for workers in (2, 1))
+    actions = envs.action_space.sample()
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step(actions)
+    assert_same(envs.reset(seed=0), twin.reset(seed=0))
+    with pytest.raises(InputError, match="environment 1 is NaN"):
+        envs.step(actions * [[1], [np.nan]])
+    with pytest.raises(InputError, match="shape"):
+        envs.step(actions[0])
+    with pytest.raises(InputError, match="did you mean"):
+        envs.reset(options={"episod": 1})
+    assert_same(envs.step(actions), twin.step(actions))
+
+    worker = envs.batch._workers[0].process
+    worker.kill()
+    with pytest.raises(RuntimeError, match="a worker of the batch ended"):
+        envs.step(actions)
+    envs.close()
+    with pytest.raises(gym.error.ClosedEnvironmentError):
+        envs.reset()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [({"workers": 0}, "workers"), ({"rrh": 3}, "rrhs"), ({"autoreset_mode": "Next"}, "NextStep")],
+)
+def test_bad_arguments_are_named(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        gym.make_vec(MAIN, 2, **arguments)
+
+
+def test_a_spec_is_still_json():
+    assert json.loads(gym.spec(MAIN).to_json())["id"] == MAIN
