@@ -4,15 +4,11 @@ import argparse
 import re
 import sys
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.printable import printable
 from edgecache.inputs.storage import check_writable, write_json
 from edgecache.trace_command import add_reader_arguments, reader_options
-
-if TYPE_CHECKING:
-    import numpy as np
 
 REPLAY_FORMAT = 1
 _UNITS = {
@@ -34,49 +30,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    import numpy as np
+    from edgecache.envs.caches.replay_files import replay_files
 
-    from edgecache.envs.caches.replay import POLICIES, replay
-    from edgecache.inputs.trace import read_trace
-
-    if args.policy not in POLICIES:
-        raise unknown_name("policy", args.policy, POLICIES)
     capacity, in_bytes = _capacity(args.capacity)
     if args.json:
         check_writable(args.json, args.files)
-    trace = read_trace(args.files, reader_options(args))
-    notes, sizes = trace.warnings(), np.ones(len(trace), dtype=np.int64)
-    if trace.sizes_bytes is not None:
-        sizes = _sizes(trace.objects, trace.sizes_bytes)
-        if unknown := int(np.isnan(trace.sizes_bytes).sum()):
-            notes.append(
-                f"{unknown:,} requests state no size; each takes the last one stated for its "
-                "object, else the first, else the median"
-            )
-    elif in_bytes:
-        raise InputError(
-            f"--capacity {args.capacity} is in bytes, but the trace has no sizes; "
-            "give a number of objects, or name the size column with --trace-columns"
-        )
-    if in_bytes and args.policy == "belady" and sizes.min() != sizes.max():
-        notes.append("the sizes differ, so Belady's rule is a reference here and not a bound")
-
-    hits = replay(trace.objects, args.policy, capacity, sizes if in_bytes else None, args.seed)
-    misses, volume = int((~hits).sum()), float(sizes.sum(dtype=float))
-    result = {
-        "requests": len(hits),
-        "misses": misses,
-        "miss_ratio": misses / len(hits),
-        "byte_miss_ratio": float(sizes[~hits].sum(dtype=float)) / (volume or 1),
-    }
-    for note in notes:
+    options = reader_options(args)
+    found = replay_files(args.files, args.policy, capacity, in_bytes, options, args.seed)
+    names = "requests", "misses", "miss_ratio", "byte_miss_ratio"
+    result = {name: getattr(found, name) for name in names}
+    for note in found.notes:
         print(f"note: {printable(note)}", file=sys.stderr)
     for name, value in result.items():
         print(f"{name}: {round(value, 6)}")
     if args.json:
         unit = "bytes" if in_bytes else "objects"
         about = {"format": REPLAY_FORMAT, "policy": args.policy, "capacity": capacity, "unit": unit}
-        write_json(args.json, about | result | {"skipped": trace.skipped})
+        write_json(args.json, about | result | {"skipped": found.skipped})
 
 
 def _capacity(text: str) -> tuple[int, bool]:
@@ -97,13 +67,3 @@ def _capacity(text: str) -> tuple[int, bool]:
     if unit.lower() not in factors:
         raise unknown_name("--capacity unit", unit, _UNITS)
     return int(amount * factors[unit.lower()]), True
-
-
-def _sizes(objects: "np.ndarray", stated: "np.ndarray") -> "np.ndarray":
-    """Whole bytes for every request."""
-    import polars as pl
-
-    size = pl.col("size").fill_nan(None)
-    filled = size.forward_fill().backward_fill().over("object").fill_null(size.median())
-    table = pl.DataFrame({"object": objects, "size": stated})
-    return table.select(filled.fill_null(1).clip(0, 2**62).ceil().cast(pl.Int64))["size"].to_numpy()

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -54,17 +55,23 @@ class OpenFile:
 @contextmanager
 def open_file(path: str | Path, max_bytes: int) -> Iterator[OpenFile]:
     """Open `path`. An InputError raised while it is open gains the file's name."""
-    try:
-        with _open_regular(Path(path)) as stored, _unpacked(stored, max_bytes) as file:
-            head = file.head(512)
-            for magic, kind in _NOT_READ.items():
-                if re.match(magic, head):
-                    raise InputError(f"this is {kind}")
-            yield file
-    except InputError as error:
-        raise type(error)(f"{printable(path)}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{printable(path)}: {error.strerror or error}") from None
+    with _named(path), _open_regular(Path(path)) as stored, _unpacked(stored, max_bytes) as file:
+        _check_kind(file.head(512))
+        yield file
+
+
+@contextmanager
+def open_chunks(path: str | Path, max_bytes: int, size: int) -> Iterator[Iterator[bytes]]:
+    """`open_file` for a single pass, which unpacks nothing to disk.
+
+    Each chunk but the last has at least `size` bytes. Damage shows only once it is reached.
+    """
+    with _named(path), _open_regular(Path(path)) as stored:
+        _, compression, pieces = _decompressed(stored, max_bytes)
+        chunks = _joined(pieces, size) if compression else iter(partial(stored.read, size), b"")
+        first = next(chunks, b"")
+        _check_kind(first[:512])
+        yield itertools.chain([first], chunks)
 
 
 def check_expansion(size: int, stored_size: int, max_bytes: int) -> None:
@@ -77,6 +84,22 @@ def check_expansion(size: int, stored_size: int, max_bytes: int) -> None:
             limits.MAX_EXPANSION,
             "if the data is real, store it without compression",
         )
+
+
+@contextmanager
+def _named(path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{printable(path)}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{printable(path)}: {error.strerror or error}") from None
+
+
+def _check_kind(head: bytes) -> None:
+    for magic, kind in _NOT_READ.items():
+        if re.match(magic, head):
+            raise InputError(f"this is {kind}")
 
 
 def _open_regular(path: Path) -> IO[bytes]:
@@ -109,38 +132,58 @@ def _suggestion(path: Path) -> str:
 
 @contextmanager
 def _unpacked(stored: IO[bytes], max_bytes: int) -> Iterator[OpenFile]:
-    stored_size = stored.seek(0, io.SEEK_END)
-    file = OpenFile(stored, stored_size, stored_size, None)
-    limits.check_limit("the size in bytes", stored_size, max_bytes)
-    head = file.head(4)
-    if head.startswith(_GZIP):
-        compression, chunks = "gzip", _gzip_chunks(stored)
-    elif _ZSTD.match(head):
-        compression, chunks = "zstd", _zstd_chunks(stored)
-    else:
-        yield file
+    stored_size, compression, pieces = _decompressed(stored, max_bytes)
+    if not compression:
+        yield OpenFile(stored, stored_size, stored_size, None)
         return
     # Unpacking to disk settles the limits before parsing starts, and lets Parquet seek.
     with tempfile.TemporaryFile() as plain:
-        size = 0
         try:
-            for chunk in chunks:
-                size += len(chunk)
-                check_expansion(size, stored_size, max_bytes)
-                if size > limits.EXPANSION_GRACE_BYTES:
-                    # Unpacking all the way to the limit would take a minute.
-                    expected = size * stored_size // stored.tell()
-                    limits.check_limit("the expected size in bytes, unpacked,", expected, max_bytes)
-                plain.write(chunk)
+            size = sum(map(plain.write, pieces))
             plain.seek(0)
-        except (EOFError, gzip.BadGzipFile, zlib.error, zstandard.ZstdError) as error:
-            raise InputError(f"the {compression} data is damaged or cut short ({error})") from None
         except OSError as error:
             raise InputError(
                 f"cannot unpack into {tempfile.gettempdir()} ({error.strerror}); "
                 "set TMPDIR to a folder with room"
             ) from None
         yield OpenFile(plain, size, stored_size, compression)
+
+
+def _decompressed(stored: IO[bytes], max_bytes: int) -> tuple[int, str | None, Iterator[bytes]]:
+    """The stored size, the compression, and if there is one the plain bytes, piece by piece."""
+    stored_size = stored.seek(0, io.SEEK_END)
+    limits.check_limit("the size in bytes", stored_size, max_bytes)
+    head = OpenFile(stored, stored_size, stored_size, None).head(4)
+    compression = "gzip" if head.startswith(_GZIP) else "zstd" if _ZSTD.match(head) else None
+
+    def pieces() -> Iterator[bytes]:
+        size = 0
+        try:
+            for piece in _gzip_chunks(stored) if compression == "gzip" else _zstd_chunks(stored):
+                if not piece:
+                    continue
+                size += len(piece)
+                check_expansion(size, stored_size, max_bytes)
+                if size > limits.EXPANSION_GRACE_BYTES:
+                    # Unpacking all the way to the limit would take a minute.
+                    expected = size * stored_size // stored.tell()
+                    limits.check_limit("the expected size in bytes, unpacked,", expected, max_bytes)
+                yield piece
+        except (EOFError, gzip.BadGzipFile, zlib.error, zstandard.ZstdError) as error:
+            raise InputError(f"the {compression} data is damaged or cut short ({error})") from None
+
+    return stored_size, compression, pieces()
+
+
+def _joined(pieces: Iterator[bytes], size: int) -> Iterator[bytes]:
+    waiting, length = [], 0
+    for piece in pieces:
+        waiting.append(piece)
+        length += len(piece)
+        if length >= size:
+            yield b"".join(waiting)
+            waiting, length = [], 0
+    yield b"".join(waiting)
 
 
 def _gzip_chunks(stored: IO[bytes]) -> Iterator[bytes]:

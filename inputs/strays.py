@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from edgecache.inputs.report import FileReport
 
 _DAY = 86_400.0
+ALWAYS_NEAR_S = 30 * _DAY
+"""A trace without a longer gap has no strays."""
 
 
 def drop_strays(
@@ -43,7 +45,7 @@ def genuine_span(times: NDArray[np.float64]) -> tuple[float, float]:
     low, high = min(handful, middle), max(count - 1 - handful, middle)
     widest = float(np.diff(distinct[low : high + 1]).max(initial=0))
     # A few rows say little about which gaps are usual.
-    always_near = 30 * _DAY if count >= 100 else 366 * _DAY
+    always_near = ALWAYS_NEAR_S if count >= 100 else 366 * _DAY
     while True:
         reach = max(always_near, distinct[high] - distinct[low], 20 * widest)
         if low > 0 and (gap := distinct[low] - distinct[low - 1]) <= reach:

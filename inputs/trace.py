@@ -178,14 +178,17 @@ def _in_time_order(table: pl.DataFrame) -> dict[str, pl.Series]:
     return columns
 
 
+def repeat_doubts(requests: int, objects: int) -> list[str]:
+    """A warning if a trace of any length never repeats an object."""
+    doubt = "no object is requested twice; if the wrong column was taken, set trace_columns"
+    return [doubt] if objects == requests >= 100 else []
+
+
 def _doubts(
     times: NDArray[np.float64], objects: Names, users: Names | None, cells: Names | None
 ) -> list[str]:
     doubts = objects.spreadsheet_damage() + (users.spreadsheet_damage() if users else [])
-    if len(objects) == len(times) >= 100:
-        doubts.append(
-            "no object is requested twice; if the wrong column was taken, set trace_columns"
-        )
+    doubts += repeat_doubts(len(times), len(objects))
     years = np.diff(times).max(initial=0) / (365.25 * 86_400)
     if years >= 1:
         doubts.append(f"the trace has a gap of {years:.1f} years without a request")

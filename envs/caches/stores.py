@@ -63,6 +63,14 @@ class Stores(NamedTuple):
         cached, rings = np.zeros((caches, contents), bool), np.zeros((caches, contents + 1), _LINK)
         return cls(cached, rings, np.zeros((caches, contents), _ENTRY), heaps, queues)
 
+    def widened(self, contents: int) -> Self:
+        """The same caches over a larger catalogue. For the rules that keep heaps."""
+        wider = self.empty(self.queues["limit"][:, _MAIN], contents)._replace(queues=self.queues)
+        for name in ("cached", "entries", "heaps"):
+            old = getattr(self, name).view(np.uint8)  # NumPy copies records a field at a time
+            getattr(wider, name).view(np.uint8)[..., : old.shape[-1]] = old
+        return wider
+
     def held(self, contents: np.ndarray) -> np.ndarray:
         """[C, len(contents)] whether each cache holds them; -1 stands for no content."""
         if not self.cached.size:

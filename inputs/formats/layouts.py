@@ -35,11 +35,13 @@ def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
     if "" in (chosen.get("time"), chosen.get("object")):
         raise InputError("trace_columns cannot leave out the time or the object")
     report.compression = file.compression
-    if layout == "parquet" or (layout == "auto" and re.match(rb"PAR1[^ -~\t\r\n]", file.head(5))):
-        report.layout = "parquet"
+    if layout == "auto":
+        layout = recognise_binary(file.head(oracle_general.HEAD_BYTES)) or layout
+    if layout == "parquet":
+        report.layout = layout
         return read_parquet(file, chosen, report)
-    if layout == "oracle-general" or (layout == "auto" and oracle_general.is_oracle_general(file)):
-        report.layout = "oracle-general"
+    if layout == "oracle-general":
+        report.layout = layout
         _fixed_columns(oracle_general.FIELDS, chosen, report)
         return oracle_general.read_oracle_general(file, report)
 
@@ -60,6 +62,13 @@ def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
             "set trace_format or trace_columns"
         )
     return batches
+
+
+def recognise_binary(head: bytes) -> str | None:
+    """The layout of a file that begins with `head`, unless it is text."""
+    if re.match(rb"PAR1[^ -~\t\r\n]", head):
+        return "parquet"
+    return "oracle-general" if oracle_general.is_oracle_general(head) else None
 
 
 def contact_batches(file: OpenFile, options: TraceOptions, report: FileReport) -> Batches:

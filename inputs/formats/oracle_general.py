@@ -1,6 +1,7 @@
 """libCacheSim's oracleGeneral: packed records of time, id, size and next access."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -10,13 +11,15 @@ from edgecache.inputs.formats.lines import check_rows
 from edgecache.inputs.report import FileReport
 
 _RECORD = np.dtype([("time", "<u4"), ("object", "<u8"), ("size", "<u4"), ("next", "<i8")])
+HEAD_BYTES = 1000 * _RECORD.itemsize
+"""How much of a file `is_oracle_general` looks at."""
+CHUNK_BYTES = 2**16 * _RECORD.itemsize
 FIELDS = {"time": "time", "object": "id", "size": "size"}
 
 
-def is_oracle_general(file: OpenFile) -> bool:
+def is_oracle_general(head: bytes) -> bool:
     """The format has no magic number, but its last field is a request's number or "never"."""
-    head = file.head(1000 * _RECORD.itemsize)
-    records = np.frombuffer(head, _RECORD, len(head) // _RECORD.itemsize)
+    records = np.frombuffer(head, _RECORD, min(len(head), HEAD_BYTES) // _RECORD.itemsize)
     # Zeros alone are padding, or what a crash left of a file.
     if np.count_nonzero(records) <= len(records) / 2:
         return False
@@ -28,14 +31,25 @@ def is_oracle_general(file: OpenFile) -> bool:
 
 def read_oracle_general(file: OpenFile, report: FileReport) -> Iterator[pl.DataFrame]:
     """The records, numbered from 1 in place of lines."""
-    count, remainder = divmod(file.size, _RECORD.itemsize)
-    check_rows(count)
+    check_rows(file.size // _RECORD.itemsize)
     report.time_unit = "s"
     file.stream.seek(0)
-    for start in range(0, count, 2**18):
-        data = file.stream.read(min(2**18, count - start) * _RECORD.itemsize)
-        records = np.frombuffer(data, _RECORD)
+    line = 1
+    for records in records_in(iter(partial(file.stream.read, 4 * CHUNK_BYTES), b""), report):
         batch = pl.DataFrame({role: records[role].copy() for role in report.columns})
-        yield batch.cast(pl.String).with_row_index("line", start + 1)
-    if remainder:
+        yield batch.cast(pl.String).with_row_index("line", line)
+        line += len(records)
+
+
+def records_in(chunks: Iterable[bytes], report: FileReport) -> Iterator[np.ndarray]:
+    """A file's bytes, however they are cut, as batches of records. No batch is empty."""
+    count, rest = 0, b""
+    for chunk in chunks:
+        data = rest + chunk
+        records = np.frombuffer(data, _RECORD, len(data) // _RECORD.itemsize)
+        count, rest = count + len(records), data[records.nbytes :]
+        check_rows(count)
+        if len(records):
+            yield records
+    if rest:
         report.add("record cut short", 1, count + 1)
