@@ -108,7 +108,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("files to write").add_argument
     for flag, holds in _OUTPUTS.items():
         add(f"--{flag}", metavar="FILE", help=holds)
-    add("--video", metavar="FILE", help="the first episode: the model beside the reference")
+    add("--video", metavar="FILE", help="an episode, model beside reference: .gif or .mp4")
     add_env_options(parser)
 
 
@@ -174,6 +174,7 @@ def _record(result: "Comparison", path: str, device: str) -> None:
     """The first model, or else the best other policy, beside the reference."""
     from edgecache.baselines import make_policy
     from edgecache.eval.models import load_models
+    from edgecache.eval.progress import progress_bars
     from edgecache.eval.rerun import left_out
     from edgecache.eval.video import record_video
 
@@ -189,7 +190,9 @@ def _record(result: "Comparison", path: str, device: str) -> None:
         else make_policy(name, env)
         for name in sorted(playable, key=lambda n: (n != "ppo", n != result.reference))[:2]
     }
-    record_video(env, policies, result.seeds[0], path)
+    with progress_bars(True) as bars:
+        bars.add_task("Recording the video", total=None)
+        record_video(env, policies, result.seeds[0], path)
 
 
 if __name__ == "__main__":

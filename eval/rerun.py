@@ -30,7 +30,7 @@ def rerun_command(comparison: Comparison, between: str = " ") -> str | None:
     built_in = [name for name, result in comparison.policies.items() if result.kind != "learned"]
     options = [["--env", comparison.env], *_setting_options(comparison)]
     if comparison.models:
-        options.append(["--model", *comparison.models])
+        options.append(["--model", *map(_path, comparison.models)])
         if comparison.device != "cpu":
             options.append(["--device", comparison.device])
     options += [
@@ -72,11 +72,17 @@ def _setting_options(comparison: Comparison) -> list[list[str]]:
             if _parsed(model, {"scenario": name}) == wanted:
                 return [["--scenario", name]]
     return [
-        ["--trace", *map(str, value)]
-        if name == "trace" and isinstance(value, list) and value
+        ["--trace", *map(_path, value)]
+        if name == "trace" and isinstance(value, list)
         else ["--set", f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
         for name, value in changed.items()
+        if value not in (None, [])
     ]
+
+
+def _path(path: object) -> str:
+    """A stored path must not be taken for an option."""
+    return f"./{path}" if str(path).startswith("-") else str(path)
 
 
 def _quoted(word: str) -> str:
