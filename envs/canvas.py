@@ -50,9 +50,17 @@ class Canvas:
         looks = {**self._placed, **looks}
         self.figure.add_artist(LineCollection(points, colors=colour, linewidths=width, **looks))
 
-    def markers(self, x: ArrayLike, y: ArrayLike, marker: str, size: float, colour: Any) -> None:
+    def markers(
+        self, x: ArrayLike, y: ArrayLike, marker: str, size: float, colour: Any, outline: float = 0
+    ) -> None:
         x, y = np.broadcast_arrays(np.atleast_1d(x), y)
-        looks = {"marker": marker, "markersize": size, "markeredgewidth": 0, **self._placed}
+        looks = {
+            "marker": marker,
+            "markersize": size,
+            "mew": outline,
+            "mec": "white",
+            **self._placed,
+        }
         self.figure.add_artist(Line2D(x, y, linestyle="", color=colour, **looks))
 
 

@@ -27,7 +27,7 @@ def draw(scene: Scene, costs: str, name: str | None = None) -> Figure:
         page.network()
         page.demand()
         page.holdings()
-        page.handovers()
+        page.transfers()
         if page.with_totals:
             page.totals()
     return page.figure
@@ -146,7 +146,7 @@ class _Page(Canvas):
     def holdings(self) -> None:
         scene, sheet, top = self.scene, self.sheet, self.y - self.bar / 2
         self.text(_GRID_X, self.rows_top - 14, scene.captions.held, weight="bold")
-        note = "a mark per copy" if scene.duration is None else "an arrow per handover"
+        note = "a mark per copy" if scene.duration is None else "an arrow per D2D transfer"
         if self.merged or len(self.x) < scene.held.shape[1]:
             note = "merged; paler for fewer copies" + ", grey if mixed" * bool(
                 min(sheet.source) < 0
@@ -171,19 +171,18 @@ class _Page(Canvas):
         middle = _GRID_X + self.grid_width / 2
         self.text(middle, _BOTTOM + 34, scene.captions.columns, color=FAINT, ha="center")
 
-    def handovers(self) -> None:
+    def transfers(self) -> None:
         """Arrows from giver to taker, where each has a row of their own."""
         if self.merged:
             return
-        giver, taker, column = self.scene.handovers.T
+        giver, taker, column = self.scene.transfers.T
         x, (start, end) = self.x[column], self.y[self.sheet.row_of[[giver, taker]]]
         shafts = np.transpose([(x, start), (x, end)], (2, 0, 1))
         self.lines(shafts, "white", 3.5)
         self.lines(shafts, PEER, 1.5)
-        self.markers(x, start, "o", 9, "white")
-        self.markers(x, start, "o", 6, PEER)
-        for marker, chosen, back in (("v", end > start, -1), ("^", end < start, 1)):
-            self.markers(x[chosen], end[chosen] + back * (self.bar / 2 + 3), marker, 9, PEER)
+        self.markers(x, start, "o", 8, PEER, outline=1.2)
+        for marker, chosen in (("v", end > start), ("^", end < start)):
+            self.markers(x[chosen], end[chosen], marker, 12, PEER, outline=1.2)
 
     def totals(self) -> None:
         sheet, captions, above = self.sheet, self.scene.captions, self.rows_top - 14

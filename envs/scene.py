@@ -43,7 +43,7 @@ class Captions(NamedTuple):
     held: str = "What each cache holds"
     columns: str = "Contents, by rank of recent popularity"
     used: str = "Stored"
-    served: str = "Requests"
+    served: str = "Requests made"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Scene:
     labels: tuple[str, ...] | None = None
     """[N] where the tier's name and the node's number in the tier will not do."""
     duration: float | None = None
-    handovers: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), dtype=int))
+    transfers: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), dtype=int))
     """[K, 3] a node that passed the content on, the node that got it, and the column."""
 
 

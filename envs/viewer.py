@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 
     from edgecache.envs.base import CachingEnv
 
+_SMALLEST = 0.25  # scale; in a tiny window, letters would be under a pixel high
+
 
 class Viewer:
     """Opens with the first frame. Once the user has closed it, the episode runs on unseen."""
@@ -24,18 +26,22 @@ class Viewer:
         if not self._opened:
             self._opened = True
             self._open(type(env).__name__)
+        if self._window is not None:
+            self._window.canvas.flush_events()  # it may have been resized, or closed
         if (window := self._window) is None:
             return
         from edgecache.envs.canvas import HEIGHT, WIDTH, pixels
 
-        frame = pixels(env.figure(), min(window.bbox.width / WIDTH, window.bbox.height / HEIGHT))
+        width, height = window.bbox.size
+        frame = pixels(env.figure(), max(min(width / WIDTH, height / HEIGHT), _SMALLEST))
         # The window answers the mouse during this wait. A timeout of 0 would never end.
         window.canvas.start_event_loop(max(self._due - time.monotonic(), 0.001))
         if self._window is None:
             return
         self._due = time.monotonic() + 1 / env.metadata["render_fps"]
         window.clear()
-        window.figimage(frame, *(window.bbox.size - frame.shape[1::-1]) // 2, origin="upper")
+        left, bottom = int(width - frame.shape[1]) // 2, int(height - frame.shape[0]) // 2
+        window.figimage(frame, left, bottom, origin="upper")
         window.canvas.draw()
         window.canvas.flush_events()
 

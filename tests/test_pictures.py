@@ -139,8 +139,8 @@ def test_the_social_scene_follows_each_content_to_its_deadline():
             seeded, copied, core, passed, lacking = by_source(scene).values()
             assert [seeded, copied + core, passed] == totals.tolist()
             assert 1 - lacking / 14 == pytest.approx(info["delivery_ratio"])
-        assert len(scene.handovers) == passed > 0
-        for giver, taker, column in scene.handovers:
+        assert len(scene.transfers) == passed > 0
+        for giver, taker, column in scene.transfers:
             assert sorted([giver, taker]) in content.meetings.pairs.tolist()
             assert scene.held[giver, column] and scene.held[taker].argmax() == column
 

@@ -49,8 +49,6 @@ def scene(env: CooperativeCachingEnv, info: dict[str, Any]) -> Scene:
         carried=np.vstack([served * (0, 1, 1, 1), served.sum(axis=0) * (0, 0, 0, 1)]),
         demand=requests.sum(axis=0),
         used=env.held.sum(axis=1),
-        captions=Captions(
-            held="What each cache holds now", used="Videos", served="Requests per cell"
-        ),
+        captions=Captions(held="What each cache holds now", used="Videos"),
         remark=f"Mean delay: {amount(info['delay_ms'])} ms" if info else "",
     )

@@ -71,7 +71,7 @@ class D2DCachingEnv(WindowEnv):
     | --- | --- |
     | `cost`, `serving_cost`, `refill_cost` | the first is the sum of the others |
     | `uncached_cost` | the period's cost without caches, with the whole band as downlink |
-    | `requests`, `hit_ratio`, `bs_hit_ratio`, `d2d_hit_ratio` | ratios of all requests; 0 if none |
+    | `requests`, `hit_ratio`, `bs_hit_ratio`, `d2d_hit_ratio` | their number, and ratios of them; 0 if none |
     | `latency_ms` | per request: 5 by D2D, 10 from the base station, 30 from the core |
     | `backhaul_mb`, `downlink_mb`, `d2d_mb` | traffic; the backhaul includes refills |
     | `overflow_mb` | shares that failed for lack of room |

@@ -54,7 +54,7 @@ def scene(env: TwoTierEnv, info: dict[str, Any]) -> Scene:
         carried=np.concatenate([served * (0, 1, 1), network.pool_sums(served) * (0, 0, 1)]),
         demand=by_source(0, requests.sum(axis=0, dtype=float)),
         used=used,
-        captions=Captions(used="MB", served="Requests per cell"),
+        captions=Captions(used="MB"),
         remark=(
             f"RRHs: {amount(used[:rrhs].sum())} of {amount(network.rrh_budget)} MB\n"
             f"Pools: {amount(used[rrhs:].sum())} of {amount(network.bbu_budget)} MB"

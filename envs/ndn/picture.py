@@ -57,9 +57,7 @@ def scene(env: NDNFogEnv, info: dict[str, Any]) -> Scene:
         carried=carried,
         demand=requests.sum(axis=0),
         used=env.held.sum(axis=1),
-        captions=Captions(
-            held="What each store holds now", used="Copies", served="Requests per user"
-        ),
+        captions=Captions(held="What each store holds now", used="Copies"),
         remark=f"Mean hops: {amount(info['hops'])}" if info else "",
     )
 

@@ -71,8 +71,8 @@ class SocialDiffusionEnv(CachingEnv):
     | Key | Meaning |
     | --- | --- |
     | `cost`, `serving_cost`, `refill_cost` | the first is the sum of the others; refills are seeding and filling RRHs |
-    | `requests`, `uncached_cost` | users who first ask in this step, and the cost without seeds, D2D or copies |
-    | `ran_bandwidth`, `fronthaul_bandwidth`, `storage_cost` | with the unserved users' cost, these add up to `cost` |
+    | `requests`, `uncached_cost` | users who first ask in this step, and the cost without seeds, D2D or copies, which at a deadline includes `unserved_cost` for each user who never asked |
+    | `ran_bandwidth`, `fronthaul_bandwidth`, `storage_cost` | with the unserved users' cost, these add up to `cost`; the first includes D2D transfers at `d2d_cost` |
     | `seeded`, `fetched`, `passed`, `unserved` | users, by how they got the content; the last at a deadline only |
     | `deadline_reached` | 1 on a content's last step, where the next three are final |
     | `delivery_ratio`, `completion_ratio` | the share of users who hold it; 1 if all do |

@@ -44,7 +44,7 @@ def scene(env: SocialDiffusionEnv, info: dict[str, Any]) -> Scene:
     content, per_stage = episode.contents[index], max(1, MAX_COLUMNS // settings.stages)
     held = np.zeros((users + rrhs, settings.stages * per_stage), dtype=bool)
     source, cell = np.full(users, _LACKING), content.cells[0]
-    carried, handovers = np.zeros((users + rrhs, len(_SOURCES))), []
+    carried, transfers = np.zeros((users + rrhs, len(_SOURCES))), []
 
     for stage, (_, seeds, progress) in enumerate(played):
         start, first, arrival = stage * settings.stage_time, stage * per_stage, progress.arrival
@@ -67,8 +67,8 @@ def scene(env: SocialDiffusionEnv, info: dict[str, Any]) -> Scene:
         )
         held[users:, columns] = progress.copies[:, None]
         meetings = content.meetings.between(start, start + settings.stage_time)
-        for giver, taker in _handovers(meetings, arrival, got[~sent]):
-            handovers.append((giver, taker, first + int(moment[taker])))
+        for giver, taker in _transfers(meetings, arrival, got[~sent]):
+            transfers.append((giver, taker, first + int(moment[taker])))
 
     served = np.pad(np.eye(len(_SOURCES))[source], ((0, rrhs), (0, 0)))
     is_user, core = (np.arange(users + rrhs) < users).astype(int), np.full(rrhs, -1)
@@ -90,11 +90,11 @@ def scene(env: SocialDiffusionEnv, info: dict[str, Any]) -> Scene:
         demand=held.T @ served,
         captions=_CAPTIONS,
         duration=settings.deadline,
-        handovers=np.array(handovers, dtype=int).reshape(-1, 3),
+        transfers=np.array(transfers, dtype=int).reshape(-1, 3),
     )
 
 
-def _handovers(meetings: Meetings, arrival: np.ndarray, takers: np.ndarray) -> list[list[int]]:
+def _transfers(meetings: Meetings, arrival: np.ndarray, takers: np.ndarray) -> list[list[int]]:
     """A giver for each of the `takers`. Those who got it at one instant form no circle."""
     pairs = np.concatenate([meetings.pairs, meetings.pairs[:, ::-1]])
     given, taken = arrival[pairs].T
