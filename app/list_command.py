@@ -1,4 +1,4 @@
-"""List the environments with their policies, solvers and settings."""
+"""List the environments with their policies, solvers, scenarios and settings."""
 
 import argparse
 import json
@@ -22,9 +22,11 @@ def run(args: argparse.Namespace) -> None:
             kind = environment_type(env_id)
             print(f"{env_id}: {(kind.__doc__ or '').splitlines()[0]}")
             _print_rows((n, b.kind, b.summary) for n, b in baselines_of(kind).items())
-        print(f"Solvers of {name}: {', '.join(system(name).solvers)}\n")
+        settings = environment_type(ids[0]).settings_type
+        print(f"Solvers of {name}: {', '.join(system(name).solvers)}")
+        print(f"Scenarios: {', '.join(settings.scenarios)}\n")
         print(f"Settings of {', '.join(ids)}:")
-        fields = environment_type(ids[0]).settings_type.model_fields
+        fields = settings.model_fields
         _print_rows((key, _shown(f.default), f.description or "") for key, f in fields.items())
 
 

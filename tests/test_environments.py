@@ -44,6 +44,7 @@ def same(first, second):
     return data_equivalence(first, second, exact=True)
 
 
+@pytest.mark.filterwarnings("ignore:render_mode=.human. cannot open")
 def test_gymnasium_checker(env):
     check_env(env)
 

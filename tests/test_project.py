@@ -1,6 +1,7 @@
 """The layout's rules, and the code in the docs."""
 
 import ast
+import gzip
 import re
 import shutil
 import tomllib
@@ -30,17 +31,28 @@ def test_every_package_goes_into_the_wheel():
     assert {name.removesuffix(".app") for name in names} == set(listed)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/comparing.md", "docs/training.md"])
-def test_python_in_the_docs_runs(page, tmp_path, monkeypatch):
+PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in (ROOT / p).read_text("utf-8")])
+def test_python_in_the_docs_runs(page, tmp_path, monkeypatch, write_trace):
+    write_trace("requests.csv")
+    (tmp_path / "tij.dat.gz").write_bytes(gzip.compress(b"20 1 2\n40 1 2\n60 2 3\n"))
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "tests" / "runs" / "format-1", "runs/JointStorage-v0-seed0")
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert blocks
+    names = {}
     for block in blocks:
-        exec(block, {})
+        exec(block, names)
 
 
 def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+            linked = page.parent / (target or page.name)
+            assert linked.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+                known = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+                assert anchor in known, (page.name, target, anchor)

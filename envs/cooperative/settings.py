@@ -8,7 +8,10 @@ from edgecache.inputs.limits import MAX_CELLS, MAX_CONTENTS
 
 
 class CooperativeSettings(DemandSettings):
-    """The defaults are those of the paper's Table I. As there, a quarter of the videos fit."""
+    """The defaults are those of the paper's Table I. As there, a quarter of the videos fit.
+
+    Change over time and refills are ours.
+    """
 
     scenarios = DEMAND_SCENARIOS | {
         "large": {"rrhs": 8, "users": 2000, "contents": 600, "edge_slots": 12}

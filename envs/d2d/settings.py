@@ -12,7 +12,7 @@ MAX_USERS = 3000
 
 
 class D2DSettings(DemandSettings):
-    """The defaults are those of the paper's Section III-A."""
+    """Defaults are from the paper's Section III-A; change over time and refills are ours."""
 
     # An episode lasts two hours, so change is faster than in the systems with hourly periods.
     scenarios: ClassVar = {

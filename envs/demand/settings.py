@@ -38,7 +38,9 @@ class DemandSettings(Checked, TraceOptions):
     requests_per_user: float = Field(1.0, ge=0, le=1e6, description="mean per period")
     zipf: float = Field(0.9, ge=0, le=10, description="skew of popularity, δ")
 
-    dynamics: bool = Field(True, description="false switches the next six off")
+    dynamics: bool = Field(
+        True, description="false sets drift, life cycles, taste, cycle, commuting and crowds to 0"
+    )
     drift: float = Field(0.5, ge=0, le=5, description="standard deviation of log popularity")
     life_cycles: float = Field(
         0.5, ge=0, le=1, description="share of contents that are born, rise and fade"

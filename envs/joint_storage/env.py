@@ -46,7 +46,7 @@ class JointStorageEnv(TwoTierEnv):
     | --- | --- |
     | `cost`, `serving_cost`, `refill_cost` | the first is the sum of the others |
     | `uncached_cost` | what the period would have cost without caches |
-    | `requests`, `hit_ratio`, `rrh_hit_ratio`, `bbu_hit_ratio` | ratios of all requests; 0 if none |
+    | `requests`, `hit_ratio`, `rrh_hit_ratio`, `bbu_hit_ratio` | their number, and ratios of them; 0 if none |
     | `fronthaul_mb`, `backhaul_mb` | traffic, refills included |
     | `allocation` | `{"rrh": [R], "bbu": [B]}`, the MB that each cache occupies |
     | `held`, `content_ids` | the placement [R + B, F], and the content in each slot [F] |

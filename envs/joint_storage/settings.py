@@ -8,7 +8,7 @@ from edgecache.inputs.limits import MAX_CELLS
 
 
 class JointStorageSettings(DemandSettings):
-    """The defaults are those of the paper's Section VI."""
+    """The defaults are those of the paper's Section VI; change over time and refills are ours."""
 
     scenarios = DEMAND_SCENARIOS | {
         "large": {

@@ -15,7 +15,10 @@ _Cost = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class SocialSettings(Checked, TraceOptions):
-    """The defaults are those of the paper's Section VI, but for a deadline that binds."""
+    """The defaults are those of the paper's Section VI, but for a deadline that binds.
+
+    Change over time and refills are ours.
+    """
 
     scenarios: ClassVar = {
         "default": {},
