@@ -78,9 +78,8 @@ class _Page(Canvas):
         for source, share, at in zip(sources, shares, y, strict=True):
             self.text(_LEFT + 20, at, source.label)
             if served.any():
-                self.text(
-                    _LEFT + 194, at, "<1%" if 0 < share < 0.01 else f"{share:.0%}", ha="right"
-                )
+                percent = "<1%" if 0 < share < 0.01 else f"{share:.0%}"
+                self.text(_LEFT + 194, at, percent, ha="right")
 
     def network(self) -> None:
         sheet, inner, core_x = self.sheet, np.flatnonzero(self.inner), _LEFT + 44
@@ -148,9 +147,8 @@ class _Page(Canvas):
         self.text(_GRID_X, self.rows_top - 14, scene.captions.held, weight="bold")
         note = "a mark per copy" if scene.duration is None else "an arrow per D2D transfer"
         if self.merged or len(self.x) < scene.held.shape[1]:
-            note = "merged; paler for fewer copies" + ", grey if mixed" * bool(
-                min(sheet.source) < 0
-            )
+            mixed = ", grey if mixed" if sheet.source.min() < 0 else ""
+            note = f"merged; paler for fewer copies{mixed}"
         self.text(_GRID_X + self.grid_width, self.rows_top - 14, note, 11, color=FAINT, ha="right")
         caches = slice(None) if sheet.used is None else ~np.isnan(sheet.used)
         self.boxes(_GRID_X, top[caches], self.grid_width, self.bar, _EMPTY)

@@ -202,6 +202,14 @@ def test_degenerate_networks_are_drawn(env_id, settings):
         assert area(env.render(), colours.CORE) > 0
 
 
+def test_a_period_in_which_every_slot_is_empty_is_drawn(small):
+    env = make_env(JOINT, render_mode="rgb_array", **small(JOINT))
+    info = next(episode(env))[4]
+    info["content_ids"] = np.full_like(info["content_ids"], -1)
+    assert by_source(env.scene())["the core"] == info["requests"]
+    assert area(env.render()[236:, 376:900], colours.EDGE) == 0
+
+
 def test_the_colours_stay_apart_for_colour_blind_readers():
     # Machado, Oliveira and Fernandes (2009): protanopia, deuteranopia and tritanopia.
     deficiencies = [
