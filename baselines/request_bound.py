@@ -28,9 +28,9 @@ import numpy as np
 
 from edgecache.baselines.request_chains import BLOCK, LINK, Chains, choose, count_used, follow
 from edgecache.envs.caches.arrivals import Arrivals
-from edgecache.envs.caches.compiling import lean_kernel
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.caches.limits import MAX_BOUND_ENTRIES
+from edgecache.envs.kernels import lean_kernel
 from edgecache.inputs.limits import check_limit
 
 _ITERATIONS, _AVERAGED = 120, 50

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgecache.envs.caches.compiling import as_int, at, inline_kernel, lean_kernel
+from edgecache.envs.caches.hints import as_int, at
+from edgecache.envs.kernels import inline_kernel, lean_kernel
 
 BLOCK = 4
 """Consecutive requests that share a price; a power of two."""

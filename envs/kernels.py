@@ -21,6 +21,16 @@ def summing_kernel(function: Function) -> Function:
     return _compiled(function, fastmath={"reassoc", "nsz"}, error_model="numpy")
 
 
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that makes no array, and so is spared numba's slow counting of references."""
+    return _compiled(function, _nrt=False, error_model="numpy")
+
+
+def inline_kernel(function: Function) -> Function:
+    """A short `lean_kernel`, which becomes part of each kernel that calls it."""
+    return _compiled(function, _nrt=False, error_model="numpy", forceinline=True)
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))

@@ -21,14 +21,19 @@ def pcd(problem: CooperativeProblem) -> np.ndarray:
 def chc(problem: CooperativeProblem) -> np.ndarray:
     """PCD, then RCR's test for each uncached video in turn, on the same fixed popularity."""
     coverage, demand, held = problem.coverage, problem.demand, pcd(problem)
+    losses, offers = np.zeros((2, *held.shape))
+    changed, least = np.arange(held.shape[1]), 1e-12 * coverage.gains(demand, held).max()
     while True:
-        gains, missed = coverage.gains(demand, held), ~held.any(axis=0)
-        losses, offers = np.where(held, gains, np.inf), gains * missed
+        copies = held[:, changed]
+        gains = coverage.gains(demand[:, changed], copies)
+        losses[:, changed] = np.where(copies, gains, np.inf)
+        offers[:, changed] = gains * ~copies.any(axis=0)
         leads = offers.max(axis=1) - losses.min(axis=1)
         cache = leads.argmax()
-        if leads[cache] <= 1e-12 * gains.max():
+        if leads[cache] <= least:
             return held
-        held[cache, losses[cache].argmin()], held[cache, offers[cache].argmax()] = False, True
+        changed = np.array([losses[cache].argmin(), offers[cache].argmax()])
+        held[cache, changed] = False, True
 
 
 def mpc_ex(problem: CooperativeProblem) -> np.ndarray:

@@ -8,9 +8,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from edgecache.envs.caches.compiling import as_int, at, lean_kernel
+from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.limits import MAX_EPISODE_REQUESTS
 from edgecache.envs.demand.episode import Demand, Episode
+from edgecache.envs.kernels import lean_kernel
 from edgecache.inputs.limits import check_limit
 
 

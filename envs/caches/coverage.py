@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgecache.envs.budgets import Budgets
-from edgecache.envs.caches.compiling import as_int, at, inline_kernel, lean_kernel
-from edgecache.envs.kernels import kernel
+from edgecache.envs.caches.hints import as_int, at
+from edgecache.envs.kernels import inline_kernel, kernel, lean_kernel
 
 _MOST_PASSES = 100_000  # every pass gains something, so this only guards against rounding
 

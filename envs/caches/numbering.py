@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from edgecache.envs.caches.compiling import as_int, at, inline_kernel, lean_kernel, prefetch
+from edgecache.envs.caches.hints import as_int, at, prefetch
+from edgecache.envs.kernels import inline_kernel, lean_kernel
 
 _SLOT = np.dtype([("id", "u8"), ("number", "i8")], align=True)  # counted from 1; 0 is a free slot
 _AHEAD = 48  # ids whose slots are already on their way from memory

@@ -7,7 +7,8 @@ there, and eviction only reads on.
 
 import numpy as np
 
-from edgecache.envs.caches.compiling import as_int, at, lean_kernel, prefetch
+from edgecache.envs.caches.hints import as_int, at, prefetch
+from edgecache.envs.kernels import lean_kernel
 
 _FAR, _NEAR = 48, 16  # how many requests ahead a place, and then its entry, is called from memory
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edgecache.envs.caches.compiling import as_int, at, lean_kernel, prefetch
+from edgecache.envs.caches.hints import as_int, at, prefetch
 from edgecache.envs.caches.limits import MAX_STORE_ENTRIES
 from edgecache.envs.caches.recency_log import RecencyLog
 from edgecache.envs.caches.stores import BELADY, FIFO, LRU, RULES, Stores, admit, holds, touch
-from edgecache.envs.kernels import summing_kernel
+from edgecache.envs.kernels import lean_kernel, summing_kernel
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.limits import check_limit
 

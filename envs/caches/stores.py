@@ -1,16 +1,18 @@
 """Caches and their replacement rules, for use inside compiled simulators.
 
-LRU and FIFO keep a doubly linked ring. For the other rules a queue is an indexed binary heap
-ordered by (key, time of last ordering), and its root is evicted first. A rule is then a choice of
-keys: a count for LFU, the lap of the hand for SIEVE, the caller's for Belady's rule and priorities.
+LRU and FIFO keep a doubly linked ring, in which every content has size 1; `recency_log` has them
+for any sizes. For the other rules a queue is an indexed binary heap ordered by (key, time of last
+ordering), and its root is evicted first. A rule is then a choice of keys: a count for LFU, the lap
+of the hand for SIEVE, the caller's for Belady's rule and for priorities.
 """
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from edgecache.envs.caches.compiling import as_int, at, inline_kernel, lean_kernel
+from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.limits import MAX_STORE_ENTRIES
+from edgecache.envs.kernels import inline_kernel, lean_kernel
 from edgecache.inputs.limits import check_limit
 
 LRU, FIFO, LFU, RANDOM, SIEVE, S3_FIFO, BELADY, PRIORITY = range(8)
@@ -30,7 +32,7 @@ _ENTRY = np.dtype(
     ],
     align=True,
 )
-_LINK = np.dtype([("older", "u4"), ("newer", "u4"), ("size", "i8")], align=True)
+_LINK = np.dtype([("older", "u4"), ("newer", "u4")], align=True)
 _QUEUE = np.dtype(
     [(name, "i8") for name in ("length", "used", "limit", "clock", "draw", "evicted")]
 )
@@ -107,8 +109,10 @@ def bar(stores: Stores, cache: int) -> float:
 def touch(stores: Stores, cache: int, content: int, rule: int, key: float) -> None:
     """Record a hit, or a new key."""
     if rule == LRU:
-        _unlink(stores.rings[at(cache)], at(content + 1))
-        _link(stores.rings[at(cache)], at(content + 1))
+        ring, place = stores.rings[at(cache)], at(content + 1)
+        older, newer = ring[place].older, ring[place].newer
+        ring[older].newer, ring[newer].older = newer, older
+        _link(ring, place)
     elif rule == SIEVE or rule == S3_FIFO:  # noqa: SIM109
         entry = stores.entries[at(cache), at(content)]
         entry.hits = min(entry.hits + 1, 3)
@@ -128,24 +132,18 @@ def admit(stores: Stores, cache: int, content: int, size: int, rule: int, key: f
         return victim
     if rule > FIFO:
         return _admit_to_heap(stores, cache, content, size, rule, key)
-    if size > main.limit or main.limit == 0:
+    ring = stores.rings[at(cache)]
+    if main.used < main.limit:
+        main.used += 1
+    elif main.limit == 0:
         return victim
-    ring, used = stores.rings[at(cache)], main.used + size
-    while used > main.limit:
-        oldest = at(ring[0].newer)
-        _unlink(ring, oldest)
-        victim, used = as_int(oldest) - 1, used - ring[oldest].size
-        stores.cached[at(cache), at(victim)] = False
+    else:
+        victim = as_int(ring[0].newer) - 1
+        ring[0].newer = oldest = ring[at(victim + 1)].newer
+        ring[oldest].older, stores.cached[at(cache), at(victim)] = 0, False
     _link(ring, at(content + 1))
-    ring[at(content + 1)].size, main.used = size, used
     stores.cached[at(cache), at(content)] = True
     return victim
-
-
-@inline_kernel
-def _unlink(ring: np.ndarray, place: int) -> None:
-    older, newer = ring[place].older, ring[place].newer
-    ring[older].newer, ring[newer].older = newer, older
 
 
 @inline_kernel

@@ -66,15 +66,15 @@ class Network:
         return Coverage.of(self.origin_ms - self.delays_ms, self.slots, self.share_capacity)
 
     @cached_property
-    def sources(self) -> np.ndarray:
-        """[R, K] the caches that serve each cell, the nearest first, padded with -1.
+    def preference(self) -> np.ndarray:
+        """[R, R + 1] for each cell, higher for a nearer cache, and 0 for one that saves nothing.
 
-        Ties go to the cell's own RRH, then to the pool.
+        The low 16 bits are the cache's number plus 1. Ties go to the own RRH, then to the pool.
         """
-        savings = self.coverage.savings
-        tie = np.where(np.eye(*savings.shape), -np.inf, -np.arange(self.rrhs + 1))
-        order = np.lexsort((tie, -savings))[:, : (savings > 0).sum(axis=1).max()]
-        return np.ascontiguousarray(np.where(np.take_along_axis(savings, order, 1) > 0, order, -1))
+        savings, caches = self.coverage.savings, np.arange(self.rrhs + 1)
+        tie = np.where(np.eye(*savings.shape), np.inf, caches)
+        rank = np.argsort(np.lexsort((tie, savings)), axis=1)
+        return np.ascontiguousarray(((rank << 16) + caches + 1) * (savings > 0))
 
     def arranged(self, architecture: str) -> Self:
         """One of the paper's four architectures, with this network's total capacity."""

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from edgecache.envs.caches.compiling import as_int, at, inline_kernel, lean_kernel
 from edgecache.envs.caches.coverage import copy_gains
+from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.stores import PRIORITY, Stores, admit, bar, holds, touch
 from edgecache.envs.cooperative.problem import Network
-from edgecache.envs.kernels import kernel
+from edgecache.envs.kernels import inline_kernel, kernel, lean_kernel
 
 FROZEN, PLANNED = -1, -2
 """In place of a replacement rule: nothing changes, or each request brings its own priorities."""
@@ -51,11 +51,11 @@ def serve_requests(
         pairs = np.ascontiguousarray(placed, dtype=np.int64)
         _place(stores, savings, rule == PRIORITY, pairs, estimate, *scratch)
     if rule == PRIORITY:
-        _serve_by_rcr(stores, savings, network.sources, *requests, estimate, *scratch, served)
+        _serve_by_rcr(stores, savings, network.preference, *requests, estimate, *scratch, served)
     elif rule == PLANNED:
-        _serve_by_plan(stores, network.sources, *requests, plan, served[0])
+        _serve_by_plan(stores, network.preference, *requests, plan, served[0])
     else:
-        _serve_by_rule(stores, network.sources, rule, *requests, served[0])
+        _serve_by_rule(stores, network.preference, rule, *requests, served[0])
     return served[0], served[1]
 
 
@@ -153,51 +153,55 @@ def _refill(
 
 
 @inline_kernel
-def _nearest(stores: Stores, order: np.ndarray, cell: int, content: int) -> int:
-    """The first cache in the cell's `order` that has the content, or -1. It never branches."""
-    source = -1
-    for rank in range(order.shape[1] - 1, -1, -1):
-        cache = order[at(cell), at(rank)]
-        source += (cache - source) * (holds(stores, max(cache, 0), content) & (cache >= 0))
-    return source
+def _nearest(stores: Stores, preference: np.ndarray, cell: int, content: int) -> int:
+    """The cache that serves the request, or -1. It has no branch to mispredict."""
+    best = 0
+    for cache in range(preference.shape[1]):
+        best = max(best, preference[at(cell), cache] & -as_int(holds(stores, cache, content)))
+    return (best & 0xFFFF) - 1
 
 
 @lean_kernel
 def _serve_by_rule(
     stores: Stores,
-    order: np.ndarray,
+    preference: np.ndarray,
     rule: int,
     cells: np.ndarray,
     contents: np.ndarray,
     sources: np.ndarray,
 ) -> None:
-    pool, one = len(order), as_int(1)
+    pool, one = len(preference), as_int(1)
     for i in range(len(cells)):
         cell, content = as_int(cells[i]), as_int(contents[i])
-        sources[i] = source = _nearest(stores, order, cell, content)
+        at_hand = holds(stores, cell, content)
+        if rule != FROZEN and at_hand and preference[at(cell), at(cell)]:
+            source = cell
+        else:
+            source = _nearest(stores, preference, cell, content)
+        sources[i] = source
         if rule == FROZEN:
             continue
         if source >= 0:
             touch(stores, source, content, rule, 0.0)
         elif not holds(stores, pool, content):
             admit(stores, pool, content, one, rule, 0.0)
-        if not holds(stores, cell, content):
+        if not at_hand:
             admit(stores, cell, content, one, rule, 0.0)
 
 
 @lean_kernel
 def _serve_by_plan(
     stores: Stores,
-    order: np.ndarray,
+    preference: np.ndarray,
     cells: np.ndarray,
     contents: np.ndarray,
     plan: np.ndarray,
     sources: np.ndarray,
 ) -> None:
-    pool, one, keyed = len(order), as_int(1), as_int(PRIORITY)
+    pool, one, keyed = len(preference), as_int(1), as_int(PRIORITY)
     for i in range(len(cells)):
         cell, content = as_int(cells[i]), as_int(contents[i])
-        sources[i] = source = _nearest(stores, order, cell, content)
+        sources[i] = source = _nearest(stores, preference, cell, content)
         for cache in range(pool + 1):
             if plan[i, cache] < 0:
                 continue
@@ -227,7 +231,7 @@ def _place(
 def _serve_by_rcr(
     stores: Stores,
     savings: np.ndarray,
-    order: np.ndarray,
+    preference: np.ndarray,
     cells: np.ndarray,
     contents: np.ndarray,
     estimate: np.ndarray,
@@ -238,7 +242,7 @@ def _serve_by_rcr(
     caches, keyed = len(held), as_int(PRIORITY)
     for i in range(len(cells)):
         cell, content = as_int(cells[i]), as_int(contents[i])
-        served[0, i] = source = _nearest(stores, order, cell, content)
+        served[0, i] = source = _nearest(stores, preference, cell, content)
         estimate[at(content), at(cell)] += 1
         if source >= 0:  # only the copy that serves it gains, by its lead over the next best
             second = 0.0

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from edgecache.envs.caches.compiling import at, lean_kernel
-from edgecache.envs.kernels import kernel
+from edgecache.envs.caches.hints import at
+from edgecache.envs.kernels import kernel, lean_kernel
 from edgecache.envs.ndn.network import Network
 from edgecache.envs.ndn.simulator import AGGREGATED, FROM_CORE, FROM_NEIGHBOUR, FROM_STORE
 
@@ -43,6 +43,8 @@ def account(
     ends = served.sum(axis=(0, 2)).tolist()
     hits, count = ends[FROM_STORE] + ends[FROM_NEIGHBOUR], max(sum(ends), 1)
     cost = float(went.sum(axis=0) @ np.arange(faces.shape[1]))
+    own = int(served[:, FROM_STORE, 0].sum())
+    pooled = int(served[np.arange(len(depth)), FROM_STORE, depth - 1] @ (depth > 1))
     return {
         "cost": cost,
         "serving_cost": cost,
@@ -53,6 +55,9 @@ def account(
         "delay_ms": 1000 * wait_s / count,
         "cache_hits": float(hits),
         "hit_ratio": hits / count,
+        "user_hit_ratio": own / count,
+        "fap_hit_ratio": (ends[FROM_STORE] - own - pooled) / count,
+        "pool_hit_ratio": pooled / count,
         "d2d_hit_ratio": ends[FROM_NEIGHBOUR] / count,
         "aggregated_ratio": ends[AGGREGATED] / count,
         "fronthaul_packets": 2 * by_depth[2],

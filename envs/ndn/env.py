@@ -60,10 +60,11 @@ class NDNFogEnv(RequestEnv):
     | `uncached_cost` | the hops without stores, D2D or aggregation |
     | `requests`, `hops`, `delay_ms` | their number, and the means over them; 0 without requests |
     | `cache_hits`, `hit_ratio` | the requests that a store answered, D2D included |
-    | `d2d_hit_ratio`, `aggregated_ratio` | those that a neighbour answered, and that waited in a PIT |
+    | `user_hit_ratio`, `d2d_hit_ratio`, `fap_hit_ratio`, `pool_hit_ratio` | the parts of `hit_ratio`: the user's own store, a neighbour's, any between user and pool, and a pool's |
+    | `aggregated_ratio` | the requests that waited in a PIT |
     | `fronthaul_packets`, `backhaul_packets` | Interests and Data on the links below and above a pool |
     | `tunnel_bytes` | IP headers on the `tunnelled_links` |
-    | `served` | [R, 4, deepest + 1] each user's requests by hops, and by who answered: the core (or whoever, without NDN), a store, a neighbour, a PIT |
+    | `served` | [R, 4, deepest + 1] each user's requests by hops, and by what answered: the core, a store, a neighbour, a PIT. Those that bypass the stores count under the core |
     | `demand`, `content_ids` | the period's requests [R, F], and the content in each slot [F] |
 
     ## Start and end
@@ -83,7 +84,10 @@ class NDNFogEnv(RequestEnv):
         Metric("hit_ratio", "Hits", weight="requests"),
         Metric("fronthaul_packets", "Fronthaul packets"),
         Metric("cache_hits", "Cache hits", in_table=False),
+        Metric("user_hit_ratio", "Own store hits", weight="requests", in_table=False),
         Metric("d2d_hit_ratio", "D2D hits", weight="requests", in_table=False),
+        Metric("fap_hit_ratio", "F-AP hits", weight="requests", in_table=False),
+        Metric("pool_hit_ratio", "Pool hits", weight="requests", in_table=False),
         Metric("aggregated_ratio", "Aggregated", weight="requests", in_table=False),
         Metric("delay_ms", "Delay ms", weight="requests", in_table=False),
         Metric("backhaul_packets", "Backhaul packets", in_table=False),

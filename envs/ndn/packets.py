@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from edgecache.envs.caches.compiling import at, inline_kernel
+from edgecache.envs.caches.hints import at
+from edgecache.envs.kernels import inline_kernel
 
 PACKET = np.dtype([("time", "f8"), ("label", "i8")], align=True)
 """The label packs the request, the node and the hops; a tree has under 2**16 nodes."""

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgecache.envs.caches.compiling import as_int, at, inline_kernel, lean_kernel
+from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.stores import PRIORITY, Stores, admit, holds, touch
+from edgecache.envs.kernels import inline_kernel, lean_kernel
 from edgecache.envs.ndn.network import Network
 from edgecache.envs.ndn.packets import PACKET, pop, push
 
