@@ -46,8 +46,9 @@ def save_plot(comparison: Comparison, path: str | Path, chart: str = "summary") 
 @contextmanager
 def plain_text() -> Iterator[None]:
     """Draw and save within this, so that no name is read as mathtext or handed to LaTeX."""
-    off = ("text.parse_math", "text.usetex", "axes.formatter.use_mathtext")
-    with matplotlib.rc_context(dict.fromkeys(off, False)):
+    with matplotlib.rc_context(
+        {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
+    ):
         yield
 
 

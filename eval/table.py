@@ -53,7 +53,11 @@ def as_rows(comparison: Comparison) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
     for name in comparison.ranked():
         result = comparison.policies[name]
-        row = {"policy": name, "kind": result.kind, "runs": len(result.runs) or None}
+        row: dict[str, Any] = {
+            "policy": name,
+            "kind": result.kind,
+            "runs": len(result.runs) or None,
+        }
         row |= {"mean_cost": result.mean_cost, "reference": comparison.reference}
         row |= _flat("difference", *comparison.difference(name))
         row |= {"gap": comparison.gap(name), "decision_ms": result.decision_ms}
