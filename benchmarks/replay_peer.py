@@ -1,14 +1,13 @@
-"""Set `replay`'s misses and speed beside libCacheSim's, and LRU beside Che's approximation.
+"""Set `replay`'s misses beside libCacheSim's, and LRU beside Che's approximation.
 
     python benchmarks/replay_peer.py [--requests N]
 
 The trace is Zipf 0.9 over a tenth as many objects, and the cache holds a tenth of their volume.
-libCacheSim's time includes reading its binary file; ours starts from arrays.
+request_speed.py measures the speed.
 """
 
 import argparse
 import tempfile
-import time
 from pathlib import Path
 
 import libcachesim
@@ -16,49 +15,57 @@ import numpy as np
 from scipy.optimize import brentq
 
 from edgecache.envs.caches.replay import POLICIES, replay
+from edgecache.envs.caches.replay_files import replay_files
 
 THEIR_NAMES = {"random": "Random", "sieve": "Sieve", "s3-fifo": "S3FIFO", "belady": "Belady"}
 
 
-def write_trace(path: Path, objects: np.ndarray, sizes: np.ndarray) -> None:
-    order = np.argsort(objects, kind="stable")
-    records = np.zeros(
-        len(objects), [("t", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")]
-    )
-    records["id"], records["size"], records["next"] = objects + 1, sizes, -1
-    records["next"][order[:-1]] = np.where(np.diff(objects[order]) == 0, order[1:] + 1, -1)
+def zipf_requests(
+    rng: np.random.Generator, count: int, objects: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Independent requests, and each object's chance."""
+    zipf = np.arange(1, objects + 1) ** -0.9
+    zipf /= zipf.sum()
+    return rng.permutation(np.repeat(np.arange(objects), rng.multinomial(count, zipf))), zipf
+
+
+def write_trace(path: Path, objects: np.ndarray, ids: np.ndarray, sizes: np.ndarray) -> None:
+    """An oracleGeneral file with a hundred requests a second. `objects` number the `ids`."""
+    count = len(objects)
+    records = np.zeros(count, [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
+    records["time"], records["id"], records["size"] = np.arange(count) // 100, ids, sizes
+    grouped, order = np.divmod(np.sort(objects * np.int64(count) + np.arange(count)), count)
+    records["next"][order] = np.append(np.where(np.diff(grouped) == 0, order[1:] + 1, -1), -1)
     records.tofile(path)
+
+
+def peer_misses(
+    path: Path, count: int, policy: str, capacity: int, in_bytes: bool, hashpower: int
+) -> int:
+    """libCacheSim's misses on a file of `count` requests; its table starts at 2**`hashpower`."""
+    options = libcachesim.ReaderInitParam(ignore_obj_size=not in_bytes)
+    reader = libcachesim.TraceReader(str(path), libcachesim.TraceType.ORACLE_GENERAL_TRACE, options)
+    peer = getattr(libcachesim, THEIR_NAMES.get(policy, policy.upper()))
+    return round(count * peer(capacity, hashpower=hashpower).process_trace(reader)[0])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("--requests", type=int, default=1_000_000)
     count, rng = parser.parse_args().requests, np.random.default_rng(0)
-    zipf = np.arange(1, count // 10 + 1) ** -0.9
-    zipf /= zipf.sum()
-    objects = rng.choice(len(zipf), count, p=zipf)
-    replay(objects[:1], "lru", 1)  # compiles
+    objects, zipf = zipf_requests(rng, count, count // 10)
 
-    print("| Sizes | Policy | Misses | libCacheSim | Million requests/s | libCacheSim |")
-    print("| --- " * 6 + "|")
+    print("| Sizes | Policy | Misses | libCacheSim |")
+    print("| --- " * 4 + "|")
     for label, largest in (("equal", 1), ("unequal", 10_000)):
         catalogue = rng.integers(1, largest + 1, len(zipf))
         sizes, capacity = catalogue[objects], int(catalogue.sum() // 10)
         with tempfile.TemporaryDirectory() as folder:
-            write_trace(path := Path(folder) / "trace.bin", objects, sizes)
+            write_trace(path := Path(folder) / "trace.bin", objects, objects + 1, sizes)
             for policy in POLICIES:
-                start = time.perf_counter()
-                misses = (~replay(objects, policy, capacity, sizes)).sum()
-                ours = time.perf_counter() - start
-                kind = libcachesim.TraceType.ORACLE_GENERAL_TRACE
-                peer = getattr(libcachesim, THEIR_NAMES.get(policy, policy.upper()))
-                cache, start = peer(capacity, hashpower=16), time.perf_counter()
-                ratio, _ = cache.process_trace(libcachesim.TraceReader(str(path), kind))
-                theirs = time.perf_counter() - start
-                print(
-                    f"| {label} | `{policy}` | {misses:,} | {round(ratio * count):,} "
-                    f"| {count / ours / 1e6:.1f} | {count / theirs / 1e6:.1f} |"
-                )
+                misses = replay_files(path, policy, capacity, in_bytes=True).misses
+                theirs = peer_misses(path, count, policy, capacity, True, 16)
+                print(f"| {label} | `{policy}` | {misses:,} | {theirs:,} |")
 
     slots = len(zipf) // 10
     characteristic = brentq(lambda t: -np.expm1(-zipf * t).sum() - slots, 1, 1e3 * count)

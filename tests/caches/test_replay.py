@@ -99,7 +99,10 @@ def test_equals_the_plain_version(policy):
     for seed in range(24):
         rng, (objects, _) = np.random.default_rng(seed), zipf(500, 60, seed=seed)
         largest = [1, 6][seed % 2]
-        sizes, capacity = rng.integers(1, largest + 1, 500), int(rng.integers(1, 25 * largest))
+        sizes, capacity = (
+            rng.integers(seed % 4 < 3, largest + 1, 500),
+            int(rng.integers(1, 25 * largest)),
+        )
         expected = reference(objects.tolist(), sizes.tolist(), policy, capacity)
         assert replay(objects, policy, capacity, sizes).tolist() == expected, seed
 

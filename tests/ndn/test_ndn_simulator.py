@@ -6,6 +6,7 @@ import pytest
 
 from edgecache.envs.caches.stores import FIFO, LRU, PRIORITY, RULES
 from edgecache.envs.ndn import simulator as sim
+from edgecache.envs.ndn.accounting import account
 from edgecache.envs.ndn.network import open_network
 from edgecache.envs.ndn.settings import NDNSettings
 
@@ -91,47 +92,92 @@ def test_rate_hop_weighs_rates_by_equation_5_and_by_hops():
     assert simulator.tables.rates[1] == pytest.approx(np.array([3 * 0.75**2, 4 * 0.75**2, 1]) / 4)
 
 
-def plain(network, requests, transfer, keys):
-    """Dictionaries for tables, and faces in the PIT. LRU everywhere, or priorities from `keys`."""
+class PlainStores:
+    """Each store is a dictionary of priorities, in which the oldest comes first."""
+
+    def __init__(self, network, strategy, rule, keys):
+        self.slots, self.strategy, self.rule, self.keys = network.tree.slots, strategy, rule, keys
+        self.held, self.rates, self.travelled, self.updates = defaultdict(dict), Counter(), {}, 0
+
+    def renew(self, node, f, key):
+        if self.rule != FIFO:
+            del self.held[node][f]
+            self.held[node][f] = key
+
+    def sent(self, i, f):
+        for node in range(len(self.slots) if self.strategy == sim.PLANNED else 0):
+            if f in self.held[node] and self.keys[i, node] >= 0:
+                self.renew(node, f, self.keys[i, node])
+
+    def wait_until(self, now):
+        """Rate-hop's Eq. 5, with equal weights and a τ of 2."""
+        while self.strategy == sim.RATE_HOP and now >= 2 * (self.updates + 1):
+            self.updates += 1
+            for table in (self.rates, *self.held.values()):
+                for name in table:
+                    table[name] /= 2
+
+    def asked(self, node, f):
+        self.rates[node, f] += 0.5
+        if f in self.held[node]:
+            by_rate = self.rates[node, f] * self.travelled[node, f]
+            self.renew(node, f, by_rate if self.strategy == sim.RATE_HOP else self.held[node][f])
+
+    def offer(self, node, i, f, hops):
+        store, self.travelled[node, f] = self.held[node], hops
+        key = {
+            sim.RATE_HOP: self.rates[node, f] * hops,
+            sim.EVERYWHERE: 1,
+            sim.ONE_DOWN: hops == 1,
+        }.get(self.strategy, self.keys[f if self.strategy == sim.SCORES else i, node])
+        if (key <= 0 and self.strategy != sim.RATE_HOP) or not self.slots[node]:
+            return
+        if len(store) == self.slots[node]:
+            victim = min(store, key=store.get)
+            if self.rule == PRIORITY and key <= store[victim]:
+                return
+            del store[victim]
+        store[f] = key if self.rule == PRIORITY else 0
+
+
+def plain(network, requests, transfer, stores):
+    """Dictionaries for tables, faces in the PIT, and every packet through one queue."""
     tree, link = network.tree, network.link_s
-    stores, pit, hops, waits = defaultdict(list), {}, Counter(), {}
-    packets = [
-        (time, i, "interest", tree.users[user], None) for i, (time, user, _) in enumerate(requests)
-    ]
+    pit, hops, waits, ends = {}, Counter(), {}, {}
+    packets = [(time, i, 0, tree.users[user], None) for i, (time, user, _) in enumerate(requests)]
     while packets:
-        now, i, kind, node, face = heapq.heappop(packets)
-        f, store, answer = requests[i][2], stores[node], [(i, face)]
-        if kind == "data":
-            answer, rank = pit.pop((node, f)), (lambda g: 1 if keys is None else keys[g, node])  # noqa: B023
-            if len(store) == tree.slots[node] > 0 and (
-                keys is None or rank(f) > min(map(rank, store))
-            ):
-                store.remove(min(store, key=rank))
-            store += [f] * int(len(store) < tree.slots[node] and rank(f) > 0)
+        now, i, come, node, face = heapq.heappop(packets)  # an Interest's Data has come 0 hops
+        f, answer = requests[i][2], [(i, face)]
+        stores.wait_until(now)
+        if come:
+            answer = pit.pop((node, f))
+            stores.offer(node, i, f, come)
         else:
+            if face is None:
+                stores.sent(i, f)
             is_user = face is not None and face in tree.users
             peers = np.flatnonzero(network.neighbours[requests[i][1]]) if is_user else []
-            source = next((n for n in [node, *peers] if f in stores[n]), None)
+            source = next((n for n in [node, *peers] if f in stores.held[n]), None)
+            stores.asked(node if source is None else source, f)
             if source is None:
                 pit.setdefault((node, f), []).append((i, face))
-                if len(pit[node, f]) == 1:
+                ends[i] = CORE if len(pit[node, f]) == 1 else AGGREGATED
+                if ends[i] == CORE:
                     hops[i] += 1
-                    up = (now + link[node], i, "interest", tree.parent[node], node)
-                    back = (now + 2 * link[node] + transfer, i, "data", node, None)
+                    up = (now + link[node], i, 0, tree.parent[node], node)
+                    back = (now + 2 * link[node] + transfer, i, 1, node, None)
                     heapq.heappush(packets, up if tree.parent[node] >= 0 else back)
                 continue
-            stores[source].remove(f)
-            stores[source].append(f)
+            ends[i] = STORE if source == node else NEIGHBOUR
             if source != node:
-                heapq.heappush(packets, (now + 2 * link[source] + transfer, i, "data", face, None))
+                heapq.heappush(packets, (now + 2 * link[source] + transfer, i, 1, face, None))
                 continue
         for j, below in answer:
             if below is None:
                 waits[j] = now - requests[j][0]
             else:
-                heapq.heappush(packets, (now + link[below] + transfer, j, "data", below, None))
-    order = range(len(requests))
-    return [hops[i] for i in order], [waits[i] for i in order], stores
+                heapq.heappush(packets, (now + link[below] + transfer, j, come + 1, below, None))
+    return [(hops[i], ends[i], waits[i]) for i in range(len(requests))]
 
 
 def random_case(seed):
@@ -148,21 +194,52 @@ def random_case(seed):
     return rng, network, requests
 
 
-def test_equals_the_plain_simulator():
+@pytest.mark.parametrize(
+    ("strategy", "rule"),
+    [
+        *((strategy, PRIORITY) for strategy in (sim.SCORES, sim.PLANNED, sim.RATE_HOP)),
+        *((strategy, LRU) for strategy in (sim.EVERYWHERE, sim.ONE_DOWN, sim.BY_CHANCE)),
+        (sim.EVERYWHERE, FIFO),
+    ],
+)
+def test_equals_the_plain_simulator(strategy, rule):
     ends = set()
-    for seed in range(30):
-        rng, network, requests = random_case(seed)
-        nodes = len(network.tree.parent)
-        keys = np.maximum(rng.uniform(-0.3, 1, (8, nodes)), 0) if seed % 2 else None
-        strategy = (sim.SCORES, PRIORITY) if seed % 2 else (sim.EVERYWHERE, LRU)
-        simulator = sim.Simulator(network, 8, *strategy)
-        done = simulator.deliver(*requests, np.full(200, 0.05), keys)
-        hops, waits, stores = plain(network, list(zip(*requests, strict=True)), 0.05, keys)
-        assert done["hops"].tolist() == hops
-        assert done["wait_s"] == pytest.approx(waits)
-        assert stores_of(simulator, 8) == [set(stores[node]) for node in range(nodes)]
+    for seed in range(16):
+        rng, network, (times, *others) = random_case(seed)
+        requests, nodes = (times.round(1) if seed % 2 else times, *others), len(network.tree.parent)
+        keys = rng.integers(-(strategy == sim.PLANNED), 4, (200, nodes))
+        simulator = sim.Simulator(network, 8, strategy, rule)
+        given = keys[:8] if strategy == sim.SCORES else keys
+        done = simulator.deliver(*requests, np.full(200, 0.05), given)
+        stores = PlainStores(network, strategy, rule, keys)
+        expected = plain(network, list(zip(*requests, strict=True)), 0.05, stores)
+        assert done[["hops", "end", "wait_s"]].tolist() == expected
+        assert stores_of(simulator, 8) == [set(stores.held[node]) for node in range(nodes)]
         ends |= set(done["end"].tolist())
     assert len(ends) == 4
+
+
+def test_accounting_equals_walking_each_request_up_the_tree():
+    for seed in range(16):
+        _, network, requests = random_case(seed)
+        tree, cells = network.tree, requests[1].astype(np.int32)
+        simulator = sim.Simulator(network, 8, sim.EVERYWHERE, LRU)
+        done = simulator.deliver(*requests, np.full(200, 0.05))
+        info, packets, hits = account(network, cells, done), Counter(), Counter()
+        served = np.zeros_like(info["served"])
+        for cell, hops, end in zip(cells, done["hops"], done["end"], strict=True):
+            served[cell, end, hops] += 1
+            node = tree.users[cell]
+            for _ in range(hops):
+                packets[tree.depth[node]] += 2
+                node = tree.parent[node]
+            tier = "user" if hops == 0 else "pool" if tree.parent[node] < 0 else "fap"
+            hits[{STORE: tier, NEIGHBOUR: "d2d"}.get(end)] += 1
+        assert (info["served"] == served).all() and info["cost"] == done["hops"].sum()
+        assert (info["backhaul_packets"], info["fronthaul_packets"]) == (packets[1], packets[2])
+        assert info["delay_ms"] == pytest.approx(1000 * done["wait_s"].mean())
+        for tier in ("user", "d2d", "fap", "pool"):
+            assert info[f"{tier}_hit_ratio"] == hits[tier] / 200
 
 
 def test_every_interest_is_answered_once_the_pit_drains_and_no_store_overflows():
