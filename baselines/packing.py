@@ -26,7 +26,7 @@ def greedy_prefix(
             behind += (not better) & (item != pivot)
             weight += weights[item] * better
         if weight + weights[pivot] > room:
-            items, before, count, stop = before, items, ahead, np.int64(pivot)
+            items, before, count, stop = before, items, ahead, int(pivot)
         else:
             for i in range(ahead):
                 taken[before[i]] = True

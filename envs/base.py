@@ -13,8 +13,8 @@ import gymnasium as gym
 import numpy as np
 
 from edgecache.envs.demand import Demand
-from edgecache.envs.scene import Scene, amount
-from edgecache.envs.viewer import Viewer
+from edgecache.envs.pictures.scene import Scene, amount
+from edgecache.envs.pictures.viewer import Viewer
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.settings import Checked
 
@@ -114,14 +114,14 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         elif self.render_mode is None:
             gym.logger.warn('render() needs a mode: gymnasium.make(id, render_mode="rgb_array")')
         else:
-            from edgecache.envs.canvas import pixels
+            from edgecache.envs.pictures.canvas import pixels
 
             return pixels(self.figure())
         return None
 
     def figure(self, title: str | None = None) -> "Figure":
         """The last step as a matplotlib figure, in any render mode."""
-        from edgecache.envs.drawing import draw
+        from edgecache.envs.pictures.drawing import draw
 
         return draw(self.scene(), self._costs(), title)
 

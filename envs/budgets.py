@@ -108,7 +108,8 @@ def _edge(bits: np.ndarray, sizes: np.ndarray, room: float) -> tuple[np.int32, n
     for k in range(count):
         if volume[k] > room:
             # The next bin is taken along, since it mostly has a copy that fills the gap.
-            return np.int32(max(most - (k + 2 << shift), 0)), np.int32(most - (k << shift)), room
+            low = most - (k + 2 << shift)
+            return np.int32(low if low > 0 else 0), np.int32(most - (k << shift)), room
         room -= volume[k]
     return np.int32(0), np.int32(0), room
 
@@ -124,7 +125,12 @@ def _extremes(values: np.ndarray) -> tuple[np.int32, np.int32]:
 
 @kernel
 def _mark(
-    bits: np.ndarray, sizes: np.ndarray, low: int, high: int, largest: float, marks: np.ndarray
+    bits: np.ndarray,
+    sizes: np.ndarray,
+    low: np.int32,
+    high: np.int32,
+    largest: float,
+    marks: np.ndarray,
 ) -> None:
     """The copies with `low` < score <= `high` and a size up to `largest`. Size 0 is no content."""
     fits = (sizes > 0) & (sizes <= largest)
@@ -136,7 +142,7 @@ def _mark(
 
 @kernel
 def _sorted_keys(
-    bits: np.ndarray, sizes: np.ndarray, low: int, high: int, largest: float
+    bits: np.ndarray, sizes: np.ndarray, low: np.int32, high: np.int32, largest: float
 ) -> np.ndarray:
     """What `_mark` marks, best first: the score in a key's high half, the index in its low."""
     words, flat = np.zeros(bits.size // 8 + 1, dtype=np.uint64), bits.ravel()

@@ -3,7 +3,6 @@
 import base64
 import io
 import json
-import warnings
 from typing import Any, NamedTuple
 
 import jinja2
@@ -15,6 +14,7 @@ from edgecache.eval.csv_file import as_csv
 from edgecache.eval.plot import CHARTS, COLOURS, plain_text
 from edgecache.eval.rerun import changed_settings, left_out, rerun_command
 from edgecache.eval.table import all_metrics, each_run, heading, tables
+from edgecache.inputs.figures import any_script
 from edgecache.inputs.printable import printable
 
 _CAPTIONS = {
@@ -85,8 +85,7 @@ def _charts(comparison: Comparison) -> list[_Chart]:
 
 def _svg(figure: Figure) -> str:
     text = io.StringIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with any_script():
         figure.savefig(text, format="svg", metadata={"Date": None})
     return text.getvalue()
 

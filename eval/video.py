@@ -48,7 +48,7 @@ def record_video(
     check_video(path)
     if not policies:
         raise InputError("there is no policy to record")
-    from edgecache.envs.canvas import WIDTH
+    from edgecache.envs.pictures.canvas import WIDTH
     from edgecache.eval.rollout import play
 
     env, across = env.unwrapped, math.ceil(math.sqrt(len(policies)))
@@ -83,7 +83,7 @@ class _Camera:
         return self._policy(observation)
 
     def shoot(self) -> bytes:
-        from edgecache.envs.canvas import as_png
+        from edgecache.envs.pictures.canvas import as_png
 
         return as_png(self._env.figure(self._title), self._scale)
 
@@ -102,7 +102,7 @@ def _frames(films: list[list[bytes]], across: int) -> Iterator["Image"]:
 
 
 def _gif(frames: Iterator["Image"], fps: float) -> bytes:
-    from edgecache.envs.canvas import in_few_colours
+    from edgecache.envs.pictures.canvas import in_few_colours
 
     first, *rest = map(in_few_colours, frames)
     data, pauses = io.BytesIO(), [1000 / fps] * len(rest) + [4000 / fps]

@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,10 +24,16 @@ def figure_format(path: str | Path) -> str:
     return suffix
 
 
+@contextmanager
+def any_script() -> Iterator[None]:
+    """While drawing: a name in a script that the font lacks becomes boxes, which says enough."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
 def save_figure(figure: "Figure", path: str | Path) -> None:
     data = io.BytesIO()
-    with warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, which says enough.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with any_script():
         figure.savefig(data, format=figure_format(path))
     write_bytes(path, data.getvalue())

@@ -25,9 +25,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from edgecache import InputError
 from edgecache.baselines import make_policy
 from edgecache.envs import scene as colours
-from edgecache.envs.canvas import pixels
+from edgecache.envs.pictures.canvas import pixels
+from edgecache.envs.pictures.sheet import MAX_COLUMNS, MAX_ROWS, condense
 from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
-from edgecache.envs.sheet import MAX_COLUMNS, MAX_ROWS, condense
 from edgecache.eval import video
 from edgecache.eval.video import check_video, record_video
 from edgecache.train import supervisor

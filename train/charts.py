@@ -16,7 +16,7 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 from edgecache.envs.base import CachingEnv
-from edgecache.envs.canvas import HEIGHT, WIDTH, as_png
+from edgecache.envs.pictures.canvas import HEIGHT, WIDTH, as_png
 from edgecache.eval.comparison import Comparison, PolicyResult, gap
 from edgecache.inputs.storage import write_bytes
 

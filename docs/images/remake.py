@@ -6,7 +6,7 @@ from typing import Any
 from PIL import Image
 
 from edgecache.baselines import make_policy
-from edgecache.envs.canvas import in_few_colours, pixels
+from edgecache.envs.pictures.canvas import in_few_colours, pixels
 from edgecache.envs.registry import make_env
 
 

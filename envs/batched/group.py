@@ -38,12 +38,12 @@ class Group:
                 (seen, info), reward, terminated, truncated = env.reset(), 0.0, False, False
             else:
                 seen, reward, terminated, truncated, info = env.step(action)
-            result = {"reward": reward, "terminated": terminated, "truncated": truncated}
+            result: dict[str, Any] = {"terminated": terminated, "truncated": truncated}
             if at_once and (terminated or truncated):
                 result |= {"final_observation": seen, "final_info": info}
                 seen, info = env.reset()
-            result["observation"], result["info"], self._seen[row] = seen, info, seen
-            results.append(result)
+            self._seen[row] = seen
+            results.append(result | {"observation": seen, "reward": reward, "info": info})
         return stack(results, list(self.envs), self._allocate)
 
     def call(self, rows: list[int], name: str, arguments: Any) -> dict[int, Any]:

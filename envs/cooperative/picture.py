@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
-from edgecache.envs.scene import (
+from edgecache.envs.pictures.scene import (
     CORE,
     EDGE,
     PEER,

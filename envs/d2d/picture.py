@@ -6,7 +6,7 @@ import numpy as np
 
 from edgecache.envs.d2d.env import D2DCachingEnv
 from edgecache.envs.d2d.problem import BS, D2D
-from edgecache.envs.scene import (
+from edgecache.envs.pictures.scene import (
     CORE,
     EDGE,
     PEER,

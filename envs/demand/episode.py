@@ -69,8 +69,10 @@ class Demand(Protocol):
     """A source of episodes."""
 
     cells: int
-    fingerprint: str
-    """Identifies the data behind the episodes; empty if the settings say everything."""
+
+    @property
+    def fingerprint(self) -> str:
+        """Identifies the data behind the episodes; empty if the settings say everything."""
 
     def episode(self, seed: int) -> Episode: ...
 

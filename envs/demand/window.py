@@ -135,10 +135,10 @@ def gather(values: np.ndarray, slots: np.ndarray, scale: float) -> np.ndarray:
             taken[cell, slot] = values[cell, slot] * factor
     moved = np.flatnonzero(slots != np.arange(len(slots)))
     for cell in range(len(values)):
-        for slot in moved:
-            content = slots[slot]
+        for place in moved:
+            content = slots[place]
             value = values[cell, np.uint64(content)] * factor if content >= 0 else np.float32(0)
-            taken[cell, np.uint64(slot)] = value
+            taken[cell, np.uint64(place)] = value
     return taken
 
 

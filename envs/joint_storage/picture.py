@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from edgecache.envs.joint_storage.base import TwoTierEnv
-from edgecache.envs.scene import (
+from edgecache.envs.pictures.scene import (
     CORE,
     EDGE,
     POOL,

@@ -7,7 +7,7 @@ import numpy as np
 from edgecache.envs.ndn.env import NDNFogEnv
 from edgecache.envs.ndn.problem import Tree
 from edgecache.envs.ndn.simulator import AGGREGATED, FROM_CORE, FROM_NEIGHBOUR
-from edgecache.envs.scene import (
+from edgecache.envs.pictures.scene import (
     CORE,
     EDGE,
     MIDDLE,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from edgecache.envs.scene import (
+from edgecache.envs.pictures.scene import (
     CORE,
     EDGE,
     MIDDLE,
@@ -16,7 +16,7 @@ from edgecache.envs.scene import (
     Tier,
     links_to,
 )
-from edgecache.envs.sheet import MAX_COLUMNS
+from edgecache.envs.pictures.sheet import MAX_COLUMNS
 from edgecache.envs.social.env import SocialDiffusionEnv
 from edgecache.envs.social.episode import Meetings
 

@@ -1,7 +1,6 @@
 """A page of fixed size to draw on. It has no axes, which are most of matplotlib's time."""
 
 import io
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
 from PIL import Image
+
+from edgecache.inputs.figures import any_script
 
 WIDTH, HEIGHT = 1152, 720
 """In pixels, and in points. Video codecs want multiples of 16."""
@@ -68,9 +69,7 @@ def pixels(figure: Figure, scale: float = 1) -> np.ndarray:
     """[HEIGHT * scale, WIDTH * scale, 3] bytes."""
     figure.set_dpi(72 * scale)
     canvas = FigureCanvasAgg(figure)
-    with style.context("default"), warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, which says enough.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with style.context("default"), any_script():
         canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 

@@ -6,9 +6,9 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from edgecache.envs.canvas import FAINT, HEIGHT, WIDTH, Canvas
-from edgecache.envs.scene import CORE, PEER, Scene, amount
-from edgecache.envs.sheet import condense
+from edgecache.envs.pictures.canvas import FAINT, HEIGHT, WIDTH, Canvas
+from edgecache.envs.pictures.scene import CORE, PEER, Scene, amount
+from edgecache.envs.pictures.sheet import condense
 
 _LEFT, _RIGHT = 24, WIDTH - 24
 _LEAVES_X, _GRID_X, _USED_X, _SERVED_X = 262, 376, 968, 992

@@ -30,7 +30,7 @@ class Viewer:
             self._window.canvas.flush_events()  # it may have been resized, or closed
         if (window := self._window) is None:
             return
-        from edgecache.envs.canvas import HEIGHT, WIDTH, pixels
+        from edgecache.envs.pictures.canvas import HEIGHT, WIDTH, pixels
 
         width, height = window.bbox.size
         frame = pixels(env.figure(), max(min(width / WIDTH, height / HEIGHT), _SMALLEST))
@@ -55,7 +55,7 @@ class Viewer:
     def _open(self, title: str) -> None:
         from matplotlib import pyplot
 
-        from edgecache.envs.canvas import HEIGHT, WIDTH
+        from edgecache.envs.pictures.canvas import HEIGHT, WIDTH
 
         try:
             with pyplot.rc_context({"toolbar": "none"}):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgecache.envs.scene import Scene
+from edgecache.envs.pictures.scene import Scene
 
 MAX_ROWS, MAX_COLUMNS, _MAX_LEVELS = 36, 100, 6
 
