@@ -57,7 +57,7 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
             *(f"rrh_{number}" for number in range(self._rrhs)),
             *(f"pool_{number}" for number in range(caches - self._rrhs)),
         ]
-        self.agents = []
+        self.agents: list[str] = []
         self.state_space = spaces.flatten_space(whole)
         self._observation: Observation | None = None
 

@@ -9,10 +9,11 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from edgecache.eval.stored import comparison_from
 from edgecache.inputs.documents import read_json
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.storage import check_format, check_writable, write_bytes, write_json
-from edgecache.train.sweep.jobs import Job, Report, Task
+from edgecache.train.sweep.jobs import Job, Model, Report, Task
 
 FOLDER_FORMAT = 1
 _INDEX, _TABLE, _LOCK = "sweep.json", "results.csv", ".sweep.lock"
@@ -70,26 +71,31 @@ class SweepFolder:
         path = self._file("jobs", key)
         try:
             record = read_json(path)
-            if key.startswith("compare"):
-                record["result"] = read_json(self._file("comparisons", key))
         except InputError:
             return None
+        if "format" in record:
+            check_format(record, FOLDER_FORMAT, path)
         if not {"format", "code", "result"} <= record.keys():
             return None
-        check_format(record, FOLDER_FORMAT, path)
-        trained = not key.startswith("train") or (self.run_folder(key) / _MODEL_FILE).is_file()
-        return record if trained else None
+        try:
+            if key.startswith("compare"):
+                record["result"] = read_json(self._file("comparisons", key))
+                comparison_from(record["result"])
+        except InputError:
+            return None
+        return None if key.startswith("train") and not self.has_model(key) else record
 
     def task(self, job: Job) -> Task:
         """`job`, with the results of the finished jobs that it needs."""
-        tuned, model = None, job.model and job.model.content
+        tuned, model = None, job.model
         for need in job.needs:
             if (record := self.record(need.key)) is None:
                 raise InputError(f"the result of {need.key} was removed from {self.path}")
             if need.kind == "tune":
                 tuned = record["result"]
             else:
-                model = (self.run_folder(need.key) / _MODEL_FILE).read_bytes()
+                run = self.run_folder(need.key).absolute()
+                model = Model(str(run), (run / _MODEL_FILE).read_bytes())
         return Task(job, tuned, model)
 
     def store(self, job: Job, report: Report) -> None:
@@ -116,6 +122,9 @@ class SweepFolder:
     def clear_run(self, key: str) -> None:
         with suppress(FileNotFoundError):
             shutil.rmtree(self.run_folder(key))
+
+    def has_model(self, key: str) -> bool:
+        return (self.run_folder(key) / _MODEL_FILE).is_file()
 
     def run_folder(self, key: str) -> Path:
         return self.path / "runs" / key

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +13,7 @@ from edgecache.envs.registry import DEFAULT_ENV, ENVIRONMENTS, environment_type
 from edgecache.inputs.documents import read_toml
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
-from edgecache.inputs.settings import FILE_SETTINGS, Checked
+from edgecache.inputs.settings import FILE_SETTINGS, Checked, beside
 from edgecache.inputs.storage import check_format
 
 SWEEP_FORMAT = 1
@@ -106,11 +105,6 @@ def at(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-
-
-def beside(path: str | Path, name: Any) -> Any:
-    """The file `name`, as the file at `path` means it."""
-    return str(Path(path).parent / os.path.expanduser(name)) if isinstance(name, str) else name  # noqa: PTH111
 
 
 def _grid(table: Mapping[str, Any]) -> Grid:

@@ -11,8 +11,6 @@ from typing import Any, Literal
 
 from edgecache.inputs.settings import FILE_SETTINGS
 
-PRETRAINED = "pretrained"
-
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -28,7 +26,7 @@ class Job:
     options: dict[str, Any] = field(default_factory=dict)
     """Keyword arguments of `train` or `compare`."""
     needs: tuple["Job", ...] = ()
-    model: "GivenModel | None" = None
+    model: "Model | None" = None
 
     @cached_property
     def key(self) -> str:
@@ -44,10 +42,12 @@ class Job:
 
 
 @dataclass(frozen=True)
-class GivenModel:
-    digest: str
+class Model:
+    place: str
+    """Where the user has it: an absolute path, or "pretrained"."""
     content: bytes | None
     """The model file; None for the one that ships with edgecache."""
+    digest: str = ""
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Task:
 
     job: Job
     tuned: dict[str, Any] | None = None
-    model: bytes | None = None
+    model: Model | None = None
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,12 @@ def renamed(data: Any, originals: Mapping[str, str]) -> Any:
 
 @cache
 def code_digest() -> str:
-    """Of the source that computes results. The version number does not change with an edit."""
+    """Of the source and the shipped models. The version number does not change with an edit."""
     texts = []
     for layer in ("inputs", "envs", "baselines", "agents", "eval", "train"):
         spec = find_spec(f"edgecache.{layer}")
         assert spec is not None and spec.origin is not None
-        paths = Path(spec.origin).parent.rglob("*.py")
-        texts += [path.read_text("utf-8") for path in sorted(paths, key=Path.as_posix)]
-    return digest(json.dumps(texts).encode())
+        folder = Path(spec.origin).parent
+        texts += [path.read_text("utf-8") for path in folder.rglob("*.py")]
+        texts += [digest(path.read_bytes()) for path in folder.rglob("*.safetensors")]
+    return digest(json.dumps(sorted(texts)).encode())

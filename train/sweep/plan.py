@@ -13,16 +13,16 @@ from edgecache.envs.seeds import evaluation_seeds
 from edgecache.eval.contest import baseline_names
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.limits import check_limit
+from edgecache.inputs.settings import beside
 from edgecache.train.sweep.grids import (
     MAX_COMPARISONS,
     Grid,
     at,
-    beside,
     combinations,
     located,
     read_grids,
 )
-from edgecache.train.sweep.jobs import PRETRAINED, GivenModel, Job, digest
+from edgecache.train.sweep.jobs import Job, Model, digest
 
 
 @dataclass
@@ -47,7 +47,7 @@ class _Learner:
     """What plays as "ppo" in a comparison, if anything does."""
 
     model: str | None = None
-    given: GivenModel | None = None
+    given: Model | None = None
     training: Job | None = None
 
     def description(self) -> dict[str, Any]:
@@ -141,7 +141,8 @@ def _trainings(grid: Grid, env_id: str, given: dict[str, Any], path: str | Path)
     with at("in training"):
         choices = combinations(grid.train.hyperparameters, Hyperparameters)
         checked = [
-            Hyperparameters().changed(each).model_dump(include=set(each)) for each in choices
+            Hyperparameters.parse(each, "hyperparameter").model_dump(include=set(each))
+            for each in choices
         ]
         if grid.train.settings.get("split", "train") != "train":
             raise InputError("training uses the train part of the data, and takes no split")
@@ -156,16 +157,16 @@ def _trainings(grid: Grid, env_id: str, given: dict[str, Any], path: str | Path)
         yield Job("train", env_id, settings, data, label, options)
 
 
-def _given_model(name: str, env: CachingEnv, path: str | Path) -> GivenModel:
-    from edgecache.agents.model import MODEL_FILE, load_agent
+def _given_model(name: str, env: CachingEnv, path: str | Path) -> Model:
+    from edgecache.agents.model import MODEL_FILE, PRETRAINED, load_agent
 
     if name == PRETRAINED:
         weights = load_agent(name, env).policy.state_dict().values()
-        return GivenModel(digest(b"".join(each.cpu().numpy().tobytes() for each in weights)), None)
+        return Model(name, None, digest(b"".join(each.numpy().tobytes() for each in weights)))
     source = Path(beside(path, name)).absolute()
     load_agent(source, env)
     content = (source / MODEL_FILE if source.is_dir() else source).read_bytes()
-    return GivenModel(digest(content), content)
+    return Model(str(source), content, digest(content))
 
 
 def _label(env_id: str, given: Mapping[str, Any]) -> str:

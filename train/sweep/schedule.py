@@ -100,7 +100,7 @@ def carry_out(
         try:
             for key in reversed(left):
                 folder.forget(key)
-                if refresh:
+                if refresh or not folder.has_model(key):
                     folder.clear_run(key)
             with progress_bars(shown and bool(left)) as progress:
                 _run_jobs(left, folder, workers, retries, summary, progress)

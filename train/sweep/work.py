@@ -5,6 +5,7 @@ import os
 import tempfile
 import time
 import traceback
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import make_env
 from edgecache.eval.compare import compare
 from edgecache.inputs.errors import InputError
-from edgecache.train.sweep.jobs import PRETRAINED, Report, Task, code_digest
+from edgecache.train.sweep.jobs import Model, Report, Task, code_digest
 
 _CACHE = "EDGECACHE_CACHE"
 
@@ -49,19 +50,23 @@ def _train(task: Task, folder: Path) -> dict[str, Any]:
 
 def _compare(task: Task, env: CachingEnv) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="edgecache-") as scratch:
-        model: str | Path | None = PRETRAINED if task.job.model else None
-        if task.model is not None:
-            model = Path(scratch) / "model.safetensors"
-            model.write_bytes(task.model)
-        if model:
-            import torch
-
-            torch.set_num_threads(1)
+        model = _loadable(task.model, Path(scratch)) if task.model else None
         # `tuned` finds the sweep's parameters in a cache of the job's own, so it does not search.
         usual, os.environ[_CACHE] = os.environ.get(_CACHE, ""), scratch
         try:
             if (parameters := task.tuned) is not None:
                 remembered(env, lambda: parameters)
-            return compare(env, model=model, **task.job.options).to_dict()
+            result = compare(env, model=model, **task.job.options)
         finally:
             os.environ[_CACHE] = usual
+    return replace(result, models=[task.model.place] if task.model else []).to_dict()
+
+
+def _loadable(model: Model, scratch: Path) -> str | Path:
+    import torch
+
+    torch.set_num_threads(1)
+    if model.content is None:
+        return model.place
+    (scratch / "model").write_bytes(model.content)
+    return scratch / "model"

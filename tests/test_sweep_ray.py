@@ -1,0 +1,106 @@
+"""Sweeps on Ray."""
+
+import csv
+import json
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from edgecache.inputs.errors import InputError
+from edgecache.train.sweep import read_results, run_sweep
+from edgecache.train.sweep.jobs import Task, code_digest
+from edgecache.train.sweep.plan import read_plan
+from edgecache.train.sweep.ray_workers import _perform_with_copies
+
+TESTS = Path(__file__).parent
+APART = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
+TINY = 'episodes = 2\npolicies = "t-l-kp"\nsettings = { contents = 8, periods = 3, users = 60 }\n'
+GRIDS = """
+[[grid]]
+model = "given"
+train.steps = 16
+settings.trace = "trace.csv"
+[[grid]]
+policies = ["tuned", "random"]
+seeds = [0, 2]
+settings = { rrhs = 2, scenario = "steady" }
+"""
+
+
+def without_times(folder):
+    with (folder / "results.csv").open(newline="") as file:
+        return [row | {"decision_ms": None} for row in csv.DictReader(file)]
+
+
+def test_a_cluster_without_the_files_and_with_a_killed_worker_gives_the_local_table(
+    tmp_path, write_trace
+):
+    if not shutil.which("unshare") or subprocess.run([*APART, "true"], check=False).returncode:
+        pytest.skip("hiding files from the workers takes Linux namespaces")
+    trace = write_trace()
+    shutil.copytree(TESTS / "runs" / "format-1", tmp_path / "given")
+    (tmp_path / "tiny.toml").write_text(TINY)
+    (tmp_path / "grid.toml").write_text(TINY + GRIDS)
+    assert not run_sweep(tmp_path / "grid.toml", tmp_path / "local", workers=1).failed
+
+    with tempfile.TemporaryDirectory(dir="/tmp") as home:  # short, for the paths of Ray's sockets
+        variables = dict.fromkeys(("HOME", "TMPDIR", "RAY_TMPDIR", "EDGECACHE_CACHE"), home)
+        variables |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex()}
+        scene = subprocess.run(
+            [*APART, sys.executable, "-P", TESTS / "ray_cluster.py", tmp_path],
+            env=os.environ | variables,
+            cwd=home,
+            capture_output=True,
+            text=True,
+            timeout=900,
+            check=False,
+        )
+    assert scene.returncode == 0, scene.stderr
+    seen = json.loads(scene.stdout.splitlines()[-1])
+    assert (seen["own cluster"], seen["status"]) == (0, 0), scene.stderr
+    assert not seen["dashboard"] and not seen["left by own cluster"]
+    assert len(without_times(tmp_path / "tiny")) == 1
+
+    assert {"trace.csv", "given"} <= set(seen["driver"])
+    assert seen["worker"] == seen["written by workers"] == []
+    assert "its worker died" in scene.stderr
+    table = without_times(tmp_path / "ray")
+    assert len(table) == 7 and table == without_times(tmp_path / "local")
+
+    trained = read_results(tmp_path / "ray")[1]
+    run = tmp_path / "ray" / trained.description["run"]
+    for record in (trained.comparison, json.loads((run / "run.json").read_text())):
+        assert record["settings"]["trace"] == [str(trace)]
+    assert (run / "checkpoint.safetensors").exists() and any(run.glob("tensorboard/ppo/events*"))
+
+
+def test_contacts_travel_too_and_other_code_is_refused(tmp_path):
+    rng, contacts = np.random.default_rng(0), tmp_path / "contacts.txt"
+    pairs = (rng.choice(4, 2, replace=False) for _ in range(600))
+    contacts.write_text("".join(f"{20 * n} {i} {j}\n" for n, (i, j) in enumerate(pairs)))
+    (tmp_path / "grid.toml").write_text(
+        'env = "SocialDiffusion-v0"\npolicies = "seed-one"\nepisodes = 1\n'
+        'settings = { contacts = "contacts.txt", contents = 1 }'
+    )
+    (job,) = read_plan(tmp_path / "grid.toml").jobs.values()
+    content = contacts.read_bytes()
+    contacts.unlink()
+    report = _perform_with_copies(Task(job), code_digest(), content)
+    assert report.error == "" and report.result["settings"]["contacts"] == str(contacts)
+    assert "other edgecache code" in _perform_with_copies(Task(job), "older", content).error
+
+
+def test_a_cluster_that_does_not_answer_is_refused(tmp_path):
+    (tmp_path / "tiny.toml").write_text(TINY)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="cannot use Ray at 127"):
+            run_sweep(tmp_path / "tiny.toml", tmp_path, ray=f"127.0.0.1:{deaf.getsockname()[1]}")
