@@ -1,6 +1,6 @@
 """Requests per second through `replay` and both request-level systems, beside libCacheSim's LRU.
 
-    python benchmarks/request_speed.py
+    python benchmarks/speed.py requests
 
 The file has 10 million requests, Zipf 0.9 over a million objects with random 64-bit ids and
 log-normal sizes, and lies in the page cache. The cache holds a tenth of the objects, or of their
@@ -27,7 +27,7 @@ import gymnasium as gym
 import numpy as np
 import zstandard
 from replay_peer import peer_misses, write_trace, zipf_requests
-from timing import Row, in_turns, print_rows
+from timing import Row, in_turns
 
 from edgecache.baselines import make_policy
 from edgecache.envs.caches.replay_files import replay_files
@@ -136,14 +136,6 @@ def rows_in(folder: Path) -> list[Row]:
     return rows
 
 
-def measure() -> list[dict[str, Any]]:
+def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        return [each._asdict() for each in rows_in(Path(folder))]
-
-
-def main() -> None:
-    print_rows(Row(**each) for each in measure())
-
-
-if __name__ == "__main__":
-    main()
+        return rows_in(Path(folder))

@@ -117,6 +117,7 @@ def test_chains_equal_the_plain_version(seed):
     filling = Filling(
         sometimes(exact(2, 2, 3)), floors, floors + exact(3, 2, 3), sometimes(exact(3, 3))
     )
+    filling.keep_costs[:, 2] = 0  # so that some chain always gains
     cells, contents = rng.integers(2, size=count), rng.integers(4, size=count)
     begins = np.arange(count) // 9 * 9
     settled = np.minimum(np.arange(count) + 1 + seed % 2 * rng.integers(4, size=count), count)
