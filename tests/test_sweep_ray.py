@@ -23,10 +23,13 @@ from edgecache.train.sweep.ray_workers import _perform_with_copies
 TESTS = Path(__file__).parent
 APART = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
 TINY = 'episodes = 2\npolicies = "t-l-kp"\nsettings = { contents = 8, periods = 3, users = 60 }\n'
+# Training comes first: its worker has yet to load torch, which leaves seconds in which to kill it.
 GRIDS = """
 [[grid]]
-model = "given"
 train.steps = 16
+settings.trace = "trace.csv"
+[[grid]]
+model = "given"
 settings.trace = "trace.csv"
 [[grid]]
 policies = ["tuned", "random"]
@@ -75,7 +78,7 @@ def test_a_cluster_without_the_files_and_with_a_killed_worker_gives_the_local_ta
     table = without_times(tmp_path / "ray")
     assert len(table) == 7 and table == without_times(tmp_path / "local")
 
-    trained = read_results(tmp_path / "ray")[1]
+    trained = read_results(tmp_path / "ray")[0]
     run = tmp_path / "ray" / trained.description["run"]
     for record in (trained.comparison, json.loads((run / "run.json").read_text())):
         assert record["settings"]["trace"] == [str(trace)]
