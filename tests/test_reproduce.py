@@ -4,6 +4,7 @@ import csv
 import json
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from edgecache.baselines.joint_storage import experiments as joint_storage
 from edgecache.baselines.reproduction import Check, Claim, ExactSolver, Panel, Plan, experiments_of
 from edgecache.eval import reproduce_claims, reproduce_plot
 from edgecache.eval.reproduce_claims import estimate, outcome, verdict
+
+PAGE = Path(__file__).parents[1] / "docs" / "reproductions.md"
 
 
 @cache
@@ -41,6 +44,9 @@ def assert_complete(found, numbers):
             assert np.isfinite(values).all()
     assert all(claim.checks or claim.untested for claim in found.claims)
     assert all(check.cases for claim in found.claims for check in claim.checks)
+    page = PAGE.read_text("utf-8")
+    for number, claim in enumerate(found.claims, 1):
+        assert f"| {number} | {claim.text} ({claim.where}) |" in page
 
 
 def test_joint_storage_against_closed_forms():

@@ -142,7 +142,7 @@ def _flows(found: Found) -> list[Panel]:
         panel("a", "Least flow", "Flow of Eq. 3 (MB)", {n: flows[n] for n in CAPACITIES}),
         panel("b", "Its latency", latency, {n: latencies[n] for n in CAPACITIES}),
         panel("c", "Algorithm 1", latency, {n: latencies[n] for n in rivals}),
-        panel("d", "Flow, normalised", "Flow (% of that without caches)", shares),
+        panel("d", "Flow, normalised", "Flow (% of uncached)", shares),
     ]
 
 
