@@ -24,7 +24,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from edgecache import InputError
 from edgecache.baselines import make_policy
-from edgecache.envs import scene as colours
+from edgecache.envs.pictures import scene as colours
 from edgecache.envs.pictures.canvas import pixels
 from edgecache.envs.pictures.sheet import MAX_COLUMNS, MAX_ROWS, condense
 from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
