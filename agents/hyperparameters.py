@@ -12,16 +12,18 @@ class Hyperparameters(Checked):
     """The values here are the untuned ones. Runs of format 1 rely on them, so they never change."""
 
     learning_rate: float = Field(
-        3e-3, gt=0, le=1, description="at the start; it falls linearly to a hundredth"
+        default=3e-3, gt=0, le=1, description="at the start; it falls linearly to a hundredth"
     )
     pairs: int = Field(
-        4, ge=1, le=256, description="of episodes in a rollout; large networks get fewer"
+        default=4, ge=1, le=256, description="of episodes in a rollout; large networks get fewer"
     )
-    minibatches: int = Field(4, ge=1, le=1024, description="gradient steps in an epoch")
-    epochs: int = Field(2, ge=1, le=100, description="passes over a rollout")
-    clip_range: float = Field(0.2, gt=0, le=1, description="of PPO's ratios")
-    max_grad_norm: float = Field(0.5, gt=0, le=1e6, description="gradients are cut to this length")
-    weight_decay: float = Field(0.0, ge=0, le=1, description="AdamW's")
+    minibatches: int = Field(default=4, ge=1, le=1024, description="gradient steps in an epoch")
+    epochs: int = Field(default=2, ge=1, le=100, description="passes over a rollout")
+    clip_range: float = Field(default=0.2, gt=0, le=1, description="of PPO's ratios")
+    max_grad_norm: float = Field(
+        default=0.5, gt=0, le=1e6, description="gradients are cut to this length"
+    )
+    weight_decay: float = Field(default=0.0, ge=0, le=1, description="AdamW's")
 
     def changed(self, values: "Hyperparameters | Mapping[str, Any] | None") -> "Hyperparameters":
         """These, with the given values in their place, checked."""

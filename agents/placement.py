@@ -127,7 +127,7 @@ class SharedPolicy(NoisyPolicy):
         loads = observations["load"][:, :, 1].astype(float) + 0.1
         passed = np.concatenate([own, above])
         share = np.array([np.bincount(passed, x) for x in np.hstack([loads, loads])])
-        share /= loads.sum(axis=1, keepdims=True)
+        share = share / loads.sum(axis=1, keepdims=True)
         return scores, _Record(
             inputs, observations["sizes"], logits.cpu().numpy(), margins, budget_of, share.round(6)
         )

@@ -69,6 +69,8 @@ class TwinPPO(PPO):
         kwargs = {"clip_range": chosen.clip_range, "max_grad_norm": chosen.max_grad_norm, **kwargs}
         decay = {"optimizer_kwargs": {"weight_decay": chosen.weight_decay}}
         kwargs["policy_kwargs"] = decay | (kwargs.get("policy_kwargs") or {})
+        # The base class's buffer is not used, so it is made as small as it can be.
+        kwargs.update(n_steps=2, batch_size=2)
         super().__init__(
             policy,
             DummyVecEnv([lambda: env]),
@@ -76,8 +78,7 @@ class TwinPPO(PPO):
             n_epochs=chosen.epochs,
             seed=seed,
             device=torch_device(device),
-            # The base class's buffer is not used, so it is made as small as it can be.
-            **kwargs | {"n_steps": 2, "batch_size": 2},
+            **kwargs,
         )
 
     def collect_rollouts(self, env: Any, callback: BaseCallback, *_: Any, **__: Any) -> bool:
