@@ -28,7 +28,7 @@ class RequestEnv(WindowEnv):
         info = self._serve(self._scores(action))
         info["demand"] = window.by_slot(window.episode.requests[window.row + 1])
         info["content_ids"] = window.ids
-        window.advance(cached=self._held_now().any(axis=0))
+        window.advance(cached=self._held_now())
         self.held = self._held_now()
         return self._observe(), -info["cost"] / self._reward_scale, window.finished, False, info
 

@@ -40,7 +40,7 @@ class Cache:
 
         Both arrays hold whole numbers from 0 up, which is not checked here.
         """
-        objects, sizes = (np.require(values, np.int64, "CW") for values in (objects, sizes))
+        objects, sizes = (np.require(values, np.int64, ["C", "W"]) for values in (objects, sizes))
         catalogue = int(objects.max(initial=-1)) + 1
         check_limit("caches x distinct contents", catalogue, MAX_STORE_ENTRIES)
         check_limit("the number of requests", self.requests + len(objects), _MAX_REQUESTS)
