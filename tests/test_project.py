@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from edgecache.envs.registry import SYSTEMS
+
 ROOT = Path(__file__).parents[1]
 LAYERS = ["inputs", "envs", "baselines", "agents", "eval", "train", "app"]
 
@@ -22,6 +24,15 @@ def test_a_folder_imports_only_from_those_above_it(layer):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("edgecache"):
                 assert f"{node.module}.".split(".")[1] in allowed, path
+
+
+@pytest.mark.parametrize("system", [name.replace("-", "_") for name in SYSTEMS])
+def test_every_system_has_the_files_that_the_docs_list(system):
+    listed = re.findall(
+        r"^\| `(\w+/NAME/\w+\.py)`", (ROOT / "docs/architecture.md").read_text(), re.M
+    )
+    assert len(listed) > 10
+    assert [name for name in listed if not (ROOT / name.replace("NAME", system)).exists()] == []
 
 
 def test_every_package_goes_into_the_wheel():

@@ -14,7 +14,7 @@ from filelock import FileLock
 
 from edgecache.agents import model
 from edgecache.agents.tensor_file import read_tensors, write_tensors
-from edgecache.baselines import steered
+from edgecache.baselines.caches import tuned
 from edgecache.eval.compare import compare
 from edgecache.inputs.errors import InputError
 from edgecache.train.sweep import local, read_results, run_sweep, schedule, work
@@ -201,8 +201,8 @@ def test_results_of_other_code_are_named_and_rerun_on_request(sweep_file, in_pro
 def test_tuned_is_searched_once_without_a_shared_cache(
     sweep_file, in_process, monkeypatch, tmp_path
 ):
-    searches, search = [], steered._search
-    monkeypatch.setattr(steered, "_search", lambda *given: searches.append(1) or search(*given))
+    searches, search = [], tuned._search
+    monkeypatch.setattr(tuned, "_search", lambda *given: searches.append(1) or search(*given))
     monkeypatch.setenv("EDGECACHE_CACHE", str(sweep_file("")))  # a file: nothing can be kept there
     text = f'env = "CooperativeCaching-v0"\npolicies = "tuned"\nepisodes = 1\n[settings]\n{SMALL}'
     run_sweep(sweep_file(f"seeds = [0, 1]\n{text}"))

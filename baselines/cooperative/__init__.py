@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from edgecache.baselines import steered
-from edgecache.baselines.cooperative import paper, tuned
-from edgecache.baselines.cooperative.bound import episode_bound, relaxed
-from edgecache.baselines.coverage import optimal
+from edgecache.baselines.caches.unattended import Unattended
+from edgecache.baselines.cooperative import paper
+from edgecache.baselines.cooperative.bound import episode_bound
+from edgecache.baselines.cooperative.optimal import optimal
+from edgecache.baselines.cooperative.oracle import ORACLES
+from edgecache.baselines.cooperative.tuned import TUNED
 from edgecache.baselines.generic import RandomPolicy, SolveEachPeriod
 from edgecache.baselines.interface import Baseline, Solution, System
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
@@ -37,8 +39,8 @@ def _solve(
 
 
 def _policies(_: type) -> dict[str, Baseline]:
-    def replacing(rule: str) -> Callable[[CooperativeCachingEnv], steered.Unattended]:
-        return partial(steered.Unattended, prepare=partial(CooperativeCachingEnv.use, rule=rule))
+    def replacing(rule: str) -> Callable[[CooperativeCachingEnv], Unattended]:
+        return partial(Unattended, prepare=partial(CooperativeCachingEnv.use, rule=rule))
 
     return {
         **{
@@ -54,7 +56,8 @@ def _policies(_: type) -> dict[str, Baseline]:
             for rule in ("lru", "fifo", "lfu", "sieve", "s3-fifo")
         },
         "random": Baseline("classic", "a random action each period", RandomPolicy),
-        **steered.baselines(tuned.SEARCH, tuned.ORACLE, relaxed),
+        "tuned": TUNED,
+        **ORACLES,
     }
 
 

@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgecache.baselines.request_bound import Filling, Relaxation, relax
+from edgecache.baselines.caches.bound import Filling, Relaxation, relax
 from edgecache.envs.caches.arrivals import Arrivals
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.cooperative.env import CooperativeCachingEnv

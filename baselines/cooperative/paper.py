@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgecache.baselines.coverage import greedy
+from edgecache.baselines.caches.greedy import greedy
 from edgecache.baselines.interface import Policy
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
 from edgecache.envs.cooperative.problem import CooperativeProblem

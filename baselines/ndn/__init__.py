@@ -5,12 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from edgecache.baselines import steered
-from edgecache.baselines.coverage import greedy, optimal
+from edgecache.baselines.caches.greedy import greedy
+from edgecache.baselines.caches.unattended import Unattended
 from edgecache.baselines.generic import RandomPolicy
 from edgecache.baselines.interface import Baseline, Kind, Solution, System
-from edgecache.baselines.ndn import paper, tuned
-from edgecache.baselines.ndn.bound import episode_bound, relaxed
+from edgecache.baselines.ndn import paper
+from edgecache.baselines.ndn.bound import episode_bound
+from edgecache.baselines.ndn.optimal import optimal
+from edgecache.baselines.ndn.oracle import ORACLES
+from edgecache.baselines.ndn.tuned import TUNED
 from edgecache.envs.ndn.env import NDNFogEnv
 from edgecache.envs.ndn.problem import NDNProblem
 
@@ -25,7 +28,7 @@ def _solve(
 def _policies(_: type) -> dict[str, Baseline]:
     def using(kind: Kind, summary: str, strategy: str, rule: str = "lru") -> Baseline:
         prepare = partial(NDNFogEnv.use, strategy=strategy, rule=rule)
-        return Baseline(kind, summary, partial(steered.Unattended, prepare=prepare))
+        return Baseline(kind, summary, partial(Unattended, prepare=prepare))
 
     return {
         "rate-hop": using("paper", "keeps the Data with the most rate times hops", "rate-hop"),
@@ -36,7 +39,8 @@ def _policies(_: type) -> dict[str, Baseline]:
         "lcd": using("classic", "leave a copy one level down, LRU", "lcd"),
         "prob": using("classic", "leave a copy by chance, LRU", "prob"),
         "random": Baseline("classic", "a random action each period", RandomPolicy),
-        **steered.baselines(tuned.SEARCH, tuned.ORACLE, relaxed),
+        "tuned": TUNED,
+        **ORACLES,
     }
 
 

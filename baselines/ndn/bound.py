@@ -1,6 +1,6 @@
 """A proven lower bound on an episode's hops, for every strategy.
 
-It is `request_bound`'s relaxation. A store gets Data only from a request that passes it, for
+It is `caches.bound`'s relaxation. A store gets Data only from a request that passes it, for
 nothing, and never ahead of time. An Interest that is aggregated, or finds Data that has only just
 arrived, lies within `longest_wait_s` of another Interest that passes the same node, and so is among
 those that the relaxation lets share Data.
@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from edgecache.baselines.request_bound import Filling, Relaxation, relax
+from edgecache.baselines.caches.bound import Filling, Relaxation, relax
 from edgecache.envs.caches.arrivals import Arrivals
 from edgecache.envs.ndn.env import NDNFogEnv
 from edgecache.envs.ndn.network import Network

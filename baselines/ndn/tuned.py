@@ -1,4 +1,6 @@
-"""Where the search for `tuned` starts, and the knobs that `oracle` steers with."""
+"""`tuned`, and where the search for its knobs starts."""
+
+from edgecache.baselines.caches.tuned import tuned
 
 SEARCH = {
     "user_horizon": (1.0, 0.8),
@@ -7,4 +9,4 @@ SEARCH = {
     "store_loss": (0.0, 0.7),
 }
 """See `envs.ndn.steering`. Each has a start and a first step."""
-ORACLE = {name: start for name, (start, _) in SEARCH.items()}
+TUNED = tuned(SEARCH)

@@ -48,7 +48,7 @@ def serve_period(
         "savings": savings,
         "group_savings": group_savings,
         "held": held,
-        "content_ids": window.ids.copy(),
+        "content_ids": window.ids,
     }
 
 

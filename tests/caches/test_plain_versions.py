@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from edgecache.baselines.request_bound import Filling, _links, _price_steps, _step_duals
-from edgecache.baselines.request_chains import BLOCK, Chains, choose, count_used, follow
+from edgecache.baselines.caches.bound import Filling, _links, _price_steps, _step_duals
+from edgecache.baselines.caches.chains import BLOCK, Chains, choose, count_used, follow
 from edgecache.envs.caches.coverage import Coverage
 
 

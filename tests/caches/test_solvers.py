@@ -9,7 +9,7 @@ import pytest
 
 from edgecache import InputError
 from edgecache.baselines import solve, system
-from edgecache.baselines.coverage import greedy
+from edgecache.baselines.caches.greedy import greedy
 from edgecache.envs.caches.coverage import Coverage
 
 CASES = Path(__file__).parent.parent / "cases"

@@ -26,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgecache.baselines.request_chains import BLOCK, LINK, Chains, choose, count_used, follow
+from edgecache.baselines.caches.chains import BLOCK, LINK, Chains, choose, count_used, follow
 from edgecache.envs.caches.arrivals import Arrivals
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.caches.limits import MAX_BOUND_ENTRIES

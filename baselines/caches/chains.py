@@ -1,4 +1,4 @@
-"""The chains of `request_bound`: when to keep, drop and fetch each copy, at given prices."""
+"""The chains of `caches.bound`: when to keep, drop and fetch each copy, at given prices."""
 
 from typing import NamedTuple
 

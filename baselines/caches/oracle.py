@@ -1,0 +1,42 @@
+"""Policies that see the future. They show what knowledge is worth; they are not bounds."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from edgecache.baselines.caches.bound import Relaxation
+from edgecache.baselines.caches.unattended import Unattended
+from edgecache.baselines.interface import Baseline, Policy
+from edgecache.envs.caches.base import RequestEnv
+
+_LOOK_AHEAD = 0.4  # the discount per period
+
+
+class Oracle(Policy):
+    """Steers by the coming period's true rates, or on a trace by its requests. Not a bound."""
+
+    def __init__(self, env: RequestEnv, knobs: Mapping[str, float]) -> None:
+        self.env, self.knobs = env, np.array([knobs[name] for name in env.steering.knobs])
+
+    def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        window = self.env.window
+        episode = window.episode
+        # One period's counts are too few to place by, so on a trace the next ones count a little.
+        coming = episode.rates[window.row + 1 :][: 8 if episode.rates is episode.requests else 1]
+        weights = _LOOK_AHEAD ** np.arange(len(coming))
+        rates = window.by_slot(np.tensordot(weights / weights.sum(), coming, 1))
+        return self.env.steering.steer(observation, rates, self.knobs)[0]
+
+
+def oracles(
+    knobs: Mapping[str, float], relaxed: Callable[[Any], Relaxation]
+) -> dict[str, Baseline]:
+    """`oracle`, and `hindsight`, which follows the `relaxed` episode's solution."""
+    knows = "knows the true rates, or on a trace the coming periods' counts"
+    follow = partial(Unattended, prepare=lambda env: env.follow(relaxed(env).priorities))
+    return {
+        "oracle": Baseline("oracle", knows, partial(Oracle, knobs=knobs)),
+        "hindsight": Baseline("oracle", "knows every request", follow),
+    }
