@@ -1,6 +1,6 @@
 """The time in which PPO comes within 2% of `tuned` on JointStorage-v0, beside stock PPO.
 
-    python benchmarks/learning_speed.py [--seeds N]
+    python benchmarks/speed.py learning
 
 The agent trains as in `edgecache train`: from random weights, with the default hyperparameters and
 schedule, on one thread. It has arrived when its mean cost on the evaluation seeds 0 to 9 is at most
@@ -14,7 +14,6 @@ on two threads. Observations and rewards are normalised, which is the usual help
 the median on the same kind of clock, is checked after every update, and counts with its best cost.
 """
 
-import argparse
 import time
 from collections.abc import Callable
 from typing import Any
@@ -25,6 +24,7 @@ from gymnasium.wrappers import FlattenObservation
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from timing import Row
 
 from edgecache.agents import Agent, SharedPolicy, TwinPPO
 from edgecache.agents.ppo import torch_threads
@@ -93,7 +93,7 @@ def stock(judge: Judge, limit_s: float) -> Race:
         return race.run(model, policy, 10**9)
 
 
-def measure(seeds: int = 3) -> list[dict[str, Any]]:
+def measure(seeds: int = 3) -> list[Row]:
     """Rows for the table of speeds. A time is None if the goal was not reached, as is its ratio."""
     env = make_env(ENV, split="test")
 
@@ -118,38 +118,20 @@ def measure(seeds: int = 3) -> list[dict[str, Any]]:
     given = f"{peer.seconds:.0f} s ({peer.checked_at:,} steps)"
     outcome = "took" if peer.arrived else "was not there after"
     return [
-        {
-            "work": "Time for PPO to come within 2% of `tuned` on JointStorage",
-            "ours": own.seconds if own.arrived else None,
-            "peer": peer.seconds if peer.arrived else None,
-            "unit": "s",
-            "ratio": peer.seconds / own.seconds if own.arrived and peer.arrived else None,
-            "note": f"by seed: {each}; stock PPO {outcome} {given}",
-        },
-        {
-            "work": "Cost at that time, beside stock PPO with a flat MLP given ten times as long",
-            "ours": own.best,
-            "peer": peer.best,
-            "unit": "times `tuned`",
-            "ratio": peer.best / own.best,
-            "note": f"on the evaluation seeds 0 to {EPISODES - 1}",
-        },
+        Row(
+            "Time for PPO to come within 2% of `tuned` on JointStorage",
+            own.seconds if own.arrived else None,
+            peer.seconds if peer.arrived else None,
+            "s",
+            peer.seconds / own.seconds if own.arrived and peer.arrived else None,
+            f"stock PPO with a flat MLP {outcome} {given}; ours by seed: {each}",
+        ),
+        Row(
+            "The cost at that time",
+            own.best,
+            peer.best,
+            "times `tuned`",
+            peer.best / own.best,
+            f"stock PPO's best in ten times as long; evaluation seeds 0 to {EPISODES - 1}",
+        ),
     ]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--seeds", type=int, default=3, help="how many training seeds")
-    seeds = parser.parse_args().seeds
-    if seeds < 1:
-        parser.error("--seeds must be 1 or more")
-    print("| Work | Ours | Peer | Unit | Ratio | Note |\n" + "| --- " * 6 + "|")
-    for row in measure(seeds):
-        cells = (f"{v:.4g}" if isinstance(v, float) else v or "-" for v in row.values())
-        print("|", " | ".join(cells), "|")
-
-
-if __name__ == "__main__":
-    main()
