@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from edgecache import InputError
-from edgecache.envs.demand import DemandSettings, dynamics, rows, synthetic
+from edgecache.envs.demand import DemandSettings, counts, dynamics, rows, synthetic
+from edgecache.envs.demand.counts import HEAVY, poisson_counts, spread_evenly
 from edgecache.envs.demand.episode import HALF_LIVES, usual_load
-from edgecache.envs.demand.poisson import HEAVY, poisson_counts
 from edgecache.envs.demand.window import Window
 from edgecache.envs.registry import make_env
 from edgecache.eval.compare import compare
@@ -39,6 +39,23 @@ def test_counts_equal_a_histogram_of_the_same_points(seed, scale):
     expected = np.bincount(stretch, minlength=50)
     expected[rates >= HEAVY] = rng.poisson(rates[rates >= HEAVY])
     assert (poisson_counts(np.random.default_rng(seed), rates) == expected).all()
+
+
+@pytest.mark.parametrize("trials", [0, 1, 7, 1000, 10**7])
+@pytest.mark.parametrize("chance", [0, 1e-300, 1e-4, 0.12, 0.5, 0.97, 1])
+def test_binomial_counts_take_their_exact_share_of_the_unit_interval(trials, chance):
+    grid = (np.arange(20_000) + 0.5) / 20_000
+    found = counts._binomials(np.full(len(grid), trials), np.full(len(grid), 1.0 * chance), grid)
+    values, times = np.unique(found, return_counts=True)
+    assert times / len(grid) == pytest.approx(stats.binom.pmf(values, trials, chance), abs=6e-5)
+
+
+def test_things_spread_evenly_are_multinomial():
+    rng = np.random.default_rng(0)
+    drawn = np.array([spread_evenly(rng, 1000, 4) for _ in range(8000)])
+    assert (drawn.sum(axis=1) == 1000).all()
+    assert drawn.mean(axis=0) == pytest.approx(250, abs=0.6)
+    assert np.cov(drawn.T) == pytest.approx(stats.multinomial.cov(1000, [0.25] * 4), abs=10)
 
 
 @given(SEEDS, st.sampled_from([600.0, 3600.0, 5000.0, 30_000.0, 86_400.0]))

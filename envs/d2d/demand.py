@@ -7,6 +7,7 @@ import numpy as np
 from edgecache.envs.d2d.links import draw_link_counts, estimate_connectivity, share_chance
 from edgecache.envs.d2d.settings import D2DSettings
 from edgecache.envs.demand import Demand, Episode, dynamics, open_demand
+from edgecache.envs.demand.counts import binomial_counts
 from edgecache.envs.demand.synthetic import StaticDemand, SyntheticDemand
 
 _DRIFT_STREAM, _LINK_STREAM, _SHARE_STREAM = 20, 21, 22  # apart from those of the requests
@@ -97,10 +98,11 @@ class D2DDemand:
         total = episode.load if settings.trace else rates.sum(axis=1, keepdims=True)
         true_chance = chance(rates, total, connectivity)
         # A trace's catalogue depends on later periods. Drawing only for contents that are on offer
-        # keeps that out of the earlier draws.
+        # and requested keeps that out of the earlier draws.
         shareable = np.zeros(requests.shape)
         offered = requests[1:].astype(np.int64) * episode.available()
-        shareable[1:] = shares.binomial(offered, true_chance[1:])
+        asked = offered > 0
+        shareable[1:][asked] = binomial_counts(shares, offered[asked], true_chance[1:][asked])
         return D2DEpisode(
             **vars(episode),
             connectivity=connectivity,

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edgecache.envs.demand.counts import binomial_counts
 from edgecache.inputs.errors import InputError
 
 
@@ -11,7 +12,8 @@ def draw_link_counts(rng: np.random.Generator, users: int, connectivity: float) 
     if not 0 <= connectivity <= 1:
         raise InputError(f"connectivity = {connectivity}: a probability lies from 0 to 1")
     pairs = users * (users - 1) // 2
-    links = rng.choice(pairs, rng.binomial(pairs, connectivity), replace=False, shuffle=False)
+    count = int(binomial_counts(rng, pairs, connectivity))
+    links = rng.choice(pairs, count, replace=False, shuffle=False)
     # The pairs (i, j) with j < i are numbered i (i - 1) / 2 + j.
     first = ((1 + np.sqrt(1 + 8 * links)) // 2).astype(np.int64)
     second = links - first * (first - 1) // 2

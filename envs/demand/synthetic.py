@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from edgecache.envs.demand import dynamics
+from edgecache.envs.demand.counts import poisson_counts, spread_evenly
 from edgecache.envs.demand.episode import DAY_S, HALF_LIVES, Episode, usual_load
-from edgecache.envs.demand.poisson import poisson_counts
 from edgecache.envs.demand.rows import LazyRows
 from edgecache.envs.demand.settings import DemandSettings
 from edgecache.envs.kernels import kernel, summing_kernel
@@ -103,7 +103,7 @@ class SyntheticDemand:
         split = 1 - rng.random((self.cells, settings.slots))
         return StaticDemand(
             popularity=zipf / zipf.sum() * split / split.sum(axis=0),
-            users=rng.multinomial(settings.users, np.full(self.cells, 1 / self.cells)),
+            users=spread_evenly(rng, settings.users, self.cells),
             sizes_mb=self._sizes(rng, settings.slots),
         )
 
