@@ -30,5 +30,13 @@ class Hyperparameters(Checked):
         return self.parse(dict(self) | dict(values or {}), "hyperparameter")
 
 
-SEARCHED: dict[str, dict[str, float]] = {}
+SEARCHED: dict[str, dict[str, float]] = {
+    "ContentPlacement-v0": {
+        "learning_rate": 0.0096,
+        "pairs": 1,
+        "minibatches": 12,
+        "epochs": 3,
+        "weight_decay": 0.027,
+    },
+}
 """By environment, what `edgecache search` found and confirmed; see docs/training.md."""

@@ -135,6 +135,7 @@ def test_every_network_resumes_exactly_from_the_middle_of_a_rollout(
     env_id, small, tmp_path, monkeypatch
 ):
     options = {"steps": 400, "settings": small(env_id), "policies": []}
+    options["hyperparameters"] = {"pairs": 4, "minibatches": 4, "epochs": 2}  # few updates
     whole = train(env_id, tmp_path / "whole", **options)
     on_step = Supervisor._on_step
 
