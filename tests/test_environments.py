@@ -182,7 +182,9 @@ def test_periods_and_cells_without_requests_give_no_nan(env_id, small, write_tra
 
 
 def test_short_training_beats_the_untrained_network(env_id, env):
-    model = TwinPPO(NETWORKS[ENVIRONMENTS[env_id].network], env, seed=0)
+    network = NETWORKS[ENVIRONMENTS[env_id].network]
+    # Some searched defaults make many updates per episode, which is slow on episodes this short.
+    model = TwinPPO(network, env, seed=0, hyperparameters=network.hyperparameters())
     untrained = Agent(copy.deepcopy(model.policy))
     trained = Agent(model.learn(3000).policy)
     agents = {"untrained": untrained, "trained": trained}
