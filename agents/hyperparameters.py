@@ -38,5 +38,12 @@ SEARCHED: dict[str, dict[str, float]] = {
         "epochs": 3,
         "weight_decay": 0.027,
     },
+    "D2DCaching-v0": {
+        "learning_rate": 0.0083,
+        "pairs": 3,
+        "minibatches": 7,
+        "clip_range": 0.38,
+        "weight_decay": 0.026,
+    },
 }
 """By environment, what `edgecache search` found and confirmed; see docs/training.md."""
