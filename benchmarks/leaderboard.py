@@ -27,13 +27,18 @@ REAL = {  # column: the setting that takes the file, the file, and other setting
     "NASA": ("trace", "nasa_19950801.tsv", {"period": 900}),
     "workplace": ("contacts", "workplace_InVS15_tij.dat.gz", {}),
 }
-# The default storage holds all or half of the NASA site, so it is cut to about a tenth of it.
 NASA_STORAGE = {
     "joint-storage": {"rrh_budget": 15.0, "bbu_budget": 15.0},
     "d2d": {"bs_capacity": 5.0, "device_storage_mb": 0.05},
 }
+ABOUT_DATA = """\
+[The real traces](traces.md#real-data-sets) are played on their test part: MovieTweetings in periods
+of a day, NASA-HTTP of 1 August 1995 in periods of 15 minutes, and the SocioPatterns workplace
+contacts. The NASA site is only 100 MB, so storage that counts in MB is cut: to 15 MB per tier in
+joint storage, and to a tenth in D2D. These test parts hold one to three separate episodes, so
+differences of a few percent there are not established."""
 RETRAINED = {  # where a model is also trained for the column itself
-    "JointStorage-v0": ("steady", "drifting", "MovieTweetings", "NASA"),
+    "JointStorage-v0": ("drifting", "MovieTweetings", "NASA"),
     "CooperativeCaching-v0": ("MovieTweetings",),
     "NDNFog-v0": ("MovieTweetings",),
     "D2DCaching-v0": ("MovieTweetings",),
@@ -87,7 +92,7 @@ def run(args: argparse.Namespace) -> None:
         board, name = found[about["env"]], about["grid"]
         first = about["model"] == "pretrained"
         board[name] = Column(comparison) if first else board[name]._replace(retrained=comparison)
-    write_bytes(PAGE, page(found).encode())
+    write_bytes(PAGE, page(found, ABOUT_DATA).encode())
 
 
 if __name__ == "__main__":

@@ -16,9 +16,11 @@ Every policy on every [scenario](scenarios.md) and real trace that applies, on t
 searched anew for each column. `ppo` is the [shipped model](training.md), which was trained once, on
 `default`: in every other column it has been moved to demand that it never saw.
 
-`python benchmarks/leaderboard.py --data DIR` runs it all and writes this page. It keeps each
-comparison whole, with hit ratios and times. Each model is one training seed, so the intervals cover
-the choice of episodes and not that of the seed.
+`python benchmarks/leaderboard.py --data DIR` runs it all and writes this page. Each model is one
+training seed, so the intervals cover the choice of episodes and not that of the seed. Decision
+times are from two virtual cores of an AMD EPYC, both in use.
+
+{data}
 
 ## Summary
 
@@ -37,7 +39,8 @@ class Column(NamedTuple):
     retrained: Comparison | None = None
 
 
-def page(boards: dict[str, dict[str, Column]]) -> str:
+def page(boards: dict[str, dict[str, Column]], data: str) -> str:
+    """`boards` by environment and column. `data` says how the real traces were used."""
     names = list(dict.fromkeys(name for board in boards.values() for name in board))
     columns = [column.moved for board in boards.values() for column in board.values()]
     count = Counter(map(_verdict, columns))
@@ -52,14 +55,17 @@ def page(boards: dict[str, dict[str, Column]]) -> str:
 
     return "\n".join(
         [
-            INTRODUCTION,
+            INTRODUCTION.format(data=data),
             summary(lambda c: f"{_percent(_lead(c, 'ppo'))} {_verdict(c)}"),
             f"Of {len(columns)} columns, wins: {count['win']}, ties: {count['tie']}, "
             f"losses: {count['**loss**']}, unsure: {count['unsure']}.\n",
             f"Against the best paper algorithm of each column, the model is cheaper in {beaten}:\n",
             summary(lambda c: _percent(_lead(c, "ppo", _best_paper(c)))),
             LEGEND,
-            *(f"## {env_id}\n\n{_board(board)}" for env_id, board in boards.items()),
+            *(
+                f"## {env_id}\n\n{_board(board)}\n{_details(board['default'].moved)}"
+                for env_id, board in boards.items()
+            ),
         ]
     )
 
@@ -88,6 +94,11 @@ def _board(board: dict[str, Column]) -> str:
             ["independent episodes", "", *(f"{c.independent_episodes:.2g}" for c in moved)],
         ],
     )
+
+
+def _details(column: Comparison) -> str:
+    summary = "<summary>Costs and the system's own metrics on <code>default</code></summary>"
+    return f"<details>{summary}\n\n{column.to_markdown()}\n</details>\n"
 
 
 def _lead(column: Comparison, name: str, other: str = "tuned") -> float:
