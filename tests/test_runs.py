@@ -293,3 +293,13 @@ def test_a_run_folder_of_format_1_opens_whole(command, tmp_path):
         "max_grad_norm": 0.5,
         "weight_decay": 0.2,
     }
+
+
+def test_a_run_folder_of_format_2_resumes_with_its_own_hyperparameters(tmp_path):
+    """It lacks the comparison and the charts, whose formats the first folder covers."""
+    folder = shutil.copytree(TESTS / "runs" / "format-2", tmp_path / "run")
+    record = read_run(train(out=folder, steps=144, policies=[], resume=True))
+    assert record.hyperparameters.epochs == 3
+    assert [later.step for later in record.resumed] == [48, 96]
+    tensors, _ = read_tensors(folder / "checkpoint.safetensors", 1)
+    assert tensors["optimizer/rrh_net.last.bias/step"] == 3 * 3 * 4  # rollouts, epochs, minibatches
