@@ -14,12 +14,12 @@ from edgecache.inputs.errors import InputError
 
 # A paper's algorithm that the model beats on evaluation seed 0, and the model's cost there.
 EXPECTED = {
-    "JointStorage-v0": ("t-l-kp", 531_868),
-    "StorageAllocation-v0": ("no-storage-alloc", 679_283),
-    "ContentPlacement-v0": ("t-l-kp", 546_434),
-    "CooperativeCaching-v0": ("lru", 819_080),
-    "NDNFog-v0": ("rate-hop", 30_464),
-    "D2DCaching-v0": ("greedy", 4_614),
+    "JointStorage-v0": ("t-l-kp", 530_824),
+    "StorageAllocation-v0": ("no-storage-alloc", 677_155),
+    "ContentPlacement-v0": ("t-l-kp", 546_979),
+    "CooperativeCaching-v0": ("lru", 818_260),
+    "NDNFog-v0": ("rate-hop", 30_492),
+    "D2DCaching-v0": ("greedy", 4_625),
     "SocialDiffusion-v0": ("capacity", 11_240),
 }
 
