@@ -15,6 +15,7 @@ from edgecache.envs.batched.worker import Worker
 from edgecache.envs.registry import make_env
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_BATCH, check_limit
+from edgecache.inputs.processes import cores
 
 
 class Batch:
@@ -31,7 +32,7 @@ class Batch:
         reason = _reason_for_one_process(self.single)
         if reason and (workers or 1) > 1:
             raise InputError(f"workers must be 1, since {reason}")
-        self.workers = min(count, workers or (1 if reason else _cores()))
+        self.workers = min(count, workers or (1 if reason else cores()))
         self._rows = [rows.tolist() for rows in np.array_split(np.arange(count), self.workers)]
         self._workers: list[Worker] = []
         self._closing = weakref.finalize(self, _close, self._workers)
@@ -131,10 +132,6 @@ def _reason_for_one_process(env: Any) -> str | None:
     if env.render_mode == "human":
         return "windows are drawn by this process"
     return None
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _close(workers: list[Worker]) -> None:

@@ -9,8 +9,7 @@ from typing import Any
 
 from edgecache.envs.batched.channel import Channel, shared_file
 from edgecache.envs.batched.group import Group
-
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+from edgecache.inputs.processes import ONE_THREAD
 
 
 class Worker:
@@ -24,7 +23,7 @@ class Worker:
                 [sys.executable, "-P", "-m", __name__, *map(str, files)],
                 stdin=subprocess.DEVNULL,
                 pass_fds=files,
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
                 start_new_session=True,  # Ctrl-C is for the parent; a worker ends with its socket
             )
         self.channel = Channel(here.detach(), down, up)

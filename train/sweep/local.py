@@ -12,13 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from edgecache.inputs.processes import ONE_THREAD, cores
 from edgecache.train.sweep.jobs import Report, Task
-
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class LocalWorkers:

@@ -12,9 +12,9 @@ from urllib.parse import urlsplit
 
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.extras import require
+from edgecache.inputs.processes import cores
 from edgecache.inputs.settings import FILE_SETTINGS
 from edgecache.train.sweep.jobs import Report, Task, code_digest, renamed
-from edgecache.train.sweep.local import cores
 from edgecache.train.sweep.loopback import NO_ACCELERATORS, loopback_only
 
 _QUEUED = 1000  # more jobs than cores are handed over, so that a cluster that can grow does
