@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from edgecache.envs.social.sampling import sample_runs
@@ -18,7 +19,9 @@ def test_a_run_equals_the_shortest_paths_over_its_clocks(seeds):
         clocks[below] = rng.standard_exponential(len(below[0])) / rates[below]
         clocks[-1, :-1] = clocks.diagonal()[:-1]
         clocks[-1, seeds] = 1e-300
-        times, source = dijkstra(clocks, directed=False, indices=users, return_predecessors=True)
+        times, source = dijkstra(
+            csr_matrix(clocks), directed=False, indices=users, return_predecessors=True
+        )
         fetched = (source[:-1] == users) & ~np.isin(np.arange(users), seeds)
         passed, in_time = (source[:-1] < users).sum(), (times[:-1] <= 0.7).sum()
         assert run == pytest.approx(
