@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from functools import partial
 
 from edgecache import list_command, replay_command, solve_command, trace_command
 from edgecache.eval import compare, reproduce
@@ -23,18 +24,17 @@ _COMMANDS = {
 }
 
 
-def _add_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():
-        module.add_arguments(
-            commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-        )
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        if name in words:  # some commands' flags take long to load, and --help needs none of them
+            module.add_arguments(command)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return run_command(
-        __doc__, _add_arguments, lambda args: _COMMANDS[args.command].run(args), argv
-    )
+    add_arguments = partial(_add_arguments, words=sys.argv[1:] if argv is None else argv)
+    return run_command(__doc__, add_arguments, lambda args: _COMMANDS[args.command].run(args), argv)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ from decimal import Decimal
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.printable import printable
 from edgecache.inputs.storage import check_writable, write_json
-from edgecache.trace_command import add_reader_arguments, reader_options
 
 REPLAY_FORMAT = 1
 _UNITS = {
@@ -19,6 +18,8 @@ _UNITS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    from edgecache.inputs.reader_flags import add_reader_arguments
+
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="a trace; several files are merged by time")
     policies = "lru, fifo, lfu, random, sieve, s3-fifo, or belady, which knows the future"
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from edgecache.envs.caches.replay_files import replay_files
+    from edgecache.inputs.reader_flags import reader_options
 
     capacity, in_bytes = _capacity(args.capacity)
     if args.json:

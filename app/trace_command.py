@@ -3,22 +3,17 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import get_args
 
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.figures import FIGURE_FORMATS, save_figure
 from edgecache.inputs.printable import printable
-from edgecache.inputs.settings import Checked, parse_pairs
 from edgecache.inputs.storage import check_writable, write_json
-from edgecache.inputs.trace_options import TraceOptions
-
-
-class _CheckedOptions(Checked, TraceOptions):
-    """The reader's options, with the messages that other settings give."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments to `parser`."""
+    from edgecache.inputs.reader_flags import add_reader_arguments
+
     parser.add_argument("files", nargs="+", metavar="FILE", help="a trace, or a contact file")
     parser.add_argument("--json", metavar="FILE", help="write the figures as JSON")
     parser.add_argument(
@@ -31,35 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reader_arguments(parser)
 
 
-def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each of the reader's options, and `--set` as the other commands have it."""
-    group = parser.add_argument_group("reading the files")
-    for name, field in TraceOptions.model_fields.items():
-        flag = "--" + name.replace("_", "-")
-        if field.annotation is bool:
-            group.add_argument(flag, action="store_true", default=None, help=field.description)
-            continue
-        choices = ", ".join(get_args(field.annotation))
-        description = f"{field.description} One of: {choices}." if choices else field.description
-        group.add_argument(flag, metavar=name.rpartition("_")[2].upper(), help=description)
-    group.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="any of these by its name as a setting, as in trace_date_order=dmy",
-    )
-
-
-def reader_options(args: argparse.Namespace) -> TraceOptions:
-    """The options given through the flags of `add_reader_arguments`."""
-    flags = {name: getattr(args, name) for name in TraceOptions.model_fields}
-    given = {name: value for name, value in flags.items() if value is not None}
-    return _CheckedOptions.parse(parse_pairs(args.set, _CheckedOptions) | given)
-
-
 def run(args: argparse.Namespace) -> None:
     """Read the files, print what was understood and write what was asked for."""
+    from edgecache.inputs.reader_flags import reader_options
+
     options = reader_options(args)
     _check_outputs(args)
 

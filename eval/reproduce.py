@@ -137,14 +137,11 @@ def _read_trace(args: argparse.Namespace) -> "Trace | None":
         if args.set:
             raise InputError("--set only says how to read --trace; the settings are the paper's")
         return None
-    from edgecache.inputs.settings import Checked, parse_pairs
+    from edgecache.inputs.reader_flags import CheckedOptions
+    from edgecache.inputs.settings import parse_pairs
     from edgecache.inputs.trace import read_trace
-    from edgecache.inputs.trace_options import TraceOptions
 
-    class Options(Checked, TraceOptions):
-        """The reader's options, with the messages that other settings give."""
-
-    return read_trace(args.trace, Options.parse(parse_pairs(args.set, Options)))
+    return read_trace(args.trace, CheckedOptions.parse(parse_pairs(args.set, CheckedOptions)))
 
 
 def _save(

@@ -96,3 +96,10 @@ def test_compare_runs_as_a_script():
     script = Path(__file__).parents[1] / "eval" / "compare.py"
     done = subprocess.run([sys.executable, script, "--env", "x"], capture_output=True, text=True)
     assert done.returncode == 2 and done.stderr.startswith("error: unknown environment 'x'")
+
+
+def test_help_lists_the_commands_without_loading_their_libraries():
+    code = "import atexit, sys; from edgecache.cli import main; atexit.register(print, sys.modules)"
+    shown = subprocess.check_output([sys.executable, "-c", f"{code}; main(['--help'])"], text=True)
+    assert "reproduce" in shown and "'gymnasium'" in shown
+    assert not [name for name in ("pydantic", "numba", "torch", "scipy") if f"'{name}'" in shown]
