@@ -13,8 +13,8 @@ INTRODUCTION = """\
 
 Every policy on every [scenario](scenarios.md) and real trace that applies, on the evaluation seeds
 0 to 19. A figure is a policy's mean cost against that of `tuned`: **below 0 is better**. `tuned` is
-searched anew for each column. `ppo` is the [shipped model](training.md#pretrained-models), which was
-trained once, on `default`: in every other column it has been moved to demand that it never saw.
+searched anew for each column. `ppo` is the [shipped model](training.md#pretrained-models), which
+was trained once, on `default`: in every other column it has been moved to demand that it never saw.
 
 `python benchmarks/leaderboard.py --data DIR` runs it all and writes this page. Each model is one
 training seed, so the intervals cover the choice of episodes and not that of the seed. Decision

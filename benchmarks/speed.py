@@ -32,8 +32,8 @@ def solver() -> list[Row]:
         proven += exact.proven_optimal
     own, peer = float(np.median(fast)), float(np.median(slow))
     note = (
-        f"P1 through PuLP and HiGHS, {proven} of {len(gaps)} proven within 60 s. Above its optimum or bound: "
-        f"{np.mean(gaps):.3%} on average, {max(gaps):.3%} at worst"
+        f"P1 through PuLP and HiGHS, {proven} of {len(gaps)} proven within 60 s. "
+        f"Above its bound: {np.mean(gaps):.3%} on average, {max(gaps):.3%} at worst"
     )
     return [Row("`lagrangian` at the paper's size", own, peer, "ms", peer / own, note)]
 
