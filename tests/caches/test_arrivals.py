@@ -52,7 +52,7 @@ def test_order_and_times_equal_the_plain_versions():
 
 
 def test_every_pair_arrives_uniformly_over_the_period():
-    env = CooperativeCachingEnv(contents=2, rrhs=2, users=4, periods=2000, dynamics=False)
+    env = CooperativeCachingEnv(contents=2, rrhs=2, users=20, periods=400, dynamics=False)
     env.reset(seed=0)
     arrivals = env.arrivals
     for cell, content in np.ndindex(2, 2):
