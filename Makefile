@@ -16,7 +16,7 @@ train: $(READY)
 	$(BIN)/python train/ppo.py --env JointStorage-v0 $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 # mypy cannot follow the editable install, so it reads a copy laid out as the package is.
 lint: $(READY)

@@ -23,6 +23,11 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) else None
 
 
+def pytest_collection_modifyitems(items):
+    # The longest test goes first, so that no worker is left to finish it alone.
+    items.sort(key=lambda item: item.path.name != "test_sweep_ray.py")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def short_searches(tmp_path_factory):
     os.environ["EDGECACHE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
