@@ -4,8 +4,10 @@ import argparse
 import sys
 from collections.abc import Sequence
 from functools import partial
+from importlib import import_module
+from pkgutil import iter_modules
 
-from edgecache import list_command, replay_command, solve_command, trace_command
+import edgecache
 from edgecache.eval import compare, reproduce
 from edgecache.inputs.command import run_command
 from edgecache.train import ppo, search, sweep
@@ -17,10 +19,10 @@ _COMMANDS = {
     "sweep": sweep,
     "search": search,
     "reproduce": reproduce,
-    "list": list_command,
-    "solve": solve_command,
-    "trace": trace_command,
-    "replay": replay_command,
+} | {
+    module.name.removesuffix("_command"): import_module(f"edgecache.{module.name}")
+    for module in iter_modules(edgecache.__path__)
+    if module.name.endswith("_command")
 }
 
 
