@@ -32,10 +32,16 @@ def register_environments() -> None:
             gymnasium.register(env_id, registration.entry_point, vector_entry_point=batched)
 
 
+def plain_id(env_id: str) -> str:
+    """The key in `ENVIRONMENTS` for an id, which may begin with Gymnasium's "edgecache:"."""
+    key = str(env_id).removeprefix("edgecache:")
+    if key not in ENVIRONMENTS:
+        raise unknown_name("environment", key, ENVIRONMENTS)
+    return key
+
+
 def environment_type(env_id: str) -> "type[CachingEnv]":
-    if env_id not in ENVIRONMENTS:
-        raise unknown_name("environment", env_id, ENVIRONMENTS)
-    module, name = ENVIRONMENTS[env_id].entry_point.split(":")
+    module, name = ENVIRONMENTS[plain_id(env_id)].entry_point.split(":")
     return getattr(import_module(module), name)
 
 

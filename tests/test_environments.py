@@ -197,6 +197,10 @@ def test_unknown_setting_names_the_nearest(env_id):
         gym.make(env_id, splitt="test")
 
 
+def test_an_id_may_name_the_package_as_it_does_for_gymnasium(env_id):
+    assert environment_type(f"edgecache:{env_id}") is environment_type(env_id)
+
+
 def test_stepping_loads_neither_torch_nor_the_solver():
     code = f"""
 import sys, gymnasium
