@@ -46,10 +46,17 @@ def baselines_of(env_type: Any) -> Mapping[str, Baseline]:
 
 
 def make_policy(name: str, env: Any) -> Policy:
-    """The built-in policy `name` for `env`. Call its `reset()` after each `env.reset()`."""
+    """The built-in policy `name` for `env`. Call its `reset()` after each `env.reset()`.
+
+    Args:
+        name: one of those that `edgecache list` prints for the environment.
+        env: the environment that the policy will play, with or without wrappers.
+    """
     known = baselines_of(type(env.unwrapped))
     if name not in known:
         raise unknown_name("policy", name, known)
+    if obstacle := known[name].obstacle(env.unwrapped):
+        raise InputError(f"{name} cannot run: {obstacle}")
     return known[name].build(env.unwrapped)
 
 

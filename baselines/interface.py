@@ -9,7 +9,7 @@ import numpy as np
 
 from edgecache.envs.base import Problem
 
-Kind = Literal["paper", "classic", "tuned", "oracle", "learned"]
+Kind = Literal["paper", "smoothed", "classic", "reactive", "tuned", "oracle", "learned"]
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,27 @@ class Policy(ABC):
     def __call__(self, observation: Any) -> np.ndarray: ...
 
 
+def _no_obstacle(env: object) -> str:
+    return ""
+
+
 @dataclass(frozen=True)
 class Baseline:
+    """A built-in policy, and what a table of results must say of it."""
+
     kind: Kind
     summary: str
     build: Callable[[Any], Policy]
     """Makes the policy for an unwrapped environment."""
+    note: str = ""
+    """Whole sentences for a reader of its results. Policies may share one; it is shown once."""
+    obstacle: Callable[[Any], str] = _no_obstacle
+    """Why it cannot play an unwrapped environment's episodes; empty if it can."""
+
+    @property
+    def within_bound(self) -> bool:
+        """Whether it plays by the rules for which the episode's bound is proven."""
+        return self.kind != "reactive"
 
 
 @dataclass(frozen=True)
