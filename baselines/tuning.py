@@ -24,11 +24,18 @@ _CACHE_FORMAT = 1
 _EFFORT = 1.0  # the share of every search's evaluations that is spent; the tests lower it
 
 
+def training_env(env: CachingEnv) -> CachingEnv:
+    """An environment like `env` that plays ordinary episodes of the train part."""
+    if getattr(env.settings, "whole", False):
+        return env.sibling(split="train", whole=False)
+    return env.sibling(split="train")
+
+
 class Trials:
     """Fixed training episodes with the settings of `env`, on which policies are tried."""
 
     def __init__(self, env: CachingEnv, episodes: int) -> None:
-        self.env: Any = env.sibling(split="train")
+        self.env: Any = training_env(env)
         self._episodes = {seed: self.env.demand.episode(seed) for seed in tuning_seeds(episodes)}
 
     def cost(self, policy: Policy) -> float:
@@ -73,10 +80,18 @@ def compass_search(
     return best
 
 
-def remembered(env: CachingEnv, search: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    """`search()`, kept on disk for this environment, these settings, this trace and this code."""
+def remembered(
+    env: CachingEnv, search: Callable[[], dict[str, Any]], name: str = "tuned"
+) -> dict[str, Any]:
+    """`search()`, kept on disk for this environment, these settings, this trace and this code.
+
+    Args:
+        env: the environment that the search is for. Its `split` and `whole` make no difference.
+        search: finds the parameters, in JSON's types.
+        name: tells one environment's searches apart, and begins the file's name.
+    """
     folder = os.environ.get("EDGECACHE_CACHE") or platformdirs.user_cache_dir("edgecache")
-    path = Path(folder) / f"tuned-{_key(env)}.json"
+    path = Path(folder) / f"{name}-{_key(env)}.json"
     with suppress(InputError):
         stored = read_json(path)
         if stored.get("format") == _CACHE_FORMAT and stored.get("check") == _digest(
@@ -97,7 +112,7 @@ def _key(env: CachingEnv) -> str:
         for path in sorted(folder.rglob("*.py"))
         if path.parent.name not in others
     ]
-    settings = env.settings.model_dump(mode="json", exclude={"split", *FILE_SETTINGS})
+    settings = env.settings.model_dump(mode="json", exclude={"split", "whole", *FILE_SETTINGS})
     return _digest([type(env).__qualname__, settings, env.demand.fingerprint, code, _EFFORT])
 
 

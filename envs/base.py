@@ -55,6 +55,10 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
     settings_type: ClassVar[type[Checked]]
     metrics: ClassVar[tuple[Metric, ...]]
     demand: Demand
+    warmup_steps: int = 0
+    """The leading steps of the present episode that are played but not counted."""
+    steps_per_round: int = 1
+    """Steps whose costs only make sense together, such as the stages of one content."""
     _picture: ClassVar[str | None] = None
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -93,6 +97,7 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         # Demand depends on this number alone, whatever else draws from `np_random`.
         self.episode_seed = 2**128 + int(self.np_random.integers(2**63)) if seed is None else seed
         episode = (options or {}).get("episode") or self.demand.episode(self.episode_seed)
+        self.warmup_steps = getattr(episode, "warmup", 0)  # a system's own episodes may lack it
         observation = self._begin(episode)
         self._last_info, self._episode_cost = {}, 0.0
         if self._viewer is not None:

@@ -52,6 +52,8 @@ def search(env: SocialDiffusionEnv) -> dict[str, Any]:
     # A rough count of the work per stage keeps the search at about the same time for any size.
     work = 1 + 2**users / 2000 if users <= MAX_PLANNED_USERS else 2 + users / 20 + users**2 / 20000
     contents = min(600, 5000 / (work * env.settings.stages))
+    if env.settings.whole:
+        env = env.sibling(whole=False)  # The number of trials follows an ordinary episode's length.
     trials = Trials(env, max(2, round(contents / env.demand.contents)))
     return compass_search(
         lambda trial: trials.cost(Tuned(trials.env, trial)), _SEARCH, _EVALUATIONS

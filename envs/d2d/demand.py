@@ -75,7 +75,10 @@ class D2DDemand:
         return notes
 
     def episode(self, seed: int) -> D2DEpisode:
-        settings, episode = self.settings, _in_one_cell(self._requests.episode(seed))
+        settings = self.settings
+        if settings.whole:
+            seed = 0  # The links are drawn, and a whole run is the same for every seed.
+        episode = _in_one_cell(self._requests.episode(seed))
         drift, links, shares = (
             np.random.default_rng([seed, stream])
             for stream in (_DRIFT_STREAM, _LINK_STREAM, _SHARE_STREAM)

@@ -32,8 +32,8 @@ def open_demand(
     from edgecache.envs.demand.replay import TraceDemand  # polars is slow to import
 
     stamps = tuple(file_stamp(Path(name)) for name in settings.trace)
-    whole = settings.model_copy(update={"split": "train"})
-    return TraceDemand(settings, *_load(whole, cells, default_cells, stamps))
+    shared = settings.model_copy(update={"split": "train", "whole": False})
+    return TraceDemand(settings, *_load(shared, cells, default_cells, stamps))
 
 
 def file_stamp(path: Path) -> tuple[int, ...]:

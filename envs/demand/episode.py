@@ -1,6 +1,6 @@
 """Everything that will be requested in one episode, fixed before the first action."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -51,6 +51,8 @@ class Episode:
     """When row 0 begins, in seconds since a midnight."""
     typical_mb: float
     """A period's traffic as known beforehand, to scale rewards."""
+    warmup: int = field(default=0, kw_only=True)
+    """The leading steps that only fill the caches: they are played, but not counted."""
 
     @property
     def steps(self) -> int:

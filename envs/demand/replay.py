@@ -10,10 +10,16 @@ from edgecache.inputs.limits import MAX_EPISODE_ENTRIES, check_limit
 from edgecache.inputs.trace import Trace
 
 _GOLDEN = 0x9E3779B97F4A7C15  # 2**64 / φ: consecutive seeds spread evenly over the part
+WARMUP_PERIODS = 24
+"""Steps before a whole part. Running averages need none: they start from the trace's past."""
 
 
 class TraceDemand:
-    """Replays the part of a trace that `settings.split` names. The seed picks the window."""
+    """Replays the part of a trace that `settings.split` names.
+
+    The seed picks a window of it. With `settings.whole` there is one episode: a warm-up on the
+    periods before the part, then all of the part.
+    """
 
     def __init__(self, settings: DemandSettings, trace: Trace, history: History) -> None:
         self.settings, self.cells = settings, history.cells
@@ -23,10 +29,17 @@ class TraceDemand:
             self._warnings.append("The trace has no times, so each request counts as one second.")
         self.parts = _parts(history.periods, settings)
         self._part = self.parts[settings.split]
-        self.steps = min(settings.periods, len(self._part))
+        if settings.whole:
+            self.warmup = min(WARMUP_PERIODS, self._part.start - 1)
+            self.steps = self.warmup + len(self._part)
+        else:
+            self.warmup = 0
+            self.steps = min(settings.periods, len(self._part))
 
     def first_period(self, seed: int) -> int:
         """The trace's period that the first step of episode `seed` pays for."""
+        if self.settings.whole:
+            return self._part.start - self.warmup
         windows = len(self._part) - self.steps + 1
         return self._part[((seed + (seed >> 64) * 7919) * _GOLDEN % 2**64) * windows >> 64]
 
@@ -36,11 +49,17 @@ class TraceDemand:
 
     def describe(self) -> list[str]:
         sizes = ", ".join(f"{len(part)} for {name}" for name, part in self.parts.items())
+        if self.settings.whole:
+            played = (
+                f"One run plays the whole {self.settings.split} part, after a warm-up of "
+                f"{self.warmup} periods that is not counted."
+            )
+        else:
+            played = f"Episodes are {self.steps} periods of the {self.settings.split} part."
         return [
             *self._warnings,
             f"The trace has {self.history.periods} periods of {self.settings.period:g} s in "
-            f"{self.cells} cells: {sizes}. Episodes are {self.steps} periods of the "
-            f"{self.settings.split} part.",
+            f"{self.cells} cells: {sizes}. {played}",
         ]
 
     def episode(self, seed: int) -> Episode:
@@ -53,7 +72,9 @@ class TraceDemand:
             "periods x cells x candidate contents in an episode",
             (self.steps + 1) * self.cells * len(ids),
             MAX_EPISODE_ENTRIES,
-            "lower periods or contents",
+            "lower contents, or set a longer period or a smaller test_share"
+            if self.settings.whole
+            else "lower periods or contents",
         )
         requests, past_sums = history.count(first, self.steps + 1, ids)
         since = max(0, first - max(32, round(7 * DAY_S / period_s)))
@@ -75,6 +96,7 @@ class TraceDemand:
             past_periods=first,
             start_s=history.start_s + first * period_s,
             typical_mb=float(history.traffic_mb[: first + 1].mean()),
+            warmup=self.warmup,
         )
 
 

@@ -2,9 +2,9 @@
 
 import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from edgecache.inputs.limits import MAX_CONTENTS, MAX_PERIODS
 from edgecache.inputs.settings import Checked
@@ -61,6 +61,9 @@ class DemandSettings(Checked, TraceOptions):
     split: Literal["train", "validation", "test"] = Field(
         "train", description="the part of a trace that episodes come from"
     )
+    whole: bool = Field(
+        False, description="one episode for all seeds: a warm-up, then all of that part"
+    )
     validation_share: float = Field(0.1, gt=0, lt=1, description="of a trace, before the test part")
     test_share: float = Field(0.3, gt=0, lt=1, description="of a trace, at its end")
 
@@ -73,6 +76,15 @@ class DemandSettings(Checked, TraceOptions):
         ):
             raise ValueError("should be a path or a list of paths")
         return tuple(str(Path(path).expanduser().absolute()) for path in paths)
+
+    @model_validator(mode="after")
+    def _whole_needs_a_trace(self) -> Self:
+        if self.whole and not self.trace:
+            raise ValueError(
+                "whole plays all of one part of a trace, but this demand is generated and has no "
+                "parts; give a trace or a dataset, or leave whole out"
+            )
+        return self
 
     @property
     def slots(self) -> int:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 MAX_ENTRIES = 25_000_000
 """Contacts in an episode; the same for contents x users x (users, or stages x RRHs)."""
 _USERS, _CONTENTS, _REPLAYED_CONTENTS = 14, 10, 4
+_OBSERVED_BEFORE_WHOLE = 8  # deadlines, after which the estimates have forgotten 90% of their start
 _BURST = 3  # a pair's further real contacts within a deadline hardly speed a content up
 _PRIOR, _MEMORY = 5.0, 0.75  # events that long-run rates count for; what a count keeps per content
 
@@ -27,12 +28,13 @@ class SocialDemand:
         self.settings, self.cells, self.fingerprint = settings, settings.rrhs, ""
         self.users, self.contents = settings.users or _USERS, settings.contents or _CONTENTS
         self.recording: Recording | None = None
+        self._observed = 1  # deadlines before the first content, from which its estimates come
         if settings.contacts:
             from edgecache.envs.social.recording import load_recording  # polars is slow to import
 
-            whole = settings.model_copy(update={"split": "train"})
+            shared = settings.model_copy(update={"split": "train", "whole": False})
             self.recording = recording = load_recording(
-                whole, _USERS, file_stamp(Path(settings.contacts))
+                shared, _USERS, file_stamp(Path(settings.contacts))
             )
             self.users, self.fingerprint = recording.users, recording.fingerprint
             start_s, end_s = recording.parts[settings.split]
@@ -40,6 +42,9 @@ class SocialDemand:
             # By default an episode takes half of its part at most, so that seeds differ.
             default = min(_REPLAYED_CONTENTS, fitting // 2) or 1
             self.contents = min(settings.contents or default, fitting)
+            if settings.whole:
+                self.contents = fitting
+                self._observed = min(_OBSERVED_BEFORE_WHOLE, int(start_s / recording.deadline_s))
             self._contact_rates = recording.rates(start_s, settings.deadline)
         check_limit(
             "contents x users x (users, or stages x rrhs)",
@@ -58,9 +63,10 @@ class SocialDemand:
     def describe(self) -> list[str]:
         if self.recording is None:
             return []
+        played = "One run replays all" if self.settings.whole else "Episodes replay"
         return [
             *self.recording.notes,
-            f"Episodes replay {self.contents} deadlines of the {self.settings.split} part, with "
+            f"{played} {self.contents} deadlines of the {self.settings.split} part, with "
             "contact rates estimated from before it. Requests and whereabouts are drawn at random.",
         ]
 
@@ -68,11 +74,15 @@ class SocialDemand:
         """Where episode `seed` begins on the file's clock, with its silences cut."""
         assert self.recording is not None
         start_s, end_s = self.recording.parts[self.settings.split]
+        if self.settings.whole:
+            return start_s
         room_s = end_s - start_s - self.contents * self.recording.deadline_s
         return start_s + room_s * np.random.default_rng([seed, 6]).random()
 
     def episode(self, seed: int) -> SocialEpisode:
-        """Row 0 of the arrays here is a content before the first, which is only observed."""
+        """The arrays here begin with contents before the first, which are only observed."""
+        if self.settings.whole:
+            seed = 0  # Requests are drawn, and a whole run is the same for every seed.
         settings, users, deadline = self.settings, self.users, self.settings.deadline
         people, drift, asking, moving, meeting = (
             np.random.default_rng([seed, stream]) for stream in range(5)
@@ -121,16 +131,17 @@ class SocialDemand:
                 ),
                 true=Rates(access[row], contact[row]),
             )
-            for row in range(1, len(access))
+            for row in range(self._observed, len(access))
         ]
         return SocialEpisode(contents, whereabouts)
 
     def _drift(self, rng: np.random.Generator, spread: float) -> np.ndarray:
-        """[contents + 1, n] factors with mean 1: popularity's drift, at a content an hour."""
+        """[rows, n] factors with mean 1: popularity's drift, at a content an hour."""
         spread *= self.settings.dynamics
         half_life = self.settings.drift_contents
+        periods = self._observed + self.contents - 1
         process = DemandSettings.parse(
-            {"drift": spread, "period": 3600, "periods": self.contents, "drift_hours": half_life}
+            {"drift": spread, "period": 3600, "periods": periods, "drift_hours": half_life}
         )
         return dynamics.drift(rng, process, self.users) / np.exp(spread**2 / 2)
 
@@ -147,7 +158,7 @@ class SocialDemand:
 
     def _replay(self, recording: "Recording", seed: int) -> list[Meetings]:
         length_s = recording.deadline_s
-        releases_s = self.start_s(seed) + length_s * np.arange(-1, self.contents)
+        releases_s = self.start_s(seed) + length_s * np.arange(-self._observed, self.contents)
         unit_s = length_s / self.settings.deadline
         return [recording.meetings.between(s, s + length_s).rescaled(s, unit_s) for s in releases_s]
 

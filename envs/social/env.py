@@ -107,6 +107,7 @@ class SocialDiffusionEnv(CachingEnv):
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         super().__init__(render_mode, **settings)
         self.demand = SocialDemand(self.settings)
+        self.steps_per_round = self.settings.stages
         users, rrhs = self.demand.users, self.settings.rrhs
         self._released = Progress(0, np.full(users, np.inf), np.zeros(rrhs, dtype=bool))
         self.progress, self.content_index = self._released, 0

@@ -72,6 +72,9 @@ class SocialSettings(Checked, TraceOptions):
     split: Literal["train", "validation", "test"] = Field(
         "train", description="the part of a contact file that episodes come from"
     )
+    whole: bool = Field(
+        False, description="one episode for all seeds: every deadline of that part, in turn"
+    )
     history_share: float = Field(0.3, gt=0, lt=1, description="of the file, never replayed")
     validation_share: float = Field(
         0.1, gt=0, lt=1, description="of the file, before the test part"
@@ -97,6 +100,15 @@ class SocialSettings(Checked, TraceOptions):
         if self.history_share + self.validation_share + self.test_share >= 1:
             raise ValueError(
                 "history_share, validation_share and test_share must add up to below 1"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _whole_needs_contacts(self) -> Self:
+        if self.whole and not self.contacts:
+            raise ValueError(
+                "whole plays all of one part of a contact file, but these contacts are generated "
+                "and have no parts; give contacts or a dataset, or leave whole out"
             )
         return self
 
