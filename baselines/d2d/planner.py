@@ -1,6 +1,7 @@
 """One period's placement and spectrum split, for a policy that has a view of the coming demand."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from edgecache.baselines.packing import pack
 from edgecache.envs.d2d.decoding import SPLIT_DIGITS, sharing_room_mb
 from edgecache.envs.d2d.env import D2DCachingEnv
+from edgecache.envs.d2d.links import share_chance
+from edgecache.envs.d2d.problem import BS
 
 _CORE = 24  # contents on the edge of a capacity that are packed exactly
 _PRICES = (1.0, 0.6, 0.3, 0.0)
@@ -26,6 +29,38 @@ class Outlook:
     """D2D gets spectrum for this many times its expected volume, even if the downlink lacks it."""
     spare_share: float = 0.0
     """And for at least this share of what the expected downlink leaves of the band."""
+
+
+def outlook_from(
+    env: D2DCachingEnv,
+    observation: Mapping[str, np.ndarray],
+    requests: np.ndarray,
+    parameters: Mapping[str, float],
+) -> Outlook:
+    """What follows from a forecast of `requests` [F], under the `parameters` of tuned.py."""
+    settings = env.settings
+    cached = observation["cached"][BS]
+    sizes = observation["sizes"].astype(float)
+    left = float(observation["progress"][1])
+    load = float(observation["load"][0, 1])
+
+    last, mean = observation["connectivity"].astype(float)
+    connectivity = min(max(last + parameters["memory"] * (mean - last), 0.0), 1.0)
+    popularity = requests / (max(requests.sum(), load if settings.trace else 0) or 1.0)
+    chance = share_chance(popularity, sizes, connectivity, settings.users, settings.size_penalty)
+
+    empty = 1 - cached @ sizes / (settings.bs_capacity + 1e-12)
+    horizon = 1 + np.exp(parameters["horizon"] + parameters["eagerness"] * empty)
+    horizon = (horizon**-4 + left**-4 - horizon**-4 / left**4) ** -0.25  # a smooth minimum
+    gain = requests * (1 + parameters["loyalty"] * cached)
+    gain -= settings.refill_scale / horizon * (1 - cached)
+    return Outlook(
+        cache_gain=settings.backhaul_weight * gain,
+        shareable=requests * chance * np.exp(parameters["sharing"]),
+        traffic_mb=float(requests @ sizes),
+        headroom=np.exp(parameters["headroom"]),
+        spare_share=parameters["spare_share"],
+    )
 
 
 def plan(env: D2DCachingEnv, outlook: Outlook) -> np.ndarray:

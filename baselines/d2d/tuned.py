@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 
 from edgecache.baselines import forecast
-from edgecache.baselines.d2d.planner import Outlook, plan
+from edgecache.baselines.d2d.planner import outlook_from, plan
 from edgecache.baselines.interface import Policy
 from edgecache.baselines.tuning import Trials, compass_search, remembered
 from edgecache.envs.d2d.env import D2DCachingEnv
-from edgecache.envs.d2d.links import share_chance
-from edgecache.envs.d2d.problem import BS
 
 _EVALUATIONS = 50
 _SEARCH = {  # name: (start, first step)
@@ -34,32 +32,10 @@ class Tuned(Policy):
         self.parameters = parameters or remembered(env, lambda: search(env))
 
     def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
-        settings, chosen = self.env.settings, self.parameters
-        left, cached = float(observation["progress"][1]), observation["cached"][BS]
-        sizes, load = observation["sizes"].astype(float), float(observation["load"][0, 1])
-        blended = forecast.blend({**chosen, "far_taste": 0, "shrinkage": 0}, left)
+        chosen = {**self.parameters, "far_taste": 0, "shrinkage": 0}
+        blended = forecast.blend(chosen, float(observation["progress"][1]))
         requests = forecast.forecast(forecast.Evidence.of([observation]), blended)[0, 0]
-
-        last, mean = observation["connectivity"].astype(float)
-        connectivity = min(max(last + chosen["memory"] * (mean - last), 0.0), 1.0)
-        popularity = requests / (max(requests.sum(), load if settings.trace else 0) or 1.0)
-        chance = share_chance(
-            popularity, sizes, connectivity, settings.users, settings.size_penalty
-        )
-
-        empty = 1 - cached @ sizes / (settings.bs_capacity + 1e-12)
-        horizon = 1 + np.exp(chosen["horizon"] + chosen["eagerness"] * empty)
-        horizon = (horizon**-4 + left**-4 - horizon**-4 / left**4) ** -0.25  # a smooth minimum
-        gain = requests * (1 + chosen["loyalty"] * cached)
-        gain -= settings.refill_scale / horizon * (1 - cached)
-        outlook = Outlook(
-            cache_gain=settings.backhaul_weight * gain,
-            shareable=requests * chance * np.exp(chosen["sharing"]),
-            traffic_mb=float(requests @ sizes),
-            headroom=np.exp(chosen["headroom"]),
-            spare_share=chosen["spare_share"],
-        )
-        return plan(self.env, outlook)
+        return plan(self.env, outlook_from(self.env, observation, requests, chosen))
 
 
 def search(env: D2DCachingEnv) -> dict[str, Any]:

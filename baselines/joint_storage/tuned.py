@@ -6,8 +6,7 @@ import numpy as np
 
 from edgecache.baselines import forecast
 from edgecache.baselines.interface import Policy
-from edgecache.baselines.joint_storage.gains import gains_from
-from edgecache.baselines.joint_storage.lagrangian import maximise
+from edgecache.baselines.joint_storage.planner import place
 from edgecache.baselines.tuning import Trials, compass_search, remembered
 from edgecache.envs.joint_storage.base import TwoTierEnv
 
@@ -34,25 +33,9 @@ class Tuned(Policy):
         self.parameters = parameters or remembered(env, lambda: search(env))
 
     def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
-        env, network, chosen = self.env, self.env.network, self.parameters
-        left, cached = float(observation["progress"][1]), observation["cached"]
-        demand = forecast.forecast(
-            forecast.Evidence.of([observation]), forecast.blend(chosen, left)
-        )[0]
-
-        used = np.bincount(network.tier_of, cached @ observation["sizes"])
-        empty = 1 - used / (np.array([network.rrh_budget, network.bbu_budget]) + 1e-12)
-        horizon = 1 + np.exp(
-            np.array([chosen["rrh_horizon"], chosen["pool_horizon"]])
-            + chosen["eagerness"] * empty
-            + chosen["settling"] / np.sqrt(observation["progress"][0])
-        )
-        horizon = (horizon**-4 + left**-4 - horizon**-4 / left**4) ** -0.25  # a smooth minimum
-        refills = (env.settings.refill_scale / horizon)[network.tier_of, None] * (1 - cached)
-        loyalty = np.array([chosen["rrh_loyalty"], chosen["pool_loyalty"]])[network.tier_of, None]
-        refills -= loyalty * cached * network.with_pools(demand)
-        held, _ = maximise(network, gains_from(network, demand, refills), env.window.sizes_mb)
-        return env.action_for(held)
+        blended = forecast.blend(self.parameters, float(observation["progress"][1]))
+        demand = forecast.forecast(forecast.Evidence.of([observation]), blended)[0]
+        return place(self.env, observation, demand, self.parameters)
 
 
 def search(env: TwoTierEnv) -> dict[str, Any]:
