@@ -1,14 +1,22 @@
-"""What steers `TwinPPO`, and each environment's defaults."""
+"""Checked hyperparameters: those of `TwinPPO`, and each environment's defaults for them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field
 
 from edgecache.inputs.settings import Checked
 
 
-class Hyperparameters(Checked):
+class BaseHyperparameters(Checked):
+    """Each way of training has a subclass, with a default for every field."""
+
+    def changed(self, values: "BaseHyperparameters | Mapping[str, Any] | None") -> Self:
+        """These, with the given values in their place, checked."""
+        return self.parse(dict(self) | dict(values or {}), "hyperparameter")
+
+
+class Hyperparameters(BaseHyperparameters):
     """The values here are the untuned ones. Runs of format 1 rely on them, so they never change."""
 
     learning_rate: float = Field(
@@ -24,10 +32,6 @@ class Hyperparameters(Checked):
         default=0.5, gt=0, le=1e6, description="gradients are cut to this length"
     )
     weight_decay: float = Field(default=0.0, ge=0, le=1, description="AdamW's")
-
-    def changed(self, values: "Hyperparameters | Mapping[str, Any] | None") -> "Hyperparameters":
-        """These, with the given values in their place, checked."""
-        return self.parse(dict(self) | dict(values or {}), "hyperparameter")
 
 
 SEARCHED: dict[str, dict[str, float]] = {

@@ -7,8 +7,9 @@ import numpy as np
 from stable_baselines3.common.policies import BasePolicy
 
 from edgecache.agents.hardware import torch_device
-from edgecache.agents.networks import NETWORKS
-from edgecache.agents.tensor_file import load_weights, read_tensors, write_tensors
+from edgecache.agents.method import StoredModel
+from edgecache.agents.methods import method_of
+from edgecache.agents.tensor_file import read_tensors, write_tensors
 from edgecache.envs.registry import ENVIRONMENTS, env_id_of, environment_type
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.settings import FILE_SETTINGS, Checked
@@ -33,7 +34,10 @@ class ModelRecord(Checked):
 
 
 class Agent:
-    """Any Stable-Baselines3 policy as a callable from observation to its most likely action."""
+    """Any Stable-Baselines3 policy as a callable from observation to its most likely action.
+
+    A subclass may hold its environment, and a memory that `reset()` clears before each episode.
+    """
 
     def __init__(self, policy: BasePolicy, record: ModelRecord | None = None) -> None:
         self.policy, self.record = policy, record
@@ -91,22 +95,16 @@ def load_agent(run: str | Path, env: Any, device: str = "cpu") -> Agent:
     processor, path = torch_device(device), model_file(run, env)
     weights, stored = read_tensors(path, MODEL_FORMAT)
     record = ModelRecord.parse(stored, f"{path}: field")
-    if record.env not in ENVIRONMENTS or record.network not in NETWORKS:
+    method = method_of(record.network)
+    if record.env not in ENVIRONMENTS or method is None:
         raise InputError(
             f"{path} holds a {record.network!r} network for {record.env!r}, "
             "which this edgecache does not have"
         )
-    suited = [
-        env_id
-        for env_id, registration in ENVIRONMENTS.items()
-        if registration.network == ENVIRONMENTS[record.env].network
-        and environment_type(env_id).system == environment_type(record.env).system
-    ]
+    suited = method.runs_on(record.env)
     if type(env.unwrapped) not in map(environment_type, suited):
         raise InputError(
             f"{path} was trained on {record.env} and runs on {' or '.join(suited)}, "
             f"not on {env_id_of(env)}"
         )
-    policy = NETWORKS[record.network](env.observation_space, env.action_space, lambda _: 0.0)
-    load_weights(policy, weights, path)
-    return Agent(policy.to(processor), record)
+    return method.load(StoredModel(path, record, weights), env.unwrapped, processor)

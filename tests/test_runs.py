@@ -140,7 +140,7 @@ def test_every_network_resumes_exactly_from_the_middle_of_a_rollout(
     on_step = Supervisor._on_step
 
     def interrupting(self):
-        if self.model.rollouts == 2:
+        if self.learner.rollouts == 2:
             signal.raise_signal(signal.SIGINT)
         return on_step(self)
 
@@ -179,6 +179,9 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(unbroken, command, tmp_pat
         (("--overwrite", "--hyper", "epoch=2"), "did you mean 'epochs'"),
         (("--overwrite", "--hyper", "learning_rate=0"), "hyperparameter learning_rate = 0"),
         (("--overwrite", "--hyper", "epochs"), "--hyper takes KEY=VALUE"),
+        (("--resume", "--agent", "stock"), "started with agent = 'direct'"),
+        (("--overwrite", "--agent", "direkt"), "did you mean 'direct'"),
+        (("--overwrite", "--agent", "direct", "--hyper", "gamma=0.5"), "hyperparameter 'gamma'"),
         (("--resume", "--overwrite"), "exclude each other"),
     ],
 )

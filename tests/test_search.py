@@ -74,16 +74,16 @@ def test_a_winner_that_loses_its_confirmation_is_not_kept(unbroken):
 
 
 def test_a_stopped_search_goes_on_as_an_unbroken_one(unbroken, command, tmp_path, monkeypatch):
-    new_model, made = search_study.new_model, []
+    new_learner, made = search_study.new_learner, []
 
     def stopping(*args):
         made.append(args)
         if len(made) in (8, 12):  # in the last trial, and between the two confirming runs
             raise KeyboardInterrupt
-        return new_model(*args)
+        return new_learner(*args)
 
     monkeypatch.setattr(search_study, "_CONFIRMING_EPISODES", 3)
-    monkeypatch.setattr(search_study, "new_model", stopping)
+    monkeypatch.setattr(search_study, "new_learner", stopping)
     status, _, error = command("search", *SHORT, "--out", tmp_path)
     assert status == 130 and "--resume" in error and len(read_search(tmp_path).trials) == 6
     assert [command("search", "--out", tmp_path, "--resume")[0] for _ in range(2)] == [130, 0]

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from edgecache.agents.ppo import TwinPPO
+from edgecache.agents.method import Learner
 from edgecache.agents.tensor_file import load_weights, read_tensors, write_tensors
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.settings import Checked
@@ -21,17 +21,19 @@ class Standing(Checked):
     best_cost: float | None = None
 
 
-def save_checkpoint(path: Path, model: TwinPPO, standing: Standing) -> None:
+def save_checkpoint(path: Path, learner: Learner, standing: Standing) -> None:
+    model = learner.model
     tensors = {f"weights/{name}": value for name, value in model.policy.state_dict().items()}
     for name, parameter in model.policy.named_parameters():
         for key, value in model.policy.optimizer.state.get(parameter, {}).items():
             tensors[f"optimizer/{name}/{key}"] = value
-    counters = {"steps": model.num_timesteps, "rollouts": model.rollouts}
+    tensors |= {f"state/{name}": value for name, value in learner.state().items()}
+    counters = {"steps": model.num_timesteps, "rollouts": learner.rollouts}
     write_tensors(path, tensors, standing.model_dump() | counters)
 
 
-def restore_checkpoint(path: Path, model: TwinPPO) -> Standing:
-    """Put `model` in the stored state; without a checkpoint it stays at the start."""
+def restore_checkpoint(path: Path, learner: Learner) -> Standing:
+    """Put `learner` in the stored state; without a checkpoint it stays at the start."""
     if not path.exists():
         return Standing()
     tensors, record = read_tensors(path, CHECKPOINT_FORMAT)
@@ -40,6 +42,7 @@ def restore_checkpoint(path: Path, model: TwinPPO) -> Standing:
     def under(prefix: str) -> dict:
         return {n.removeprefix(prefix): v for n, v in tensors.items() if n.startswith(prefix)}
 
+    model = learner.model
     load_weights(model.policy, under("weights/"), path)
     for name, parameter in model.policy.named_parameters():
         if state := under(f"optimizer/{name}/"):
@@ -49,5 +52,5 @@ def restore_checkpoint(path: Path, model: TwinPPO) -> Standing:
             # Adam keeps its count of steps on the CPU, and the rest beside the weights.
             moved = {key: state[key].to(parameter.device) for key in ("exp_avg", "exp_avg_sq")}
             model.policy.optimizer.state[parameter] = state | moved
-    model.num_timesteps, model.rollouts = standing.steps, standing.rollouts
+    learner.restore(standing.steps, standing.rollouts, under("state/"))
     return standing

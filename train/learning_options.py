@@ -14,8 +14,7 @@ def add_learning_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="one of learning_rate, pairs, minibatches, epochs, clip_range, max_grad_norm and "
-        "weight_decay; wins over the file",
+        help="such as learning_rate (a wrong name lists all); wins over the file",
     )
     add(
         "--device",

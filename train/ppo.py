@@ -15,12 +15,17 @@ from edgecache.train.learning_options import add_learning_options, given_hyperpa
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", metavar="DIR", help="the run folder (default: a new one in runs/)")
+    add(
+        "--agent",
+        metavar="NAME",
+        help="generalist, direct or stock (default: the first that suits the environment)",
+    )
     add("--seed", type=int, metavar="N", help="of the training (default: 0)")
     add(
         "--steps",
         type=int,
         metavar="N",
-        help="environment steps (default: a few minutes' worth)",
+        help="steps of the environments that the agent learns in (default: a few minutes' worth)",
     )
     add("--resume", action="store_true", help="continue the run from its last checkpoint")
     add("--overwrite", action="store_true", help="replace the run in the folder")
@@ -51,6 +56,7 @@ def run(args: argparse.Namespace) -> None:
     folder = train(
         env_id,
         args.out,
+        agent=args.agent,
         seed=args.seed,
         steps=args.steps,
         settings=given_settings(args, environment_type(env_id).settings_type),

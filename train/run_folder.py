@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
+from pydantic import SerializeAsAny, ValidationInfo, field_validator
 
-from edgecache.agents.hyperparameters import Hyperparameters
+from edgecache.agents.hyperparameters import BaseHyperparameters, Hyperparameters
+from edgecache.agents.methods import method_of
 from edgecache.agents.model import MODEL_FILE
 from edgecache.agents.networks import NETWORKS
 from edgecache.inputs.documents import read_json
@@ -51,13 +53,24 @@ class RunRecord(Checked):
     seed: int
     steps: int
     settings: dict[str, Any]
-    hyperparameters: Hyperparameters
+    hyperparameters: SerializeAsAny[BaseHyperparameters]
+    """Of the type that the network's way of training has."""
     data: str
     """The fingerprint of the trace, or empty."""
     device: str = "cpu"
     versions: dict[str, str]
     """Like `device`, those with which the run began."""
     resumed: tuple[Resumption, ...] = ()
+
+    @field_validator("hyperparameters", mode="before")
+    @classmethod
+    def _of_the_network(cls, values: Any, info: ValidationInfo) -> Any:
+        if not isinstance(values, dict):
+            return values
+        method = method_of(info.data.get("network", ""))
+        if method is None:
+            return BaseHyperparameters()  # Resuming is refused later, by the network's name.
+        return method.hyperparameters_type.parse(values, "hyperparameter")
 
 
 def default_folder(env_id: str, seed: int, existing: bool) -> Path:

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from edgecache.agents.hyperparameters import Hyperparameters
-from edgecache.agents.networks import NETWORKS
+from edgecache.agents.hyperparameters import BaseHyperparameters
+from edgecache.agents.method import Method
+from edgecache.agents.methods import agent_of, choose_method, method_of
 from edgecache.envs.base import CachingEnv
-from edgecache.envs.registry import DEFAULT_ENV, ENVIRONMENTS, environment_type, make_env
+from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env
 from edgecache.envs.seeds import validation_seeds
 from edgecache.eval.comparison import versions
 from edgecache.inputs.errors import InputError
@@ -24,7 +25,8 @@ def plan_run(
     seed: int | None,
     steps: int | None,
     settings: Mapping[str, Any] | None,
-    hyperparameters: Hyperparameters | Mapping[str, Any] | None,
+    hyperparameters: BaseHyperparameters | Mapping[str, Any] | None,
+    agent: str | None = None,
 ) -> tuple[RunRecord, CachingEnv]:
     """The record and the environment. What is left out comes from `earlier`, or is the default."""
     if seed is not None and not 0 <= seed < 2**32:
@@ -41,15 +43,20 @@ def plan_run(
     if env.settings.split != "train":
         raise InputError(f"training uses the train part, not split = {env.settings.split!r}")
 
-    name = earlier.network if earlier else ENVIRONMENTS[env_id].network
-    if name not in NETWORKS:
-        raise InputError(f"{folder} trains the network {name!r}, which this edgecache lacks")
-    usual = earlier.hyperparameters if earlier else NETWORKS[name].hyperparameters(env_id)
+    if earlier:
+        name = earlier.network
+        method = _method(folder, name)
+        check_same(folder, {"agent": agent_of(name)}, {"agent": agent})
+        usual = earlier.hyperparameters
+    else:
+        method = choose_method(env_id, agent, dict(hyperparameters or {}))
+        name = method.network(env_id)
+        usual = method.hyperparameters(env_id)
     run = RunRecord(
         env=env_id,
         network=name,
         seed=seed or 0,
-        steps=steps or default_steps(name, env),
+        steps=steps or method.default_steps(env),
         settings=env.settings.model_dump(mode="json"),
         hyperparameters=usual.changed(hyperparameters),
         data=env.demand.fingerprint,
@@ -65,8 +72,14 @@ def plan_run(
 
 
 def default_steps(network: str, env: CachingEnv) -> int:
-    policy = NETWORKS[network](env.observation_space, env.action_space, lambda _: 0.0)
-    return max(1, policy.default_steps())
+    return _method("the run", network).default_steps(env)
+
+
+def _method(run: str | Path, network: str) -> Method:
+    method = method_of(network)
+    if method is None:
+        raise InputError(f"{run} trains the network {network!r}, which this edgecache lacks")
+    return method
 
 
 def check_same(folder: Path, stored: Mapping[str, Any], given: Mapping[str, Any]) -> None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edgecache.agents.hardware import torch_device
-from edgecache.agents.hyperparameters import Hyperparameters
+from edgecache.agents.hyperparameters import BaseHyperparameters, Hyperparameters
 from edgecache.agents.ppo import torch_threads
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import DEFAULT_ENV
@@ -37,11 +37,12 @@ from edgecache.train.search_folder import (
     write_search,
 )
 from edgecache.train.search_trial import Validations
-from edgecache.train.training import new_model
+from edgecache.train.training import new_learner
 
 if TYPE_CHECKING:
     from optuna import Study
 
+_AGENT = "direct"  # whose hyperparameters these are
 _RANGES = {
     "learning_rate": (1e-3, 3e-2),
     "pairs": (1, 6),
@@ -84,7 +85,7 @@ def search(
     folder = Path(out or run_folder.default_folder(name, seed or 0, resume))
     earlier = read_search(folder) if resume else None
     first = earlier.run if earlier else None
-    run, env = plan_run(folder, first, env_id, seed, steps, settings, hyperparameters)
+    run, env = plan_run(folder, first, env_id, seed, steps, settings, hyperparameters, _AGENT)
     if earlier:
         check_same(
             folder, dict(earlier.run) | dict(earlier), {"steps": steps, "episodes": episodes}
@@ -97,7 +98,7 @@ def search(
         known |= {"episodes": VALIDATION_EPISODES, "planned_trials": _TRIALS}
     given = {"planned_trials": trials, "episodes": episodes, "confirm_steps": confirm_steps}
     record = SearchRecord.parse(known | {k: v for k, v in given.items() if v is not None}, "option")
-    new_model(run, env, device)  # refuses a wrong device or size before the folder is made
+    new_learner(run, env, device)  # refuses a wrong device or size before the folder is made
 
     with (
         torch_threads(1),
@@ -144,7 +145,7 @@ def optuna_study(record: SearchRecord) -> "Study":
     return study
 
 
-def _space(first: Hyperparameters) -> dict[str, Any]:
+def _space(first: BaseHyperparameters) -> dict[str, Any]:
     """`_RANGES`, widened to hold the first trial, and on a log scale unless they start at 0."""
     kinds, space = require("optuna", "optuna").distributions, {}
     for name, (low, high) in _RANGES.items():
@@ -175,8 +176,8 @@ def _advance(
     for number in (0, winner)[len(found.costs) :]:
         values = record.trials[number].hyperparameters
         other = {"seed": (record.run.seed + 1) % 2**32, "hyperparameters": values}
-        model = new_model(record.run.model_copy(update=other), env, device)
-        done = Validations(judge, seeds, steps, 1).follow(model)
+        learner = new_learner(record.run.model_copy(update=other), env, device)
+        done = Validations(judge, seeds, steps, 1).follow(learner)
         found = found.model_copy(
             update={"costs": (*found.costs, tuple(np.ravel(done.costs).tolist()))}
         )
@@ -201,9 +202,9 @@ def _next_trial(record: SearchRecord, env: CachingEnv, judge: CachingEnv, device
 
     seeds = distinct_seeds(judge, record.episodes)
     done = Validations(judge, seeds, run.steps, _VALIDATIONS, go_on)
-    done.follow(new_model(run, env, device))
+    done.follow(new_learner(run, env, device))
     return Trial(
-        hyperparameters=run.hyperparameters,
+        hyperparameters=Hyperparameters(**dict(run.hyperparameters)),
         state=done.state,
         costs=tuple(float(np.mean(costs)) for costs in done.costs),
         seconds=round(time.perf_counter() - start, 1),

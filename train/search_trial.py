@@ -5,8 +5,7 @@ from typing import Literal
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from edgecache.agents.model import Agent
-from edgecache.agents.ppo import TwinPPO
+from edgecache.agents.method import Learner
 from edgecache.envs.base import CachingEnv
 from edgecache.eval.rollout import play
 
@@ -14,7 +13,7 @@ from edgecache.eval.rollout import play
 class Validations(BaseCallback):
     """Validates `count` times, evenly over `steps`, for as long as `go_on` likes the costs."""
 
-    model: TwinPPO
+    learner: Learner
 
     def __init__(
         self,
@@ -37,7 +36,7 @@ class Validations(BaseCallback):
             raise FloatingPointError("the weights are NaN or infinite")
         due = min(self.model.num_timesteps * self.count // self.steps, self.count)
         if due > len(self.costs):
-            agent = {"ppo": Agent(self.model.policy)}
+            agent = {"ppo": self.learner.agent(self.env)}
             costs = [play(self.env, agent, seed)["ppo"].cost for seed in self.seeds]
             self.costs += [costs] * (due - len(self.costs))  # a rollout may pass several marks
             if due < self.count and not self.go_on(self.costs):
@@ -49,10 +48,11 @@ class Validations(BaseCallback):
     def _on_training_end(self) -> None:
         self._on_rollout_start()
 
-    def follow(self, model: TwinPPO) -> "Validations":
-        """Train `model` to the end, or until it is pruned or diverges."""
+    def follow(self, learner: Learner) -> "Validations":
+        """Train `learner` to the end, or until it is pruned or diverges."""
+        self.learner = learner
         try:
-            model.learn(self.steps, self, log_interval=10**18)
+            learner.learn(self.steps, self)
         except FloatingPointError:
             self.state = "diverged"
         return self

@@ -9,8 +9,8 @@ from pathlib import Path
 from rich.progress import Progress
 from stable_baselines3.common.callbacks import BaseCallback
 
-from edgecache.agents.model import Agent, ModelRecord, save_model
-from edgecache.agents.ppo import TwinPPO
+from edgecache.agents.method import Learner
+from edgecache.agents.model import ModelRecord, save_model
 from edgecache.envs.base import CachingEnv
 from edgecache.eval.comparison import Comparison, PolicyResult
 from edgecache.eval.rollout import play
@@ -18,21 +18,18 @@ from edgecache.train.charts import placement_picture, validation_scalars, write_
 from edgecache.train.checkpoint import Standing, save_checkpoint
 from edgecache.train.run_folder import CHECKPOINT_FILE, TENSORBOARD, RunRecord
 
-_VALIDATIONS = 20  # at least this many in a run,
-_MOST_STEPS_APART = 20_000  # and never so far apart that a kill loses much
-_LEAST_STEPS_PER_PICTURE = 2000  # keeps drawing to a small part of a short run's time
+_VALIDATIONS = 20  # in a run, or more where the learner wants them closer
 
 
 class Supervisor(BaseCallback):
     """What it does depends on step counts alone, so an interruption changes nothing."""
-
-    model: TwinPPO
 
     def __init__(
         self,
         folder: Path,
         run: RunRecord,
         standing: Standing,
+        learner: Learner,
         env: CachingEnv,
         baselines: Comparison,
         progress: Progress,
@@ -40,8 +37,11 @@ class Supervisor(BaseCallback):
         super().__init__()
         self.folder, self.run, self.standing = folder, run, standing
         self.env, self.baselines, self.progress = env, baselines, progress
+        self.learner = learner
         self.interrupted = False
-        self._interval = min(run.steps / _VALIDATIONS, _MOST_STEPS_APART)
+        self.saved_steps = standing.steps
+        """Those in the last checkpoint."""
+        self._interval = min(run.steps / _VALIDATIONS, learner.most_steps_between_validations)
         self._task = progress.add_task("Training", total=run.steps, completed=standing.steps)
 
     @contextmanager
@@ -58,7 +58,7 @@ class Supervisor(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         done, last = self.model.num_timesteps, self.standing.validated_at
-        if done // self._interval > last // self._interval:
+        if done // self._interval > last // self._interval and self.learner.can_checkpoint():
             self._validate()
 
     def _on_step(self) -> bool:
@@ -66,18 +66,27 @@ class Supervisor(BaseCallback):
         return not self.interrupted
 
     def _on_training_end(self) -> None:
+        if not self.learner.can_checkpoint():
+            return
         done = self.model.num_timesteps
         if done >= self.run.steps and done != self.standing.validated_at:
             self._validate()
         else:
-            save_checkpoint(self.folder / CHECKPOINT_FILE, self.model, self.standing)
+            self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        save_checkpoint(self.folder / CHECKPOINT_FILE, self.learner, self.standing)
+        self.saved_steps = self.model.num_timesteps
 
     def _picture_is_due(self, done: int) -> bool:
-        apart, last = _LEAST_STEPS_PER_PICTURE, self.standing.validated_at
+        # So far apart that drawing is a small part of a short run's time.
+        apart = self.learner.most_steps_between_validations // 10
+        last = self.standing.validated_at
         return done >= self.run.steps or (self.run.steps > apart and done // apart > last // apart)
 
     def _validate(self) -> None:
-        done, agent = self.model.num_timesteps, {"ppo": Agent(self.model.policy)}
+        done = self.model.num_timesteps
+        agent = {"ppo": self.learner.agent(self.env)}
         outcomes = [play(self.env, agent, seed)["ppo"] for seed in self.baselines.seeds]
         result, best = PolicyResult("learned", outcomes), self.standing.best_cost
         scalars = validation_scalars(result, self.baselines.bound) | self.logger.name_to_value
@@ -92,7 +101,7 @@ class Supervisor(BaseCallback):
             record = ModelRecord(**about, steps=done, validation_cost=best)
             save_model(self.folder, self.model.policy, record)
         self.standing = Standing(validated_at=done, best_cost=best)
-        save_checkpoint(self.folder / CHECKPOINT_FILE, self.model, self.standing)
+        self._checkpoint()
 
         status = f"cost {result.mean_cost:,.6g}"
         reference = self.baselines.policies.get(self.baselines.reference)

@@ -1,14 +1,16 @@
 """A training run, from its folder to its best model."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from stable_baselines3.common.logger import Logger
 
-from edgecache.agents.hyperparameters import Hyperparameters
-from edgecache.agents.networks import NETWORKS
-from edgecache.agents.ppo import TwinPPO, torch_threads
+from edgecache.agents.hyperparameters import BaseHyperparameters
+from edgecache.agents.method import Learner, Run
+from edgecache.agents.methods import agent_of, method_of
+from edgecache.agents.ppo import torch_threads
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import DEFAULT_ENV
 from edgecache.eval.contest import baseline_names, build_baselines, run_contest
@@ -26,45 +28,63 @@ def train(
     env_id: str | None = None,
     out: str | Path | None = None,
     *,
+    agent: str | None = None,
     seed: int | None = None,
     steps: int | None = None,
     settings: Mapping[str, Any] | None = None,
-    hyperparameters: Hyperparameters | Mapping[str, Any] | None = None,
+    hyperparameters: BaseHyperparameters | Mapping[str, Any] | None = None,
     policies: Iterable[str] | None = None,
     device: str = "cpu",
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Path:
-    """Train into a run folder and return it. `policies` are the baselines drawn in TensorBoard.
+    """Train into a run folder and return it. Ctrl-C raises `KeyboardInterrupt`; the run can resume.
 
-    `hyperparameters` replace the environment's defaults. With `resume`, what is left out comes
-    from the folder. Ctrl-C saves a checkpoint and then raises `KeyboardInterrupt`.
+    Args:
+        env_id: the environment (default: JointStorage-v0).
+        out: the run folder (default: a new one in runs/).
+        agent: "generalist", "direct" or "stock". The default is the first of them that suits the
+            environment and has the given `hyperparameters`.
+        seed: of the training (default: 0).
+        steps: of the environments that the agent learns in (default: a few minutes' worth).
+        settings: of the environment.
+        hyperparameters: in place of the agent's defaults.
+        policies: the baselines drawn in TensorBoard (default: all).
+        device: cpu, cuda, cuda:N, mps, or auto for a GPU where torch finds one.
+        resume: continue the run in the folder, which supplies what is left out here.
+        overwrite: replace the run in the folder.
+        progress: show it on the terminal.
     """
     if resume and overwrite:
         raise InputError("--resume and --overwrite exclude each other")
     existing = resume or overwrite
     folder = Path(out or run_folder.default_folder(env_id or DEFAULT_ENV, seed or 0, existing))
     earlier = run_folder.read_run(folder) if resume else None
-    run, env = plan_run(folder, earlier, env_id, seed, steps, settings, hyperparameters)
+    run, env = plan_run(folder, earlier, env_id, seed, steps, settings, hyperparameters, agent)
     chosen = baseline_names(env, policies)
-    model = new_model(run, env, device)
+    learner = new_learner(run, env, device)
 
     with torch_threads(1), run_folder.claimed(folder, resume, overwrite):
-        standing = restore_checkpoint(folder / CHECKPOINT_FILE, model)
-        run = _with_history(run.model_copy(update={"device": str(model.device)}), earlier, standing)
+        standing = restore_checkpoint(folder / CHECKPOINT_FILE, learner)
+        run = run.model_copy(update={"device": str(learner.model.device)})
+        run = _with_history(run, earlier, standing)
         run_folder.write_run(folder, run)
         if standing.validated_at < run.steps:
-            _learn(folder, run, standing, model, env.sibling(split="validation"), chosen, progress)
+            validation_env = env.sibling(split="validation")
+            _learn(folder, run, standing, learner, validation_env, chosen, progress)
     return folder
 
 
-def new_model(run: RunRecord, env: CachingEnv, device: str) -> TwinPPO:
+def new_learner(run: RunRecord, env: CachingEnv, device: str) -> Learner:
     """The untrained model of `run`."""
-    network, chosen = NETWORKS[run.network], run.hyperparameters
-    model = TwinPPO(network, env, seed=run.seed, hyperparameters=chosen, device=device)
-    model.set_logger(Logger(None, []))
-    return model
+    method = method_of(run.network)
+    assert method is not None  # `plan_run` has checked it
+    learner = method.learner(
+        Run(env, run.network, run.seed, run.steps, run.hyperparameters, device)
+    )
+    learner.model.set_logger(Logger(None, []))
+    return learner
 
 
 def _with_history(run: RunRecord, earlier: RunRecord | None, standing: Standing) -> RunRecord:
@@ -82,22 +102,26 @@ def _learn(
     folder: Path,
     run: RunRecord,
     standing: Standing,
-    model: TwinPPO,
+    learner: Learner,
     env: CachingEnv,
     names: list[str],
     shown: bool,
 ) -> None:
     with progress_bars(shown) as progress:
-        progress.console.print(f"Run folder: {folder}", soft_wrap=True)
+        say = partial(progress.console.print, soft_wrap=True, markup=False, highlight=False)
+        say(f"Run folder: {folder}")
+        say(f"Agent: {agent_of(run.network)}")
+        for line in learner.describe():
+            say(line)
         entrants = build_baselines(env, names, progress)
         seeds = distinct_seeds(env, VALIDATION_EPISODES)
         baselines = run_contest(env, entrants, seeds, progress, "Baselines")
         draw_baselines(folder / TENSORBOARD, baselines, run.steps)
-        supervisor = Supervisor(folder, run, standing, env, baselines, progress)
+        if standing.validated_at < 0:
+            learner.prepare(env, say)
+        supervisor = Supervisor(folder, run, standing, learner, env, baselines, progress)
         with supervisor.catching_interrupts():
-            left = run.steps - standing.steps
-            model.learn(left, supervisor, log_interval=10**18, reset_num_timesteps=False)
+            learner.learn(run.steps, supervisor)
     if supervisor.interrupted:
-        raise KeyboardInterrupt(
-            f"Interrupted. Step {model.num_timesteps:,} is saved in {folder}; go on with --resume."
-        )
+        saved = f"Step {supervisor.saved_steps:,} is saved in {folder}"
+        raise KeyboardInterrupt(f"Interrupted. {saved}; go on with --resume.")
