@@ -10,6 +10,10 @@ MAX_EXPANSION = 250
 EXPANSION_GRACE_BYTES = 256 * 2**20
 # Rows in one trace or contact list, all of its files together.
 MAX_ROWS = 200_000_000
+# Requests that a table of counts may stand for; up to here, floating point counts exactly.
+MAX_COUNTED_REQUESTS = 2**53
+# Requests that a table of counts is expanded to, for whatever plays them one by one.
+MAX_EXPANDED_REQUESTS = 50_000_000
 # Characters in one line of a trace or contact file, or in one Parquet value.
 MAX_LINE_LENGTH = 1_000_000
 # Columns in a table, or distinct keys in a JSON Lines file.

@@ -1,5 +1,6 @@
 """Ids are text: this numbers them, and keeps millions of them in little memory."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import overload
@@ -34,6 +35,12 @@ class Names(Sequence[str]):
 
     def __bytes__(self) -> bytes:
         return b"".join((self._ends.data, self._text))
+
+    def series(self) -> pl.Series:
+        """All the names, as a column."""
+        text = bytes(self._text)
+        bounds = itertools.pairwise([0, *self._ends.tolist()])
+        return pl.Series((text[start:end].decode() for start, end in bounds), dtype=pl.String)
 
     def spreadsheet_damage(self) -> list[str]:
         """A warning if some name is like 1.23457E+15, which may stand for many ids."""

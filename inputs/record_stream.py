@@ -23,6 +23,8 @@ def stream_records(report: FileReport, options: TraceOptions) -> Generator[np.nd
     layout, in_seconds = options.trace_format, options.trace_time_unit in ("auto", "s")
     if layout not in ("auto", "oracle-general") or options.trace_columns or not in_seconds:
         raise NotStreamableError
+    if options.selects:
+        raise NotStreamableError
     with open_chunks(report.path, limits.MAX_FILE_BYTES, CHUNK_BYTES) as chunks:
         head, count, latest = next(chunks), 0, None
         if layout == "auto" and recognise_binary(head) != "oracle-general":

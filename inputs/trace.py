@@ -3,30 +3,37 @@
 import hashlib
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from edgecache.inputs import limits
+from edgecache.inputs import draws, limits
+from edgecache.inputs.counts import check_playable, one_by_one, table_step_s
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.formats.requests import read_requests
 from edgecache.inputs.id_table import IdTable
 from edgecache.inputs.names import Names, number_by_appearance, number_by_name
 from edgecache.inputs.printable import excerpt, printable
 from edgecache.inputs.report import FileReport, Skip
+from edgecache.inputs.span import Span
 from edgecache.inputs.strays import drop_strays
 from edgecache.inputs.trace_options import TraceOptions
 
-__all__ = ["Trace", "read_trace"]
+__all__ = ["Trace", "read_trace", "select_requests", "trace_from_columns"]
+
+Ids = Sequence[str | int | None] | np.ndarray | pl.Series
+_SAMPLE_SALT = 2
+_PER_ROW = ("times", "objects", "users", "cells", "sizes_bytes", "counts")
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """N requests in time order; ties keep the order of the files. The arrays are read-only.
+    """N rows in time order; ties keep the order of the files. The arrays are read-only.
 
+    A row is one request, unless `counts` says otherwise.
     Objects and users are numbered as they first appear, so later rows renumber nothing.
     """
 
@@ -41,9 +48,46 @@ class Trace:
     has_times: bool
     files: tuple[FileReport, ...]
     notes: tuple[str, ...]  # doubts about the trace as a whole
+    counts: NDArray[np.int64] | None = None  # [N] at least 1; None where every row is one request
+    listed_times: NDArray[np.float64] | None = None  # with counts: distinct, also of counts of 0
+    step_s: float = 0.0  # with counts: the time over which a row's requests arrive
+    sample: float = 1.0  # the share of the requests that trace_sample kept
+
+    def __post_init__(self) -> None:
+        for name in _PER_ROW:
+            if isinstance(array := getattr(self, name), np.ndarray):
+                array.flags.writeable = False
 
     def __len__(self) -> int:
         return len(self.times)
+
+    @property
+    def request_count(self) -> int:
+        """The number of requests that the rows stand for."""
+        return len(self) if self.counts is None else int(self.counts.sum())
+
+    def expanded(self, limit: int = limits.MAX_EXPANDED_REQUESTS) -> "Trace":
+        """The trace with one row per request, each at a seeded time within its row's step.
+
+        Args:
+            limit: more requests than this raise an InputError that suggests a `trace_sample`.
+                A trace without counts is returned as it is, however long.
+        """
+        if self.counts is None:
+            return self
+        check_playable("the trace", self.request_count, limit, self.sample)
+        rows, times = one_by_one(self.times, self.counts, self.step_s)
+        trace = replace(self, counts=None, listed_times=None, step_s=0.0)._at(rows)
+        if not self.has_times:
+            times = np.arange(len(rows), dtype=np.float64)
+        if not self.step_s:
+            return replace(trace, times=times)
+        note = "the order of the requests that the counts stand for is drawn at random"
+        return replace(_renumbered(trace), times=times, notes=(*self.notes, note))
+
+    def _at(self, rows: NDArray[np.int64]) -> "Trace":
+        arrays = {name: getattr(self, name) for name in _PER_ROW}
+        return replace(self, **{name: a[rows] for name, a in arrays.items() if a is not None})
 
     @property
     def object_count(self) -> int:
@@ -73,10 +117,14 @@ class Trace:
                 digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).data)
         for names in (self.object_names, self.user_names):
             digest.update(b"-" if names is None else bytes(names))
+        if self.counts is not None:
+            digest.update(b"counts:" + self.counts.astype("<i8").tobytes())
+            if self.listed_times is not None:
+                digest.update(self.listed_times.astype("<f8").tobytes())
         return digest.hexdigest()
 
     def cells_for(self, count: int) -> NDArray[np.int32]:
-        """Each request's cell, below `count`: the trace's own, else by user, else drawn."""
+        """Each row's cell, below `count`: the trace's own, else by user, else drawn."""
         if count < 1:
             raise InputError(f"a trace needs at least one cell, not {count}")
         if self.cells is not None and self.cell_names is not None:
@@ -96,30 +144,163 @@ class Trace:
         return (keys % np.uint64(count)).astype(np.int32)
 
 
-def read_trace(paths: Sequence[str | Path], options: TraceOptions | None = None) -> Trace:
-    """Read the files at `paths` as one trace, or raise InputError. See docs/traces.md."""
+def read_trace(
+    paths: str | Path | Sequence[str | Path], options: TraceOptions | None = None
+) -> Trace:
+    """Read files as one trace, or raise InputError. See docs/traces.md.
+
+    Args:
+        paths: the files.
+        options: overrule what the reader would work out, and choose a span or a sample.
+    """
     paths = [paths] if isinstance(paths, str | Path) else list(paths)
     if not paths:
         raise InputError("no trace file was given")
+    options = options or TraceOptions()
     reports = tuple(FileReport(str(path)) for path in paths)
-    table, names = _read_files(reports, options or TraceOptions())
+    table, names = _read_files(reports, options)
+    trace = _assembled(table, names, reports, has_times="time" in reports[0].columns)
+    return select_requests(trace, options)
+
+
+def trace_from_columns(
+    times: ArrayLike,
+    objects: Ids,
+    *,
+    counts: ArrayLike | None = None,
+    users: Ids | None = None,
+    cells: Ids | None = None,
+    sizes_bytes: ArrayLike | None = None,
+    files: Sequence[FileReport] = (),
+    notes: Sequence[str] = (),
+) -> Trace:
+    """A trace from columns of equal length, in any order of time.
+
+    Args:
+        times: [rows] Unix seconds.
+        objects: [rows] ids, which are compared as text.
+        counts: [rows] the requests that each row stands for; one if not given.
+        users: [rows] ids; None where a row names none.
+        cells: [rows] ids.
+        sizes_bytes: [rows] NaN where unknown.
+        files: how the files behind the columns were read.
+        notes: doubts, to be shown with the trace's warnings.
+    """
+    columns = {"time": pl.Series(np.asarray(times, dtype=np.float64))}
+    names = {}
+    for role, ids in {"object": objects, "user": users, "cell": cells}.items():
+        if ids is not None:
+            id_table = _id_tables()[role]
+            columns[role] = id_table.encode(pl.Series(ids).cast(pl.String))
+            names[role] = id_table.names()
+            if role != "user" and columns[role].has_nulls():
+                raise InputError(f"row {columns[role].is_null().arg_true()[0]} has no {role}")
+    if sizes_bytes is not None:
+        columns["size"] = pl.Series(np.asarray(sizes_bytes, dtype=np.float64), nan_to_null=True)
+    if counts is not None:
+        numbers = np.asarray(counts, dtype=np.float64)
+        if not (np.isfinite(numbers) & (numbers >= 0) & (numbers == np.floor(numbers))).all():
+            raise InputError("counts must be whole numbers, and not negative")
+        columns["count"] = pl.Series(numbers)
+    lengths = {role: len(column) for role, column in columns.items()}
+    if len(set(lengths.values())) > 1 or not lengths["time"]:
+        raise InputError(f"the columns need the same number of rows, and at least one: {lengths}")
+    if not columns["time"].is_finite().all():
+        raise InputError("times must be finite numbers")
+    trace = _assembled(pl.DataFrame(columns), names, tuple(files), has_times=True)
+    return replace(trace, notes=(*notes, *trace.notes))
+
+
+def select_requests(trace: Trace, options: TraceOptions) -> Trace:
+    """The part of `trace` that `trace_start`, `trace_end` and `trace_sample` keep.
+
+    `read_trace` has done this already. Objects and users are numbered anew; the cells all stay.
+
+    Args:
+        trace: a whole trace.
+        options: only the span and the sample are looked at.
+    """
+    if not options.selects:
+        return trace
+    notes = list(trace.notes)
+    rows = np.arange(len(trace))
+    listed_times = trace.listed_times
+    if options.trace_start or options.trace_end:
+        if not trace.has_times:
+            raise InputError("the trace has no times, so trace_start and trace_end cannot apply")
+        span = Span.of(options, trace.times[0], trace.times[-1])
+        rows = rows[span.holds(trace.times)]
+        notes.append(span.note(len(rows), len(trace)))
+        if listed_times is not None:
+            listed_times = listed_times[span.holds(listed_times)]
+
+    counts = np.ones(len(rows), dtype=np.int64) if trace.counts is None else trace.counts[rows]
+    if options.trace_sample < 1:
+        before = int(counts.sum())
+        counts = draws.binomial(counts, options.trace_sample, draws.mixed(rows, _SAMPLE_SALT))
+        rows = rows[counts > 0]
+        counts = counts[counts > 0]
+        kept = (
+            f"trace_sample={options.trace_sample:g} keeps {counts.sum():,} of {before:,} requests"
+        )
+        if not len(rows):
+            raise InputError(f"{kept}; raise it")
+        notes.append(kept)
+
+    return replace(
+        _renumbered(trace._at(rows)),
+        counts=None if trace.counts is None else counts,
+        listed_times=listed_times,
+        sample=trace.sample * options.trace_sample,
+        notes=tuple(notes),
+    )
+
+
+def _renumbered(trace: Trace) -> Trace:
+    """`trace` with its objects and users numbered as they now first appear."""
+    if trace.users is not None and trace.user_names is not None:
+        users, names = number_by_appearance(pl.Series(trace.users), trace.user_names.series())
+        named = len(names) > 0
+        trace = replace(trace, users=users if named else None, user_names=names if named else None)
+    objects, names = number_by_appearance(pl.Series(trace.objects), trace.object_names.series())
+    return replace(trace, objects=objects, object_names=names)
+
+
+def _assembled(
+    table: pl.DataFrame,
+    names: dict[str, pl.Series],
+    reports: tuple[FileReport, ...],
+    *,
+    has_times: bool,
+) -> Trace:
+    """The trace of a `table` whose ids are codes into `names`. Both are used up."""
+    listed_times = None
+    if "count" in table.columns and (table["count"] == 1).all():
+        table.drop_in_place("count")
+    if "count" in table.columns:
+        total = table["count"].sum()
+        limits.check_limit("the number of requests", float(total), limits.MAX_COUNTED_REQUESTS)
+        if not total:
+            raise InputError("every count is 0, so there is no request")
+        listed_times = table["time"].unique().sort().to_numpy()
+        table = table.filter(pl.col("count") > 0).cast({"count": pl.Int64})
     columns = _in_time_order(table)
 
     times = columns.pop("time").to_numpy()
     objects, object_names = number_by_appearance(columns.pop("object"), names.pop("object"))
-    users = user_names = cells = cell_names = sizes = None
+    users = user_names = cells = cell_names = sizes = counts = None
     if "user" in columns:
         users, user_names = number_by_appearance(columns.pop("user"), names.pop("user"))
     if "cell" in columns:
         cells, cell_names = number_by_name(columns.pop("cell"), names.pop("cell"))
     elif "file" in columns:
         cells = columns.pop("file").to_numpy()
-        cell_names = Names(pl.Series([printable(path) for path in paths]), np.arange(len(paths)))
+        paths = pl.Series([printable(report.path) for report in reports])
+        cell_names = Names(paths, np.arange(len(paths)))
     if "size" in columns:
         sizes = columns.pop("size").fill_null(np.nan).to_numpy()
-    for array in (times, objects, users, cells, sizes):
-        if array is not None:
-            array.flags.writeable = False
+    if "count" in columns:
+        counts = columns.pop("count").to_numpy()
     return Trace(
         times=times,
         objects=objects,
@@ -129,10 +310,21 @@ def read_trace(paths: Sequence[str | Path], options: TraceOptions | None = None)
         cells=cells,
         cell_names=cell_names,
         sizes_bytes=sizes,
-        has_times="time" in reports[0].columns,
+        has_times=has_times,
         files=reports,
         notes=tuple(_doubts(times, object_names, user_names, cell_names)),
+        counts=counts,
+        listed_times=listed_times,
+        step_s=0.0 if listed_times is None else table_step_s(listed_times),
     )
+
+
+def _id_tables() -> dict[str, IdTable]:
+    return {
+        "object": IdTable("objects", limits.MAX_OBJECTS),
+        "user": IdTable("users", limits.MAX_OBJECTS),
+        "cell": IdTable("cells", limits.MAX_CELLS),
+    }
 
 
 def _read_files(
@@ -140,11 +332,7 @@ def _read_files(
 ) -> tuple[pl.DataFrame, dict[str, pl.Series]]:
     """All files' requests with their ids as codes, and for each role the ids by code."""
     limits.check_limit("the number of trace files", len(reports), limits.MAX_CELLS)
-    ids = {
-        "object": IdTable("objects", limits.MAX_OBJECTS),
-        "user": IdTable("users", limits.MAX_OBJECTS),
-        "cell": IdTable("cells", limits.MAX_CELLS),
-    }
+    ids = _id_tables()
     tables, rows = [], 0
     for report in reports:
         tables.append(read_requests(report, options, ids))
@@ -160,7 +348,7 @@ def _read_files(
             )
     if not options.trace_keep_strays:
         tables = drop_strays(tables, reports)
-    if len(tables) > 1:
+    if len(tables) > 1 and options.trace_files == "cells":
         tables = [t.with_columns(file=pl.lit(i, pl.Int32)) for i, t in enumerate(tables)]
     return pl.concat(tables, how="diagonal").drop("line"), names
 

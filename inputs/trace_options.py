@@ -1,15 +1,27 @@
 """Settings that overrule what the trace reader would work out from a file."""
 
 import codecs
+import datetime
 import io
-from typing import Literal
+import numbers
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+)
 
 from edgecache.inputs.errors import unknown_name
+from edgecache.inputs.moments import parse_moment
 from edgecache.inputs.printable import excerpt
 
 _ROLES = ("time", "object", "user", "cell", "size", "method", "status", "date")
+_STORED_ONLY_IF_SET = ("trace_files", "trace_start", "trace_end", "trace_sample")
 
 
 class TraceOptions(BaseModel):
@@ -54,6 +66,52 @@ class TraceOptions(BaseModel):
     trace_keep_strays: bool = Field(
         default=False, description="Keep the few rows whose times lie far from all the others."
     )
+    trace_files: Literal["cells", "joined"] = Field(
+        default="cells",
+        description="Whether several files without a cell column are a cell each, or one log.",
+    )
+    trace_start: str = Field(
+        default="", description="Use the trace from this date or Unix second on."
+    )
+    trace_end: str = Field(
+        default="", description="Use the trace up to this date or Unix second, which is left out."
+    )
+    trace_sample: float = Field(
+        default=1.0,
+        gt=0,
+        le=1,
+        description="The share of requests to keep, drawn with a fixed seed.",
+    )
+
+    @property
+    def selects(self) -> bool:
+        """Whether a span or a sample leaves part of the trace out."""
+        return bool(self.trace_start or self.trace_end) or self.trace_sample < 1
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        # A sweep knows its finished jobs by their settings, and older ones lack these names.
+        values: dict[str, Any] = serialize(self)
+        for name in _STORED_ONLY_IF_SET:
+            if getattr(self, name) == type(self).model_fields[name].default:
+                values.pop(name, None)
+        return values
+
+    @field_validator("trace_start", "trace_end", mode="before")
+    @classmethod
+    def _moment_as_text(cls, value: object) -> object:
+        if isinstance(value, datetime.date):
+            return value.isoformat()
+        if isinstance(value, numbers.Real) and not isinstance(value, bool):
+            return repr(float(value)).removesuffix(".0")
+        return "" if value is None else value
+
+    @field_validator("trace_start", "trace_end")
+    @classmethod
+    def _check_moment(cls, text: str, info: ValidationInfo) -> str:
+        if text := text.strip():
+            parse_moment(text, info.data.get("trace_date_order", "auto"), dated=False)
+        return text
 
     @field_validator("trace_columns")
     @classmethod

@@ -62,13 +62,18 @@ _KNOWN: WeakKeyDictionary[Episode, tuple[int, Arrivals]] = WeakKeyDictionary()
 def arrivals_of(demand: Demand, episode: Episode, seed: int, period_s: float) -> Arrivals:
     """A trace's own order, or Poisson arrivals drawn from `seed`. Made once per episode."""
     if episode not in _KNOWN or _KNOWN[episode][0] != seed:
+        history = getattr(demand, "history", None)
+        if history is not None and history.counted:
+            history.check_playable(episode.steps, MAX_EPISODE_REQUESTS)
         check_limit(
             "the number of requests in an episode",
             round(float(episode.load[1:].sum())),
             MAX_EPISODE_REQUESTS,
-            "lower periods, period or the load",
+            "lower periods, period or the load"
+            if history is None
+            else "lower periods or trace_sample",
         )
-        replayed = hasattr(demand, "history")
+        replayed = history is not None
         made = _replayed(demand, episode, period_s) if replayed else _drawn(episode, seed, period_s)
         _KNOWN[episode] = seed, made
     return _KNOWN[episode][1]
