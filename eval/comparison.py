@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgecache.envs.base import Metric
+from edgecache.eval.blocks import block_count, block_estimates, block_sums
 from edgecache.eval.csv_file import write_csv
 from edgecache.eval.intervals import (
     Estimate,
     Interval,
     chance_below_zero,
     interquartile_mean,
+    interquartile_mean_of_runs,
     mean_interval,
 )
 from edgecache.eval.rollout import Outcome
@@ -25,6 +27,9 @@ from edgecache.inputs.errors import unknown_name
 from edgecache.inputs.storage import write_bytes, write_json
 
 COMPARISON_FORMAT = 1
+TIGHT = 0.05
+"""A bound within this share of the best plan may stand for the optimum."""
+PAPER_KINDS = ("paper", "smoothed")
 _PACKAGES = ("edgecache", "gymnasium", "stable-baselines3", "torch", "numpy", "scipy", "numba")
 
 
@@ -54,6 +59,11 @@ class PolicyResult:
             return runs[0]
         episodes = zip(*(run.episodes for run in runs), strict=True)
         return cls(runs[0].kind, [_mean_outcome(each) for each in episodes], runs=tuple(runs))
+
+    @property
+    def within_bound(self) -> bool:
+        """Whether it plays by the rules for which the bound is proven."""
+        return self.kind != "reactive"
 
     @property
     def costs(self) -> np.ndarray:
@@ -101,7 +111,7 @@ class OverRuns(NamedTuple):
     iqm_difference: Estimate
     """The same of its paired differences from the reference."""
     chance_of_beating: dict[str, Estimate]
-    """Each other policy, on one episode. Empty unless this policy has several runs."""
+    """Each other policy, on one episode or block. Empty unless this policy has several runs."""
 
 
 @dataclass(frozen=True)
@@ -124,6 +134,31 @@ class Comparison:
     """Where the runs of "ppo" were loaded from."""
     device: str = "cpu"
     versions: dict[str, str] = field(default_factory=versions)
+    own_files: dict[str, str] = field(default_factory=dict)
+    """The FILE.py:NAME of each own policy that came from one."""
+    known_loose: bool = False
+    """Whether the system says that its bound lies far below the best plan with hindsight."""
+
+    @property
+    def whole(self) -> bool:
+        """Whether this is one run over a whole part of a trace."""
+        return self.settings.get("whole") is True and len(self.seeds) == 1
+
+    @cached_property
+    def periods(self) -> int:
+        """How many entries the longest `cost_by_step` has."""
+        return max((len(result.cost_by_step) for result in self.policies.values()), default=0)
+
+    @property
+    def blocks(self) -> int | None:
+        """How many blocks of periods a whole run's intervals rest on."""
+        return block_count(self.periods) if self.whole else None
+
+    def period_costs(self, name: str) -> np.ndarray:
+        """[runs, periods] a policy's mean costs. Periods after its last step cost nothing."""
+        result = self.policies[name]
+        curves = [run.cost_by_step for run in result.runs or [result]]
+        return np.array([np.pad(curve, (0, self.periods - len(curve))) for curve in curves])
 
     def ranked(self) -> list[str]:
         """The policies' names, cheapest first."""
@@ -135,12 +170,40 @@ class Comparison:
             raise unknown_name("reference policy", reference, self.policies)
         return replace(self, reference=reference)
 
+    def best_paper(self) -> str | None:
+        """The cheapest published algorithm, in its published or its smoothed form."""
+        return next((n for n in self.ranked() if self.policies[n].kind in PAPER_KINDS), None)
+
+    def best_plan(self) -> str | None:
+        """The cheapest policy within the bound's rules. The optimum costs no more than it."""
+        return next((n for n in self.ranked() if self.policies[n].within_bound), None)
+
+    @property
+    def bound_is_loose(self) -> bool:
+        """Whether the distance to the bound says more about the bound than about a policy."""
+        best = self.best_plan()
+        if best is None or np.mean(self.bound) >= (1 - TIGHT) * self.policies[best].mean_cost:
+            return False
+        return self.known_loose or any(r.kind == "oracle" for r in self.policies.values())
+
     def gap(self, name: str) -> float | None:
-        return gap(self.policies[name].mean_cost, float(np.mean(self.bound)))
+        """A policy's cost above the bound: the most that it can lie above the optimum."""
+        result = self.policies[name]
+        return gap(result.mean_cost, float(np.mean(self.bound))) if result.within_bound else None
+
+    def gap_at_least(self, name: str) -> float | None:
+        """A policy's cost above `best_plan`: the least that it can lie above the optimum."""
+        result = self.policies[name]
+        best = self.best_plan()
+        if best is None or not result.within_bound:
+            return None
+        return gap(result.mean_cost, self.policies[best].mean_cost)
 
     def difference(self, name: str) -> tuple[float, Interval | None]:
         """The mean of a policy's cost less the reference's, and its 95% interval."""
         paired = self._paired(name, self.reference)
+        if self.blocks:
+            return float(paired.mean()), mean_interval(self._block_estimates(name), self.blocks)
         return float(paired.mean()), mean_interval(paired, self.independent_episodes)
 
     @cached_property
@@ -148,25 +211,43 @@ class Comparison:
         """By policy; empty unless one of them has several training runs."""
         if not any(result.runs for result in self.policies.values()):
             return {}
-        count = self.independent_episodes
-        return {
-            name: OverRuns(
-                interquartile_mean(result.run_costs, count),
-                interquartile_mean(self._paired(name, self.reference), count),
+        return {name: self._over_runs(name) for name in self.policies}
+
+    def _over_runs(self, name: str) -> OverRuns:
+        result = self.policies[name]
+        others = [other for other in self.policies if result.runs and other != name]
+        if self.blocks:
+            difference = interquartile_mean_of_runs(self._block_estimates(name))
+            return OverRuns(
+                interquartile_mean_of_runs(result.run_costs),
+                difference if self.blocks > 1 else Estimate(difference.value, None),
                 {
-                    other: chance_below_zero(self._paired(name, other), count)
-                    for other in self.policies
-                    if result.runs and other != name
+                    other: chance_below_zero(block_sums(self._by_period(name, other)), self.blocks)
+                    for other in others
                 },
             )
-            for name, result in self.policies.items()
-        }
+        count = self.independent_episodes
+        return OverRuns(
+            interquartile_mean(result.run_costs, count),
+            interquartile_mean(self._paired(name, self.reference), count),
+            {other: chance_below_zero(self._paired(name, other), count) for other in others},
+        )
 
     def _paired(self, name: str, other: str) -> np.ndarray:
         """[runs of `name`, runs of `other`, episodes] the cost of one less that of the other."""
         if name == other:
             return np.zeros((1, 1, len(self.seeds)))
         return self.policies[name].run_costs[:, None] - self.policies[other].run_costs
+
+    def _by_period(self, name: str, other: str) -> np.ndarray:
+        """As `_paired`, for the periods of a whole run."""
+        if name == other:
+            return np.zeros((1, 1, self.periods))
+        return self.period_costs(name)[:, None] - self.period_costs(other)
+
+    def _block_estimates(self, name: str) -> np.ndarray:
+        reference = self.period_costs(self.reference).mean(axis=0)
+        return block_estimates(self._by_period(name, self.reference), reference)
 
     def to_dict(self) -> dict[str, Any]:
         """In JSON's types. `edgecache.eval.stored.comparison_from` is the inverse."""
@@ -176,20 +257,24 @@ class Comparison:
             "settings": self.settings,
             "data": self.data,
             "models": self.models,
+            "own_files": self.own_files,
             "device": self.device,
             "versions": self.versions,
             "notes": self.notes,
             "seeds": self.seeds,
             "independent_episodes": self.independent_episodes,
+            "blocks": self.blocks,
             "reference": self.reference,
             "metrics": [asdict(metric) for metric in self.metrics],
             "bound": self.bound,
+            "known_loose": self.known_loose,
             "policies": {name: self._policy_dict(name) for name in self.policies},
         }
 
     def _policy_dict(self, name: str) -> dict[str, Any]:
         result, record = self.policies[name], self._run_dict(self.policies[name])
         record |= _estimate_dict("difference", *self.difference(name)) | {"gap": self.gap(name)}
+        record["gap_at_least"] = self.gap_at_least(name)
         if result.parameters:
             record["parameters"] = result.parameters
         if figures := self.over_runs.get(name):

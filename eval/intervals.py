@@ -52,6 +52,23 @@ def interquartile_mean(values: np.ndarray, independent: float) -> Estimate:
     return Estimate(value, (value - half, value + half))
 
 
+def interquartile_mean_of_runs(estimates: np.ndarray) -> Estimate:
+    """The interquartile mean over the runs' totals, in a comparison of one long episode.
+
+    Args:
+        estimates: [runs..., blocks] what each block says of each run's total. With one block the
+            interval covers the choice of runs alone, and is None for a single run.
+    """
+    totals = estimates.mean(axis=-1)
+    value = float(stats.trim_mean(totals, 0.25, axis=None))
+    *runs, (block_axis, blocks) = _sources(estimates, estimates.shape[-1])
+    parts = [(n * bootstrap_variance(totals, axis), n) for axis, n in runs]
+    if blocks > 1:
+        parts.append((_variance_of_means(estimates, block_axis), blocks))
+    half = _half_width(parts)
+    return Estimate(value, (value - half, value + half) if parts else None)
+
+
 def bootstrap_variance(values: np.ndarray, axis: int) -> float:
     """Of the interquartile mean, when `axis` is resampled. The same values give the same answer."""
     slices, rng = np.moveaxis(values, axis, 0), np.random.default_rng(0)

@@ -1,22 +1,36 @@
 """The trained models of a comparison."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from edgecache.envs.base import CachingEnv
 from edgecache.eval.contest import Entrant
 from edgecache.inputs.errors import InputError
 
 Models = str | Path | Iterable[str | Path] | None
+SHIPPED = ("pretrained", "generalist")
+"""As text, these name models that come with the package, and no path."""
 
 
 def listed(models: Models) -> list[str | Path]:
-    return [] if models is None else [models] if isinstance(models, str | Path) else list(models)
+    if models is None:
+        return []
+    several = isinstance(models, Iterable) and not isinstance(models, str)
+    places: list[Any] = list(models) if several else [models]  # type: ignore[arg-type]
+    for place in places:
+        if not isinstance(place, str | os.PathLike):
+            raise InputError(
+                f"model takes run folders or {' or '.join(SHIPPED)}, not a {type(place).__name__}; "
+                'give a model of your own as compare(env, {"mine": model})'
+            )
+    return places
 
 
 def place_of(model: str | Path) -> str:
-    """How to name `model` from any folder. The text "pretrained" is no path."""
-    return "pretrained" if model == "pretrained" else str(Path(model).absolute())
+    """How to name `model` from any folder."""
+    return str(model) if model in SHIPPED else str(Path(model).absolute())
 
 
 def load_models(
@@ -24,7 +38,11 @@ def load_models(
 ) -> tuple[Entrant, list[str]]:
     """The models as the runs of one policy, and what a reader should know about them."""
     from edgecache.agents import load_agent
+    from edgecache.agents.sb3_model import refuse_sb3_zip
 
+    for model in models:
+        if model not in SHIPPED:
+            refuse_sb3_zip(model)
     agents = [load_agent(model, env, device) for model in models]
     records = [agent.record for agent in agents]
     for later, record in enumerate(records):

@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
 
 from edgecache.eval.comparison import Comparison
+from edgecache.eval.table import gap_text, heading
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.figures import save_figure
 from edgecache.inputs.printable import printable
@@ -24,13 +25,16 @@ COLOURS = {
     "learned": "#D55E00",
     "tuned": "#0072B2",
     "paper": "#009E73",
+    "smoothed": "#56B4E9",
     "classic": "#999999",
+    "reactive": "#E69F00",
     "oracle": "#CC79A7",
 }
 _TIER_COLOURS = ("#332288", "#88CCEE", "#DDCC77", "#882255", "#44AA99")  # Paul Tol's
 _LINE_COLOURS = (*_TIER_COLOURS, "#E69F00", "#000000", "#AA4499", "#999933", "#664400", "#EE3377")
 """For each further curve of a kind."""
 _MARKERS = "os^vDPX*<>"
+MOST_CURVES = 10
 _WIDTH = 4.8  # inches: legible at the width of a phone, and in one column of a paper
 
 
@@ -56,16 +60,16 @@ def _summary(comparison: Comparison) -> Figure:
     names = comparison.ranked()
     figure = Figure(figsize=(10, 1.7 + 0.3 * len(names)), dpi=130, layout="constrained")
     costs, paired = figure.subplots(1, 2, sharey=True)
-    figure.suptitle(f"{_label(comparison.env)}, {len(comparison.seeds)} episodes")
+    figure.suptitle(_label(heading(comparison), 90))
     means = [comparison.policies[name].mean_cost for name in names]
     costs.barh(range(len(names)), means, color=_colours(comparison))
     costs.axvline(float(np.mean(comparison.bound)), color="black", linestyle="--", linewidth=1)
-    costs.set_xlabel("mean cost of an episode")
+    costs.set_xlabel("cost of the run" if comparison.whole else "mean cost of an episode")
     costs.xaxis.set_major_formatter(EngFormatter(sep=""))
     _name_rows(costs, comparison, 40)
     _draw_differences(paired, comparison)
     bound = Line2D([], [], color="black", linestyle="--", linewidth=1, label="proven bound")
-    _legend(figure, [*_kinds(comparison), bound], 6)
+    _legend(figure, [*_kinds(comparison), bound], 8)
     return figure
 
 
@@ -74,27 +78,38 @@ def _differences(comparison: Comparison) -> Figure | None:
         return None
     figure, axes = _by_policy(comparison)
     _draw_differences(axes, comparison)
-    _legend(figure, _kinds(comparison), 5)
+    _legend(figure, _kinds(comparison), 4)
     return figure
 
 
+def _curves(comparison: Comparison) -> dict[str, np.ndarray]:
+    """Costs over time. Of many policies: the learned, the reference, and each kind's cheapest."""
+    names = comparison.ranked()
+    if len(names) > MOST_CURVES:
+        cheapest = {comparison.policies[name].kind: name for name in reversed(names)}
+        kept = {comparison.reference, *cheapest.values()}
+        names = [n for n in names if n in kept or comparison.policies[n].kind == "learned"]
+    if not all(len(result.cost_by_step) for result in comparison.policies.values()):
+        return {}
+    return {name: comparison.period_costs(name).mean(axis=0) for name in names}
+
+
 def _time(comparison: Comparison) -> Figure | None:
-    curves = [comparison.policies[name].cost_by_step for name in comparison.ranked()]
-    if not all(map(len, curves)):
+    if not (curves := _curves(comparison)):
         return None
     figure, axes = _over_time(comparison, curves)
-    axes.set_ylabel("mean cost of the step")
+    axes.set_ylabel("cost of the period" if comparison.whole else "mean cost of the step")
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     return figure
 
 
 def _cumulative(comparison: Comparison) -> Figure | None:
-    base = comparison.policies[comparison.reference].cost_by_step
-    curves = [comparison.policies[name].cost_by_step for name in comparison.ranked()]
-    if len(curves) < 2 or base.sum() <= 0 or any(len(curve) != len(base) for curve in curves):
+    curves = _curves(comparison)
+    if len(curves) < 2 or (base := curves[comparison.reference]).sum() <= 0:
         return None
     so_far = np.where(base.cumsum() > 0, base.cumsum(), np.nan)
-    figure, axes = _over_time(comparison, [100 * (c.cumsum() / so_far - 1) for c in curves])
+    percents = {name: 100 * (curve.cumsum() / so_far - 1) for name, curve in curves.items()}
+    figure, axes = _over_time(comparison, percents)
     axes.set_ylabel(f"cost so far, against {_label(comparison.reference, 12)}")
     axes.set_yscale("symlog", linthresh=1)
     axes.autoscale(axis="y")
@@ -104,16 +119,26 @@ def _cumulative(comparison: Comparison) -> Figure | None:
 
 
 def _gap(comparison: Comparison) -> Figure | None:
-    gaps = [gap for name in comparison.ranked() if (gap := comparison.gap(name)) is not None]
-    if not gaps:
+    names = comparison.ranked()
+    if all(comparison.gap(name) is None for name in names):
         return None
     figure, axes = _by_policy(comparison)
-    bars = axes.barh(range(len(gaps)), gaps, color=_colours(comparison))
-    axes.bar_label(bars, [f"{gap:.1%}" for gap in gaps], padding=3, fontsize="small")
-    axes.margins(x=0.2)
-    axes.set_xlabel("mean cost above the proven bound")
+    most = [comparison.gap(name) or 0 for name in names]
+    loose = comparison.bound_is_loose
+    least = [(comparison.gap_at_least(name) or 0) if loose else 0 for name in names]
+    widths = np.subtract(most, least)
+    bars = axes.barh(range(len(names)), widths, left=least, color=_colours(comparison))
+    labels = [
+        gap_text(comparison, name)
+        if comparison.policies[name].within_bound
+        else "outside the bound"
+        for name in names
+    ]
+    axes.bar_label(bars, labels, padding=3, fontsize="small")
+    axes.set_xlim(min(0, *most), (1.7 if loose else 1.25) * max(most) or 1)
+    axes.set_xlabel("cost above the optimum: its range" if loose else "cost above the proven bound")
     axes.xaxis.set(major_locator=MaxNLocator(4), major_formatter=PercentFormatter(1))
-    _legend(figure, _kinds(comparison), 5)
+    _legend(figure, _kinds(comparison), 4)
     return figure
 
 
@@ -184,10 +209,10 @@ def _signed_percent(value: float, _: int | None) -> str:
     return f"{value:+g}%" if value else "0"
 
 
-def _over_time(comparison: Comparison, curves: list[np.ndarray]) -> tuple[Figure, Axes]:
+def _over_time(comparison: Comparison, curves: dict[str, np.ndarray]) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(_WIDTH, 3.2 + 0.07 * len(curves)), dpi=200, layout="constrained")
     axes, spare, taken = figure.subplots(), cycle(_LINE_COLOURS), set()
-    for rank, (name, curve) in enumerate(zip(comparison.ranked(), curves, strict=True)):
+    for rank, (name, curve) in enumerate(curves.items()):
         kind, every = comparison.policies[name].kind, max(1, len(curve) // 6)
         axes.plot(
             np.arange(1, len(curve) + 1),
@@ -198,10 +223,10 @@ def _over_time(comparison: Comparison, curves: list[np.ndarray]) -> tuple[Figure
             markersize=4,
             markevery=(rank % every, every),  # staggered, for curves that lie on each other
             zorder=3 if kind == "learned" else 2,
-            label=_label(name, 16),
+            label=_label(name, 20),
         )
         taken.add(kind)
-    axes.set_xlabel("step of the episode")
+    axes.set_xlabel("period of the run" if comparison.whole else "step of the episode")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid(axis="y", linewidth=0.3)
     axes.spines[["top", "right"]].set_visible(False)
@@ -210,11 +235,11 @@ def _over_time(comparison: Comparison, curves: list[np.ndarray]) -> tuple[Figure
 
 
 def _by_policy(comparison: Comparison) -> tuple[Figure, Axes]:
-    height = 1.2 + 0.24 * len(comparison.policies)
+    height = 1.4 + 0.22 * len(comparison.policies)
     figure = Figure(figsize=(_WIDTH, height), dpi=200, layout="constrained")
     axes = figure.subplots()
     axes.spines[["top", "right"]].set_visible(False)
-    _name_rows(axes, comparison, 18)
+    _name_rows(axes, comparison, 26)
     return figure, axes
 
 

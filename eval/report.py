@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from edgecache.eval.comparison import Comparison
 from edgecache.eval.csv_file import as_csv
-from edgecache.eval.plot import CHARTS, COLOURS, plain_text
+from edgecache.eval.plot import CHARTS, COLOURS, MOST_CURVES, plain_text
 from edgecache.eval.rerun import changed_settings, left_out, rerun_command
 from edgecache.eval.table import all_metrics, each_run, heading, tables
 from edgecache.inputs.figures import any_script
@@ -33,6 +33,30 @@ _CAPTIONS = {
     ),
     "tiers": ("Hit ratios by tier", "The share of all requests that each tier of caches served."),
 }
+_WHOLE_CAPTIONS = {
+    "time": ("Cost over time", "Each counted period's cost, refills included."),
+    "cumulative": (
+        "Cost so far",
+        "Summed from the end of the warm-up, against the reference. The scale is logarithmic "
+        "beyond 1%.",
+    ),
+}
+_LOOSE_CAPTIONS = {
+    "gap": (
+        "Distance from the optimum",
+        "Each bar runs from the cost above the best plan played to the cost above the bound. The "
+        "distance from the optimum with hindsight lies somewhere on it.",
+    )
+}
+_KNOWLEDGE = {
+    "paper": "a published algorithm, which knows the last period's requests",
+    "smoothed": "a published algorithm, fed a running average of the past",
+    "classic": "a textbook rule, which knows the past",
+    "reactive": "a cache that fills from each miss, outside the periodic rules and their bound",
+    "tuned": "a forecast from the past, with parameters searched on training episodes",
+    "learned": "a model or a user's own policy, which knows the past",
+    "oracle": "knows the future",
+}
 
 
 class _Chart(NamedTuple):
@@ -52,6 +76,7 @@ def as_html(comparison: Comparison) -> str:
         keep_trailing_newline=True,
     )
     templates.filters |= {"printable": printable, "setting": _setting}
+    played = {result.kind for result in comparison.policies.values()}
     return templates.get_template("report.html").render(
         comparison=comparison,
         heading=heading(comparison),
@@ -60,6 +85,7 @@ def as_html(comparison: Comparison) -> str:
         metrics=all_metrics(comparison),
         charts=_charts(comparison),
         colours=COLOURS,
+        kinds={kind: text for kind, text in _KNOWLEDGE.items() if kind in played},
         command=rerun_command(comparison, " \\\n    "),
         left_out=left_out(comparison),
         changed=changed_settings(comparison),
@@ -73,12 +99,18 @@ def as_html(comparison: Comparison) -> str:
 
 
 def _charts(comparison: Comparison) -> list[_Chart]:
+    captions = _CAPTIONS | (_WHOLE_CAPTIONS if comparison.whole else {})
+    captions |= _LOOSE_CAPTIONS if comparison.bound_is_loose else {}
+    if len(comparison.policies) > MOST_CURVES:
+        for name in ("time", "cumulative"):
+            title, caption = captions[name]
+            captions[name] = title, f"{caption} Of the built-in policies, each kind's cheapest."
     # Text stays text, so the browser's fonts draw names in any script. Fixed ids and no date
     # make the same comparison give the same page.
     with plain_text(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
         return [
             _Chart(name, title, caption, _address("image/svg+xml", _svg(figure)))
-            for name, (title, caption) in _CAPTIONS.items()
+            for name, (title, caption) in captions.items()
             if (figure := CHARTS[name](comparison))
         ]
 

@@ -141,7 +141,8 @@ def _read_trace(args: argparse.Namespace) -> "Trace | None":
     from edgecache.inputs.settings import parse_pairs
     from edgecache.inputs.trace import read_trace
 
-    return read_trace(args.trace, CheckedOptions.parse(parse_pairs(args.set, CheckedOptions)))
+    options = CheckedOptions.parse(parse_pairs(args.set, CheckedOptions))
+    return read_trace(args.trace, options).expanded()  # The experiments play rows one by one.
 
 
 def _save(

@@ -10,15 +10,21 @@ from edgecache.eval.comparison import Comparison
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.settings import Checked
 
-_IMPLIED = {"split": "test"}
+
+def with_defaults(model: type[Checked], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """`settings` as `compare` completes them: the test part, and all of it for a data set."""
+    whole = settings.get("dataset") and "whole" in model.model_fields
+    return {"split": "test", **({"whole": True} if whole else {}), **settings}
 
 
 def left_out(comparison: Comparison) -> list[str]:
-    """The policies that no command can name: users' own, and a model from an unknown place."""
+    """The policies that no command can name: those given in Python, or from an unknown place."""
     return [
         name
         for name, result in comparison.policies.items()
-        if result.kind == "learned" and not (name == "ppo" and comparison.models)
+        if result.kind == "learned"
+        and name not in comparison.own_files
+        and not (name == "ppo" and comparison.models)
     ]
 
 
@@ -33,11 +39,12 @@ def rerun_command(comparison: Comparison, between: str = " ") -> str | None:
         options.append(["--model", *map(_path, comparison.models)])
         if comparison.device != "cpu":
             options.append(["--device", comparison.device])
-    options += [
-        ["--policies", ",".join(built_in)],
-        ["--episodes", str(len(comparison.seeds))],
-        ["--seed", str(comparison.seeds[0])],
-    ]
+    options += [["--own", _path(file)] for file in comparison.own_files.values()]
+    options.append(["--policies", ",".join(built_in)])
+    if not comparison.whole:
+        options.append(["--episodes", str(len(comparison.seeds))])
+    if comparison.seeds[0] or not comparison.whole:
+        options.append(["--seed", str(comparison.seeds[0])])
     if comparison.reference not in missing:
         options.append(["--reference", comparison.reference])
     return between.join(["edgecache compare", *(" ".join(map(_quoted, o)) for o in options)])
@@ -60,7 +67,7 @@ def changed_settings(comparison: Comparison) -> dict[str, Any]:
 
 def _parsed(model: type[Checked], values: Mapping[str, Any]) -> Checked | None:
     try:
-        return model.parse({**_IMPLIED, **values})
+        return model.parse(with_defaults(model, values))
     except InputError:
         return None
 
@@ -71,13 +78,17 @@ def _setting_options(comparison: Comparison) -> list[list[str]]:
         for name in model.scenarios:
             if _parsed(model, {"scenario": name}) == wanted:
                 return [["--scenario", name]]
-    return [
-        ["--trace", *map(_path, value)]
-        if name == "trace" and isinstance(value, list)
-        else ["--set", f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
-        for name, value in changed.items()
-        if value not in (None, [])
-    ]
+    return [_option(name, value) for name, value in changed.items() if value not in (None, [])]
+
+
+def _option(name: str, value: Any) -> list[str]:
+    if name == "trace" and isinstance(value, list):
+        return ["--trace", *map(_path, value)]
+    if name == "whole":
+        return ["--whole" if value else "--no-whole"]
+    if name == "dataset" and str(value).isalnum():
+        return ["--dataset", str(value)]
+    return ["--set", f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
 
 
 def _path(path: object) -> str:

@@ -85,6 +85,8 @@ class _Stored(BaseModel):
     data: str = ""
     models: list[str] = []
     device: str = "cpu"
+    own_files: dict[str, str] = {}
+    known_loose: bool = False
 
     def known_metrics(self) -> tuple[Metric, ...]:
         if self.metrics is not None:
@@ -101,9 +103,17 @@ class _Stored(BaseModel):
         count, keys = len(self.seeds), {metric.key for metric in self.known_metrics()}
         if len(self.bound) != count or self.independent_episodes > count:
             raise ValueError(f"bound or independent_episodes does not fit its {count} seeds")
+        whole = self.settings.get("whole") is True and count == 1
         for name, policy in self.policies.items():
             for run in (policy, *policy.runs):
                 lengths = {len(run.cost), *map(len, run.metrics.values())}
                 if lengths != {count} or run.metrics.keys() != keys or (run.runs and run != policy):
                     raise ValueError(f"{name!r} needs a cost and every metric for {count} seeds")
+                if whole and not _adds_up(run):
+                    raise ValueError(f"the cost_by_step of {name!r} does not add up to its cost")
         return self
+
+
+def _adds_up(run: _Policy) -> bool:
+    """A whole run's intervals come from its periods, so they must be all there."""
+    return bool(np.isclose(sum(run.cost_by_step), run.cost[0], rtol=1e-6))

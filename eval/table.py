@@ -1,7 +1,7 @@
 """A comparison as tables: their cells, their plain text, and their figures unrounded."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,13 @@ class Table(NamedTuple):
 
 
 def heading(comparison: Comparison) -> str:
+    if comparison.whole:
+        dataset = comparison.settings.get("dataset")
+        return printable(
+            f"{comparison.env}{f' on {dataset}' if dataset else ''}, "
+            f"the whole {comparison.settings.get('split', 'test')} part "
+            f"({comparison.periods} periods)"
+        )
     seeds = comparison.seeds
     if len(seeds) == 1:
         return f"{printable(comparison.env)}, 1 episode (seed {seeds[0]})"
@@ -64,6 +71,7 @@ def as_rows(comparison: Comparison) -> list[dict[str, Any]]:
         row |= {m.key: result.mean(m.key) for m in comparison.metrics if m.key not in row}
         if figures := comparison.over_runs.get(name):
             row |= _flat("iqm", *figures.iqm) | _flat("iqm_difference", *figures.iqm_difference)
+        row |= {"gap_at_least": comparison.gap_at_least(name), "blocks": comparison.blocks}
         for trained, chances in _chances(comparison).items():
             row |= _flat(f"chance_{trained}_wins", *chances.get(name, (None, None)))
         rows.append(row)
@@ -78,7 +86,8 @@ def all_metrics(comparison: Comparison) -> Table:
         for name in comparison.ranked()
     ]
     header = ["Policy", *(printable(metric.label) for metric in metrics)]
-    return Table("All measures", header, rows, "Each is taken over an episode, then averaged.")
+    span = "the counted periods" if comparison.whole else "an episode, then averaged"
+    return Table("All measures", header, rows, f"Each is taken over {span}.")
 
 
 def each_run(comparison: Comparison) -> Table:
@@ -89,17 +98,29 @@ def each_run(comparison: Comparison) -> Table:
         for number, run in enumerate(result.runs):
             label = printable(comparison.models[number] if known else number + 1)
             rows.append([printable(name), label, cost(run.mean_cost), share(run.mean_cost - base)])
-    header = ["Policy", "Run", "Mean cost", f"vs {printable(comparison.reference)}"]
+    header = ["Policy", "Run", _cost_label(comparison), f"vs {printable(comparison.reference)}"]
     return Table("Each training run", header, rows, "", text_columns=2)
 
 
+def gap_text(comparison: Comparison, name: str) -> str:
+    """A policy's cost above the bound; where that is loose, from the best plan to the bound."""
+    most = comparison.gap(name)
+    if most is None:
+        return "n/a"
+    if comparison.bound_is_loose:
+        return f"{comparison.gap_at_least(name):.1%} to {most:.1%}"
+    return f"{most:.1%}"
+
+
 def _means(comparison: Comparison) -> Table:
-    metrics, cost = [m for m in comparison.metrics if m.in_table], _cost_format(comparison)
-    header = ["Policy", "Kind", "Mean cost", f"vs {printable(comparison.reference)}", _INTERVAL]
-    header += [*(printable(metric.label) for metric in metrics), "Gap", "ms/step"]
-    rows, legend = [], "Differences are paired by episode. Gap is the cost above the bound."
+    metrics = [metric for metric in comparison.metrics if metric.in_table]
+    cost = _cost_format(comparison)
+    header = ["Policy", "Kind", _cost_label(comparison), f"vs {printable(comparison.reference)}"]
+    header += [_INTERVAL, *(printable(metric.label) for metric in metrics)]
+    header += ["Above optimum" if comparison.bound_is_loose else "Gap", "ms/step"]
+    rows = []
     for name in comparison.ranked():
-        result, gap = comparison.policies[name], comparison.gap(name)
+        result = comparison.policies[name]
         rows.append(
             [
                 printable(name),
@@ -107,15 +128,68 @@ def _means(comparison: Comparison) -> Table:
                 cost(result.mean_cost),
                 *_difference_cells(comparison, name, *comparison.difference(name)),
                 *(_shown(metric, result.mean(metric.key)) for metric in metrics),
-                "n/a" if gap is None else f"{gap:.1%}",
+                gap_text(comparison, name),
                 f"{result.decision_ms:.2f}",
             ]
         )
-        if result.runs:
-            legend += f" {printable(name)} is the mean of {len(result.runs)} training runs."
     bound = ["bound", "proven", cost(float(np.mean(comparison.bound)))]
     rows.append([*bound, *[""] * (len(header) - len(bound))])
-    return Table("Mean costs", header, rows, legend, text_columns=2)
+    sentences = [_pairing(comparison), *_about_gaps(comparison), *_about_learned(comparison)]
+    legend = printable(" ".join(sentences))
+    return Table(f"{_cost_label(comparison)}s", header, rows, legend, text_columns=2)
+
+
+def _cost_label(comparison: Comparison) -> str:
+    return "Cost" if comparison.whole else "Mean cost"
+
+
+def _pairing(comparison: Comparison) -> str:
+    if not comparison.blocks:
+        return "Differences are paired by episode."
+    if comparison.blocks == 1:
+        return "Differences are paired by period. There are too few periods for an interval."
+    return (
+        f"Differences are paired by period, and their intervals come from {comparison.blocks} "
+        f"blocks of about {round(comparison.periods / comparison.blocks)} periods."
+    )
+
+
+def _about_gaps(comparison: Comparison) -> Iterator[str]:
+    best = comparison.best_plan()
+    if best is not None and comparison.bound_is_loose:
+        cost = _cost_format(comparison)
+        lowest = float(np.mean(comparison.bound))
+        highest = comparison.policies[best].mean_cost
+        yield (
+            f"The optimum with hindsight lies between the bound ({cost(lowest)}) and the best plan "
+            f"played ({best}, {cost(highest)}). The bound is {1 - lowest / highest:.1%} below that "
+            "plan and may be loose, so a policy's cost above the optimum is known only as a range."
+        )
+    else:
+        yield "Gap is the cost above the bound."
+    if not all(result.within_bound for result in comparison.policies.values()):
+        yield (
+            "Reactive caches fill from each miss as it passes. They stand outside the periodic "
+            "rules and their bound, so they have no gap, and may cost less than the bound."
+        )
+
+
+def _about_learned(comparison: Comparison) -> Iterator[str]:
+    paper = comparison.best_paper()
+    for name, result in comparison.policies.items():
+        if result.runs:
+            yield f"{name} is the mean of {len(result.runs)} training runs."
+        if result.kind != "learned" or paper is None:
+            continue
+        against = comparison.against(paper)
+        share, interval = _difference_cells(against, name, *against.difference(name))
+        if share:
+            smoothed = any(other.kind == "smoothed" for other in comparison.policies.values())
+            which = "published or smoothed" if smoothed else "of those played"
+            yield (
+                f"Against {paper}, the best paper algorithm ({which}), {name} is at {share}"
+                + ("." if interval == "n/a" else f" ({interval}).")
+            )
 
 
 def _over_runs(comparison: Comparison) -> Table:
@@ -130,11 +204,18 @@ def _over_runs(comparison: Comparison) -> Table:
         for against in chances.values():
             row += _cells("{:.0%}".format, *against[name]) if name in against else ["", ""]
         rows.append(row)
-    legend = (
-        "IQM is the interquartile mean over runs and episodes. Wins is the chance that one run "
-        "costs less than that row's policy on one episode; a tie counts half. The intervals of "
-        "both tables cover the choice of runs and of episodes."
-    )
+    if comparison.whole:
+        legend = (
+            "IQM is the interquartile mean over runs. Wins is the chance that one run costs less "
+            "than that row's policy on one block; a tie counts half. The intervals of both tables "
+            "cover the choice of runs and of blocks, but that of the IQM cost only the runs."
+        )
+    else:
+        legend = (
+            "IQM is the interquartile mean over runs and episodes. Wins is the chance that one run "
+            "costs less than that row's policy on one episode; a tie counts half. The intervals of "
+            "both tables cover the choice of runs and of episodes."
+        )
     return Table("Over training runs", header, rows, legend)
 
 

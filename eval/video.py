@@ -49,14 +49,15 @@ def record_video(
     if not policies:
         raise InputError("there is no policy to record")
     from edgecache.envs.pictures.canvas import WIDTH
-    from edgecache.eval.rollout import play
+    from edgecache.eval.rollout import Wrapped, play
 
     env, across = env.unwrapped, math.ceil(math.sqrt(len(policies)))
     films = []
     # One after the other, since the built-in policies are tied to this one environment.
     for name, policy in policies.items():
         camera = _Camera(env, name, policy, scale=min(1, _WIDEST / (across * WIDTH)))
-        play(env, {name: camera}, seed)
+        player = Wrapped(camera, policy.env) if isinstance(policy, Wrapped) else camera
+        play(env, {name: player}, seed)
         films.append([*camera.shots, camera.shoot()])
     encode = _gif if Path(path).suffix.lower() == ".gif" else _mp4
     write_bytes(path, encode(_frames(films, across), env.metadata["render_fps"]))
@@ -91,7 +92,10 @@ class _Camera:
 def _frames(films: list[list[bytes]], across: int) -> Iterator["Image"]:
     from PIL import Image
 
-    for shots in zip(*films, strict=True):
+    # Policies may take different numbers of steps. Each then shows the same share of its own.
+    length = max(map(len, films))
+    for number in range(length):
+        shots = [film[number * len(film) // length] for film in films]
         pictures = [Image.open(io.BytesIO(shot)) for shot in shots]
         width, height = (side + side % 2 + _GAP for side in pictures[0].size)  # even, for H.264
         size = across * width - _GAP, math.ceil(len(shots) / across) * height - _GAP
