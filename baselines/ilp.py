@@ -2,9 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from threading import Event
+from typing import Any
 
 import highspy
 import pulp
+
+from edgecache.baselines.interrupts import interruptible
 
 
 @dataclass(frozen=True)
@@ -19,9 +23,21 @@ class Outcome:
 
 
 def minimise(model: pulp.LpProblem, time_limit_s: float, gap: float = 0.0) -> Outcome:
-    """Solve `model`, whose objective has no constant, to a relative `gap` or the time limit."""
-    options = {"gapRel": gap, "gapAbs": 0, "mip_feasibility_tolerance": 1e-9}
-    model.solve(pulp.HiGHS(msg=False, timeLimit=time_limit_s, **options))
+    """Solve `model`, whose objective has no constant, to a relative `gap` or the time limit.
+
+    Ctrl-C stops the solver and raises `KeyboardInterrupt`.
+    """
+    stop = Event()
+    solver = pulp.HiGHS(
+        msg=False,
+        timeLimit=time_limit_s,
+        gapRel=gap,
+        gapAbs=0,
+        mip_feasibility_tolerance=1e-9,
+        callbackTuple=(_obey, stop),
+        callbacksToActivate=[highspy.cb.HighsCallbackType.kCallbackMipInterrupt],
+    )
+    interruptible(lambda: model.solve(solver), stop)
     # PuLP 3 reports "optimal" at the time limit too, and PuLP 4 reports differently: ask HiGHS.
     highs = model.solverModel
     status, info = highs.getModelStatus(), highs.getInfo()
@@ -34,3 +50,8 @@ def minimise(model: pulp.LpProblem, time_limit_s: float, gap: float = 0.0) -> Ou
         bound=info.mip_dual_bound if searched and math.isfinite(info.mip_dual_bound) else -math.inf,
         infeasible=status == highspy.HighsModelStatus.kInfeasible,
     )
+
+
+def _obey(_kind: int, _message: str, _progress: Any, reply: Any, stop: Event) -> None:
+    """HiGHS calls this whenever it could stop."""
+    reply.user_interrupt = stop.is_set()

@@ -19,6 +19,8 @@ steps only make it tighter.
 Where Data takes up to W seconds, a request within W of another for the same content may share its
 Data. It is granted the saving of every cache that the other passes, for nothing, and no copy is
 charged for the W seconds after a request for it.
+
+After a warm-up, only the counted requests are relaxed, and a chain may start with its copy.
 """
 
 from dataclasses import dataclass
@@ -28,12 +30,34 @@ import numpy as np
 
 from edgecache.baselines.caches.chains import BLOCK, LINK, Chains, choose, count_used, follow
 from edgecache.envs.caches.arrivals import Arrivals
+from edgecache.envs.caches.base import RequestEnv
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.caches.limits import MAX_BOUND_ENTRIES
 from edgecache.envs.kernels import lean_kernel
 from edgecache.inputs.limits import check_limit
 
-_ITERATIONS, _AVERAGED = 120, 50
+_ITERATIONS = 120
+_AVERAGED = 50
+_FEWEST_ITERATIONS = 16
+_WHOLE_RUN_WORK = 2e8  # links and prices, times iterations: a few seconds
+_FIRST_TO_GO = 1e-6
+
+
+class Span(NamedTuple):
+    """Which of an episode's steps count."""
+
+    warmup: int = 0
+    """The leading steps that do not."""
+    whole: bool = False
+    """Whether the episode is all of a trace's part. A long one then gets fewer iterations."""
+
+    @classmethod
+    def of(cls, env: RequestEnv) -> "Span":
+        return cls(env.warmup_steps, env.settings.whole)
+
+    def counted(self, arrivals: Arrivals) -> Arrivals:
+        """The requests after the warm-up."""
+        return arrivals.only(arrivals.steps >= self.warmup) if self.warmup else arrivals
 
 
 class Filling(NamedTuple):
@@ -64,11 +88,21 @@ def relax(
     in_flight_s: float = 0.0,
     enough: float = -np.inf,
     ranked: bool = True,
+    span: Span = Span(),  # noqa: B008
 ) -> Relaxation:
-    """Relax the episode, and stop early once `most_saved` is down to `enough`.
+    """Relax an episode's counted requests.
 
-    Unless `ranked`, the result has no priorities.
+    Args:
+        arrivals: all of the episode's requests.
+        coverage: what each cache saves, and its slots.
+        filling: what getting a copy costs.
+        in_flight_s: W, the longest that Data is on its way.
+        enough: stop early once `most_saved` is down to this.
+        ranked: false leaves the priorities out.
+        span: which steps count.
     """
+    uncounted = arrivals.begins[span.warmup]
+    arrivals = span.counted(arrivals)
     keep_costs = filling.keep_costs
     savings, budgets, count = coverage.savings, coverage.budgets, len(arrivals.cells)
     caches, limits = savings.shape[1], budgets.limits_mb
@@ -85,7 +119,8 @@ def relax(
     reach = np.argsort(~involved, axis=1, kind="stable")[:, : involved.sum(axis=1).max()]
     requests = cells, arrivals.contents, arrivals.begins[steps], settled
     shape = len(arrivals.ids), caches, len(limits)
-    chains = Chains.of(requests, _links(coverage, filling, reach), involved.sum(axis=1), shape)
+    links = _links(coverage, filling, reach)
+    chains = Chains.of(requests, links, involved.sum(axis=1), shape, warm=span.warmup > 0)
     most = np.maximum((savings * involved).max(axis=1)[cells], granted)
     duals, serving, never = (most + granted) / 2, np.zeros(count), -1e3 * savings.max()
     prices = np.full((count // BLOCK + 1, len(limits)), savings.max() / (4 * limits.sum() + 1))
@@ -93,11 +128,16 @@ def relax(
 
     kept, leads = np.zeros((2, count * ranked, reach.shape[1]), dtype=np.float32)
     least = float(most.sum())
-    for iteration in range(_ITERATIONS):
+    iterations = _ITERATIONS
+    if span.whole:
+        affordable = _WHOLE_RUN_WORK / (chains.choices.size + prices.size)
+        iterations = int(np.clip(affordable, _FEWEST_ITERATIONS, _ITERATIONS))
+    samples = iterations * _AVERAGED // _ITERATIONS
+    for iteration in range(iterations):
         if least <= enough:
             break
-        rate = 0.02 ** (iteration / _ITERATIONS)
-        averaged = slice(None if iteration >= _ITERATIONS - _AVERAGED else 0)
+        rate = 0.02 ** (iteration / iterations)
+        averaged = slice(None if iteration >= iterations - samples else 0)
         value = choose(chains, duals, prices, leads[averaged], never)
         # The last block is short, and `rents` counts it in full.
         rent = chains.rents[-2] + count % BLOCK * prices[-1]
@@ -112,11 +152,13 @@ def relax(
         return Relaxation(most_saved, np.zeros((0, caches), np.float32))
 
     # A real cache strays from the relaxed solutions, and then how clear a choice was matters too.
-    clear = 3 * leads / (_AVERAGED * (savings.max() or 1))
-    ranks = kept / _AVERAGED + 1 + clear / (1 + np.abs(clear))
-    priorities = np.full((count, caches + 1), -1, np.float32)  # the spare column takes the padding
+    clear = 3 * leads / (samples * (savings.max() or 1))
+    ranks = kept / samples + 1 + clear / (1 + np.abs(clear))
+    # The spare column takes the padding.
+    priorities = np.full((uncounted + count, caches + 1), -1, np.float32)
+    priorities[:uncounted] = _FIRST_TO_GO
     reach = np.where(np.take_along_axis(involved, reach, 1), reach, -1)
-    np.put_along_axis(priorities, reach[cells], ranks, axis=1)
+    np.put_along_axis(priorities[uncounted:], reach[cells], ranks, axis=1)
     return Relaxation(most_saved, priorities[:, :-1])
 
 

@@ -43,6 +43,8 @@ class Chains(NamedTuple):
     """[B + 1, G] the price of a slot from the first request to each block."""
     changes: np.ndarray
     """[B, G, 2] the copies that come less those that go, and the same times their offset."""
+    warm: bool
+    """Whether a chain may start with its copy in place."""
 
     @classmethod
     def of(
@@ -51,6 +53,7 @@ class Chains(NamedTuple):
         links: np.ndarray,
         reach: np.ndarray,
         shape: tuple[int, int, int],
+        warm: bool = False,
     ) -> "Chains":
         """`requests` are the first four fields, and `shape` is (V, C, G)."""
         cells, contents, begins, settled = (np.asarray(v, np.uint32) for v in requests)
@@ -61,6 +64,7 @@ class Chains(NamedTuple):
             starts=np.zeros(each, np.uint32),
             rents=np.zeros((blocks + 1, shape[2])),
             changes=np.zeros((blocks, shape[2], 2), np.int32),
+            warm=warm,
         )
 
 
@@ -72,7 +76,7 @@ def choose(
 
     `leads` is empty, or [N, K] and gains what keeping is worth: `never` after the last request.
     """
-    cells, contents, begins, settled, links, reach, states, choices, starts, rents, _ = chains
+    cells, contents, begins, settled, links, reach, states, choices, starts, rents, _, warm = chains
     count, period_end, total = len(cells), len(cells), 0.0
     for block in range(len(prices)):
         for g in range(prices.shape[1]):
@@ -105,7 +109,7 @@ def choose(
             if len(leads):
                 leads[j, k] += keep if then < count else never
     for state in states.flat:
-        total += state.fetching
+        total += max(state.fetching, state.worth) if warm else state.fetching
     return total
 
 
@@ -115,7 +119,7 @@ def follow(chains: Chains, duals: np.ndarray, serving: np.ndarray, kept: np.ndar
 
     `kept` is empty, or [N, K] and counts the copies that are held after each request.
     """
-    cells, contents, begins, _, links, reach, states, choices, starts, _, changes = chains
+    cells, contents, begins, _, links, reach, states, choices, starts, _, changes, warm = chains
     for state in states.flat:
         state.request, state.held = -1, 0
     for i in range(len(cells)):
@@ -124,6 +128,9 @@ def follow(chains: Chains, duals: np.ndarray, serving: np.ndarray, kept: np.ndar
             link, choice = links[cell, k], as_int(choices[i, k])
             state, g = states[f, link.cache], link.budget
             held = as_int(state.held)
+            if warm and state.request < 0 and state.worth > state.fetching:
+                held = 1
+                _change(changes, g, as_int(0), held)
             if (choice >= _FETCH) & (held == 0) & (state.request < begin):
                 held = 1
                 _change(changes, g, begin, held)

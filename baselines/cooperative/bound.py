@@ -15,7 +15,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgecache.baselines.caches.bound import Filling, Relaxation, relax
+from edgecache.baselines.caches.belady import fewest_misses
+from edgecache.baselines.caches.bound import Filling, Relaxation, Span, relax
 from edgecache.envs.caches.arrivals import Arrivals
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
@@ -23,17 +24,26 @@ from edgecache.envs.cooperative.problem import Network
 
 
 def episode_bound(env: CooperativeCachingEnv) -> float:
-    """No policy's total cost on the episode that `env` is in goes below this."""
-    arrivals, network, scale = env.arrivals, env.configured, env.settings.refill_scale
-    uncached = network.origin_ms * len(arrivals.cells)
-    bound = max(
-        uncached - _most_saved(arrivals, network, scale, -np.inf), _cuts(arrivals, network, scale)
-    )
-    for architecture in ("edge-only", "cloud-only"):
-        other = network.arranged(architecture)
-        least = uncached - _most_saved(arrivals, other, scale, uncached - bound)
-        bound = min(bound, least if least >= bound else max(least, _cuts(arrivals, other, scale)))
-    return max(bound, 0.0) * (1 - 1e-12)  # a policy's cost is added up in another order
+    """No policy's cost over the counted steps of the episode that `env` is in goes below this."""
+    span = Span.of(env)
+    scale = env.settings.refill_scale
+    uncached = env.configured.origin_ms * len(span.counted(env.arrivals).cells)
+    bound = np.inf
+    for architecture in ("cooperative", "edge-only", "cloud-only"):
+        network = env.configured.arranged(architecture)
+        least = _cuts(env.arrivals, network, scale, span)
+        if least < bound:
+            filling = _filling(network, scale)
+            found = relax(
+                env.arrivals,
+                network.coverage,
+                filling,
+                enough=uncached - bound,
+                ranked=False,
+                span=span,
+            )
+            bound = min(bound, max(least, uncached - found.most_saved))
+    return max(bound, 0.0) * (1 - 1e-12)  # A policy's cost is added up in another order.
 
 
 def relaxed(env: CooperativeCachingEnv) -> Relaxation:
@@ -42,12 +52,7 @@ def relaxed(env: CooperativeCachingEnv) -> Relaxation:
     filling = _filling(network, 1.0)
     keep = np.where(_passes(network), 0, np.inf)
     filling = filling._replace(keep_costs=keep, fetch_costs=filling.fetch_costs + np.inf)
-    return relax(env.arrivals, network.coverage, filling)
-
-
-def _most_saved(arrivals: Arrivals, network: Network, scale: float, enough: float) -> float:
-    filling = _filling(network, scale)
-    return relax(arrivals, network.coverage, filling, enough=enough, ranked=False).most_saved
+    return relax(env.arrivals, network.coverage, filling, span=Span.of(env))
 
 
 def _passes(network: Network) -> np.ndarray:
@@ -73,17 +78,29 @@ def _filling(network: Network, scale: float) -> Filling:
     )
 
 
-def _cuts(arrivals: Arrivals, network: Network, scale: float) -> float:
-    rrhs, total = network.rrhs, network.slots.sum(keepdims=True)
-    near, backhaul = np.minimum(network.fronthaul_ms, network.origin_ms), network.backhaul_ms
+def _cuts(arrivals: Arrivals, network: Network, scale: float, span: Span) -> float:
+    """The least delay on the fronthaul links, plus the least on the backhaul."""
+    rrhs = network.rrhs
+    all_slots = network.slots.sum(keepdims=True)
+    near = np.minimum(network.fronthaul_ms, network.origin_ms)
+    backhaul = network.backhaul_ms
+    counted = span.counted(arrivals)
+    if scale >= 1 and not network.share_capacity:
+        # A fetch or a detour costs at least the one miss that it could save.
+        warm = span.warmup > 0
+        at_edge = fewest_misses(counted.cells, counted.contents, network.slots[:-1], warm)
+        in_all = fewest_misses(np.zeros_like(counted.cells), counted.contents, all_slots, warm)
+        return float(near @ at_edge + backhaul * in_all[0])
+
     edge = Coverage(np.eye(rrhs, rrhs + 1) * near[:, None], network.coverage.budgets)
-    # A detour costs as much as the one miss that it could save, unless refills are cheap.
     keep, _, _, fetch = _filling(network, scale)
-    keep, no_band = np.where((edge.savings > 0) | (scale < 1), keep, np.inf), np.zeros(keep.shape)
-    whole, free = Coverage.of(np.full((rrhs, 1), backhaul), total), np.zeros((rrhs, 1))
+    keep = np.where((edge.savings > 0) | (scale < 1), keep, np.inf)
+    no_band = np.zeros(keep.shape)
+    whole = Coverage.of(np.full((rrhs, 1), backhaul), all_slots)
+    free = np.zeros((rrhs, 1))
     cuts = (
         (edge, Filling(keep, no_band, no_band, fetch)),
         (whole, Filling(free, free, free, np.array([scale * backhaul]))),
     )
-    saved = sum(relax(arrivals, *cut, ranked=False).most_saved for cut in cuts)
-    return float((near[arrivals.cells] + backhaul).sum()) - saved
+    saved = sum(relax(arrivals, *cut, ranked=False, span=span).most_saved for cut in cuts)
+    return float((near[counted.cells] + backhaul).sum()) - saved

@@ -13,6 +13,8 @@ and every period obeys
 
 where room is what device storage and the whole band allow. The last line holds for every split,
 since D2D takes (1 + x) y of the band. So the least cost with theta and phi from 0 to 1 is a bound.
+
+After a warm-up, the programme covers the counted periods alone, and its first fetches are free.
 """
 
 from dataclasses import dataclass
@@ -22,6 +24,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from edgecache.baselines.interrupts import interruptible
 from edgecache.envs.budgets import SLACK
 from edgecache.envs.d2d.demand import D2DEpisode
 from edgecache.envs.d2d.env import D2DCachingEnv
@@ -38,7 +41,7 @@ class Relaxation:
 
 
 def episode_bound(env: D2DCachingEnv) -> float:
-    """No policy's total cost on the episode that `env` is in goes below this."""
+    """No policy's cost over the counted steps of the episode that `env` is in goes below this."""
     return relax(env.settings, env.episode, False).least_cost
 
 
@@ -58,7 +61,7 @@ def relax(settings: D2DSettings, episode: D2DEpisode, rates: bool) -> Relaxation
     length = max(1, _MAX_ENTRIES // max(1, int(available.any(axis=0).sum())))
     least, later = 0.0, np.zeros(requests.shape)
     # Each later part starts with whatever it likes in the cache, which keeps the sum a bound.
-    for first in range(0, episode.steps, length):
+    for first in range(episode.warmup, episode.steps, length):
         part = slice(first, first + length)
         used = np.flatnonzero(requests[part].any(axis=0))
         columns = (requests, shareable * sizes, episode.planned[:-1] * sizes, available)
@@ -121,7 +124,8 @@ def _programme(
     sides = np.concatenate(
         [np.broadcast_to(side, height) for (_, side), height in zip(rows, heights, strict=True)]
     )
-    result = linprog(costs, matrix, sides, bounds=np.stack([0 * limits, limits], axis=1))
+    ranges = np.stack([0 * limits, limits], axis=1)
+    result = interruptible(lambda: linprog(costs, matrix, sides, bounds=ranges))
 
     # Any prices of at least 0 give a bound, so it does not rest on the solver's accuracy.
     prices = np.maximum(-result.ineqlin.marginals, 0) if result.success else np.zeros(len(sides))

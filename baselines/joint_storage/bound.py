@@ -6,10 +6,18 @@ real plan the imagined and the true decisions agree, so rents and fees cancel, a
 only add to the savings. What is left falls apart into one small chain over time per (RRH, content)
 and per (pool, content), each solved exactly. So every choice of prices, rents and fees gives a
 bound, and subgradient steps only make it tighter.
+
+After a warm-up, only the counted steps are relaxed, and every chain starts with its copy in place.
+No real start is better, since a copy can be dropped for nothing.
+
+A whole run has too many chains, and most stay empty at any sensible price. Only the promising ones
+enter the descent. Each of the others is credited with what it would save if no other cache held its
+content and its refills came from the next tier, which is no less than it adds to any plan.
 """
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -22,15 +30,21 @@ from edgecache.envs.joint_storage.allocation_env import StorageAllocationEnv
 from edgecache.envs.joint_storage.base import TwoTierEnv
 from edgecache.envs.joint_storage.problem import Network
 
-_ITERATIONS, _AVERAGED = 300, 20
+_ITERATIONS = 300
+_AVERAGED = 20
+_FEWEST_ITERATIONS = 60
+_WHOLE_RUN_WORK = 6e7  # steps x chains x iterations: a second or two
+_SCREENING_ITERATIONS = 30
+_SCREENING_DISCOUNT = 0.8  # A copy is promising if it pays at this share of the prices.
 
 
 def episode_bound(env: TwoTierEnv) -> float:
-    """No policy's total cost on the episode that `env` is in goes below this."""
-    episode, network = env.window.episode, env.network
-    uncached = sum(network.link_costs) * float(episode.traffic_mb[1:].sum())
+    """No policy's cost over the counted steps of the episode that `env` is in goes below this."""
+    episode = env.window.episode
+    traffic_mb = float(episode.traffic_mb[episode.warmup + 1 :].sum())
+    uncached = sum(env.network.link_costs) * traffic_mb
     saved = relax(env, rates=False).most_saved
-    return uncached * (1 - 1e-9) - saved  # the margin covers rounding in the sums
+    return uncached * (1 - 1e-9) - saved  # The margin covers rounding in the sums.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,52 +55,145 @@ class Relaxation:
     """By step, over the catalogue: what having each copy in place afterwards is worth."""
 
 
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """The T counted steps of an episode, for C caches and U contents."""
+
+    network: Network
+    demand: np.ndarray
+    """[T, R, U] the requests for the contents that can have a slot."""
+    allowed: np.ndarray
+    """[T, C, U] whether any action puts a copy there."""
+    sizes_mb: np.ndarray
+    """[U]."""
+    refill_scale: float
+    warm: bool
+    """Whether the caches may start in any state, rather than empty."""
+
+    @classmethod
+    def of(
+        cls, network: Network, episode: Episode, refill_scale: float, rates: bool, by_knapsack: bool
+    ) -> "Horizon":
+        """Of the episode's requests or true `rates`, placed freely or `by_knapsack`."""
+        first = episode.warmup
+        available = episode.available()[first:, None, :]
+        demand = (episode.rates if rates else episode.requests)[first + 1 :] * available
+        allowed = np.broadcast_to(available, (len(demand), len(network.tier_of), demand.shape[2]))
+        if by_knapsack:  # It takes only what was requested there in the last period.
+            asked = [network.with_pools(counts) > 0 for counts in episode.requests[first:-1]]
+            allowed = allowed & np.array(asked)
+        return cls(network, demand, allowed, episode.sizes_mb, refill_scale, warm=first > 0)
+
+
+class _Dual(NamedTuple):
+    """The end of a descent over P pairs of RRH and content, and Q groups of pool and content."""
+
+    saved: float
+    """The least dual value."""
+    prices: np.ndarray
+    """[T, G] per MB, at which it was found."""
+    pair_values: np.ndarray
+    """[T + 1, 4, P] of arriving at a step in each state, near those prices."""
+    pool_values: np.ndarray
+    """[T + 1, Q] of arriving with the pool's copy."""
+
+
 def relax(env: TwoTierEnv, rates: bool) -> Relaxation:
     """Relax the episode that `env` is in, on its requests or on its true `rates`."""
-    scale, by_knapsack = env.settings.refill_scale, isinstance(env, StorageAllocationEnv)
-    return _relax(env.network, env.window.episode, scale, rates, by_knapsack)
+    settings = env.settings
+    by_knapsack = isinstance(env, StorageAllocationEnv)
+    episode = env.window.episode
+    return _relax(env.network, episode, settings.refill_scale, rates, by_knapsack, settings.whole)
 
 
 @lru_cache(maxsize=2)
 def _relax(
-    network: Network, episode: Episode, refill_scale: float, rates: bool, by_knapsack: bool
+    network: Network,
+    episode: Episode,
+    refill_scale: float,
+    rates: bool,
+    by_knapsack: bool,
+    screened: bool,
 ) -> Relaxation:
-    available = episode.available()
-    demand = (episode.rates if rates else episode.requests)[1:] * available[:, None, :]
-    steps, rrhs, contents = demand.shape
-    allowed = np.broadcast_to(available[:, None], (steps, len(network.tier_of), contents))
-    if by_knapsack:  # which takes only what was requested there in the last period
-        allowed = allowed & np.array([network.with_pools(n) > 0 for n in episode.requests[:-1]])
+    horizon = Horizon.of(network, episode, refill_scale, rates, by_knapsack)
+    steps, rrhs, contents = horizon.demand.shape
     # Copies cannot pay off in a pool whose cells ask for a content no more often than one refill.
-    total = demand.sum(axis=0)
-    worthwhile = network.pool_sums(total) > refill_scale
-    alone, under = np.zeros((2, steps, rrhs, contents), dtype=np.float32)
-    pool, saved = np.zeros((steps, network.pools, contents), dtype=np.float32), 0.0
+    total = horizon.demand.sum(axis=0)
+    worthwhile = network.pool_sums(total) > (0 if horizon.warm else refill_scale)
+    copies = np.concatenate([worthwhile[network.pool_of] & (total > 0), worthwhile])
+
+    alone, under = np.zeros((2, steps + 1, rrhs, contents), dtype=np.float32)
+    pool = np.zeros((steps + 1, network.pools, contents), dtype=np.float32)
+    saved = 0.0
     if worthwhile.any():
-        pairs = np.nonzero(worthwhile[network.pool_of] & (total > 0))
-        groups = np.nonzero(worthwhile)
-        saved, value, pool[:, groups[0], groups[1]] = _descend(
-            network, demand, episode.sizes_mb, allowed, refill_scale, pairs, groups
-        )
-        alone[:, pairs[0], pairs[1]] = value[:, 2] - value[:, 0]
-        under[:, pairs[0], pairs[1]] = value[:, 3] - value[:, 1]
-    return Relaxation(saved, list(map(Gains, alone, under, pool)))
+        if screened:
+            chosen, dual = _descend_screened(horizon, copies)
+        else:
+            chosen, dual = copies, _descend(horizon, copies, _ITERATIONS)
+        saved = dual.saved
+        alone[:, chosen[:rrhs]] = dual.pair_values[:, 2] - dual.pair_values[:, 0]
+        under[:, chosen[:rrhs]] = dual.pair_values[:, 3] - dual.pair_values[:, 1]
+        pool[:, chosen[rrhs:]] = dual.pool_values
+    arriving = list(map(Gains, alone, under, pool))
+    # Nothing counts before the last step of the warm-up, and nothing after the end.
+    nothing = arriving[-1]
+    return Relaxation(saved, ([nothing] * episode.warmup + arriving)[1:])
+
+
+def _descend_screened(horizon: Horizon, copies: np.ndarray) -> tuple[np.ndarray, _Dual]:
+    """[C, U] those of the `copies` that may be worth their space, and a dual that covers all."""
+    network = horizon.network
+    chosen = np.zeros_like(copies)
+    for counts, allowed in zip(horizon.demand, horizon.allowed, strict=True):
+        chosen |= network.budgets.fill(network.with_pools(counts) * allowed, horizon.sizes_mb)
+
+    def with_their_pools(wanted: np.ndarray) -> np.ndarray:
+        above = network.pool_sums(wanted[: network.rrhs].astype(float)) > 0
+        return np.concatenate([wanted[: network.rrhs], wanted[network.rrhs :] | above]) & copies
+
+    chosen = with_their_pools(chosen)
+    prices = None
+    for _ in range(2):
+        prices = _descend(horizon, chosen, _SCREENING_ITERATIONS, prices).prices
+        paying = _solo_savings(horizon, _SCREENING_DISCOUNT * prices) > 0
+        chosen = with_their_pools(chosen | paying)
+
+    affordable = _WHOLE_RUN_WORK / (len(horizon.demand) * max(chosen.sum(), 1))
+    iterations = int(np.clip(affordable, _FEWEST_ITERATIONS, _ITERATIONS))
+    dual = _descend(horizon, chosen, iterations, prices)
+    left_out = _solo_savings(horizon, dual.prices) * (copies & ~chosen)
+    return chosen, dual._replace(saved=dual.saved + float(left_out.sum(axis=0) @ horizon.sizes_mb))
+
+
+def _solo_savings(horizon: Horizon, prices: np.ndarray) -> np.ndarray:
+    """[C, U] per MB: the most that each copy adds to any plan, less the `prices` [T, G]."""
+    network = horizon.network
+    _, fronthaul, backhaul = network.link_costs
+    per_request = np.array([fronthaul + backhaul, backhaul])[network.tier_of, None]
+    refill = horizon.refill_scale * np.array([fronthaul, backhaul])[network.tier_of, None]
+    fits = horizon.sizes_mb <= network.budgets.limits_mb[network.budgets.of_cache, None] * SLACK
+    total = np.zeros(fits.shape)
+    lead = np.zeros(fits.shape)  # of arriving with the copy
+    for step in reversed(range(len(prices))):
+        worth = per_request * network.with_pools(horizon.demand[step]) + lead
+        worth -= prices[step, network.budgets.of_cache, None]
+        worth = np.maximum(worth, 0) * horizon.allowed[step]
+        lead = np.minimum(worth, refill)
+        total += worth - lead
+    return (total + horizon.warm * lead) * fits
 
 
 def _descend(
-    network: Network,
-    demand: np.ndarray,
-    sizes: np.ndarray,
-    allowed: np.ndarray,
-    scale: float,
-    pairs: tuple[np.ndarray, ...],
-    groups: tuple[np.ndarray, ...],
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The least dual value, and near it the pairs' values and the worth of the pools' copies."""
+    horizon: Horizon, copies: np.ndarray, iterations: int, prices: np.ndarray | None = None
+) -> _Dual:
+    """Tighten the dual over the chains of `copies` [C, U], from `prices` [T, G] if given."""
+    network, demand, sizes = horizon.network, horizon.demand, horizon.sizes_mb
+    scale = horizon.refill_scale
     _, fronthaul, backhaul = network.link_costs
     budgets, steps, contents = network.budgets, len(demand), len(sizes)
     limits = budgets.limits_mb * SLACK
-    (rrh, content), (pool, pool_content) = pairs, groups
+    rrh, content = np.nonzero(copies[: network.rrhs])
+    pool, pool_content = np.nonzero(copies[network.rrhs :])
     group_of = np.searchsorted(
         pool * contents + pool_content, network.pool_of[rrh] * contents + content
     )
@@ -99,43 +206,55 @@ def _descend(
 
     def barred(cache: np.ndarray, of: np.ndarray) -> np.ndarray:
         fits = sizes[of] <= limits[budgets.of_cache[cache]]
-        return np.ascontiguousarray(np.where(allowed[:, cache, of] & fits, 0, chains.BARRED))
+        allowed = horizon.allowed[:, cache, of] & fits
+        return np.ascontiguousarray(np.where(allowed, 0, chains.BARRED))
 
     requests = np.ascontiguousarray(demand[:, rrh, content], np.float64)
     group_barred = barred(network.rrhs + pool, pool_content)
     gain = np.stack([fronthaul + backhaul, backhaul])[:, None] * requests[:, None]
     gain += np.stack([barred(rrh, content), group_barred[:, group_of]], axis=1)
+    # The pool's copy also serves the cells that have no chain of their own.
+    unpaired = ~copies[: network.rrhs]
+    others = [network.pool_sums(counts * unpaired)[pool, pool_content] for counts in demand]
+    group_gain = group_barred + backhaul * np.array(others, dtype=float)
+
     refill = (scale * fronthaul, scale * (fronthaul + backhaul))
     rent, fee = backhaul * requests / 4, np.zeros_like(requests)
     rent_step = backhaul * (requests + (scale + 0.1) / 4)
     worth, value = np.zeros((steps, 4, len(rrh))), np.zeros((steps + 1, 4, len(rrh)))
     x, y = np.zeros((2, steps + 1, len(rrh)))
     lead, group_y = np.zeros((2, steps + 1, len(pool)))
+    x[0] = y[0] = group_y[0] = horizon.warm
     unit = _typical_prices(demand, sizes, network) * max(fronthaul, backhaul)
-    prices, momentum = unit / 2, np.zeros_like(unit)
+    prices = unit / 2 if prices is None else prices
+    momentum = np.zeros_like(unit)
 
-    least, mean_value, mean_lead = np.inf, np.zeros_like(value), np.zeros_like(lead)
-    for iteration in range(_ITERATIONS):
-        rate = 0.3 * 0.01 ** (iteration / _ITERATIONS)
-        income = group_barred - prices.take(group_budget, axis=1)
+    least, best_prices = np.inf, prices
+    mean_value, mean_lead = np.zeros_like(value), np.zeros_like(lead)
+    for iteration in range(iterations):
+        rate = 0.3 * 0.01 ** (iteration / iterations)
+        income = group_gain - prices.take(group_budget, axis=1)
         fetch = np.full(income.shape, scale * backhaul)
         chains.step_multipliers(
             y, group_y, group_of, rent_step, scale * backhaul, rate, rent, fee, income, fetch
         )
         chains.pair_values(gain, prices.take(pair_budget, axis=1), rent, fee, refill, worth, value)
         chains.pair_choices(worth, fee, refill, x, y)
-        dual = value[0, 0] @ pair_mb + chains.group_plans(income, fetch, lead, group_y) @ group_mb
-        least = min(least, float(dual + (prices * limits).sum()))
+        group_values = chains.group_plans(income, fetch, lead, group_y) + horizon.warm * lead[0]
+        dual = value[0, 3 * horizon.warm] @ pair_mb + group_values @ group_mb
+        dual += (prices * limits).sum()
+        if dual < least:
+            least, best_prices = float(dual), prices
 
         used = (pair_use @ x[1:].T + group_use @ group_y[1:].T).T
         excess = np.clip(4 * (used - limits) / np.maximum(limits, sizes.mean()), -1, 1)
         momentum += 0.3 * (excess - momentum)
         prices = np.maximum(prices + rate * (prices + unit / 2) * momentum, 0)
-        if iteration >= _ITERATIONS - _AVERAGED:
+        if iteration >= iterations - _AVERAGED:
             mean_value += value / _AVERAGED
             mean_lead += lead / _AVERAGED
     np.add.at(mean_lead.T, group_of, (mean_value[:, 1] - mean_value[:, 0]).T)
-    return least, mean_value[1:], mean_lead[1:]
+    return _Dual(least, best_prices, mean_value, mean_lead)
 
 
 def _typical_prices(demand: np.ndarray, sizes: np.ndarray, network: Network) -> np.ndarray:

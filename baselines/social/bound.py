@@ -10,16 +10,18 @@ deadline, does not depend on anything else that is done. In any run of any polic
 
 A source pays for the fronthaul unless its RRH holds a copy in that stage. So every run is a point
 of the facility-location programme below, at the same cost, and the programme's least cost is a
-bound. Contents do not affect each other, so each has its own programme.
+bound. Contents do not affect each other, so each has its own programme, and there is nothing to
+warm up.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from edgecache.baselines.interrupts import interruptible
 from edgecache.envs.social.env import SocialDiffusionEnv
 from edgecache.envs.social.episode import Content, SocialEpisode
 from edgecache.envs.social.settings import SocialSettings
@@ -86,13 +88,15 @@ def _best_plan(settings: SocialSettings, content: Content) -> Plan:
     unit = (
         settings.ran_cost + settings.fronthaul_cost or 1.0
     )  # the solver's tolerances are absolute
-    result = milp(
+    solve = partial(
+        milp,
         np.repeat(prices, widths) / unit,
         constraints=LinearConstraint(matrix, lower, upper),
         bounds=Bounds(0, np.append(np.ones(sum(widths) - users), ~asks)),
         integrality=np.repeat([1, 1, 0, 0, 0, 0], widths),
         options={"node_limit": _NODES, "mip_rel_gap": 0},
     )
+    result = interruptible(solve)
 
     # If the solver fails, 0 is still a bound, and doing nothing still a plan.
     least = result.mip_dual_bound or 0.0

@@ -1,11 +1,13 @@
 """The episode bounds, against exhaustive search and against every policy on odd networks."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from edgecache.baselines import baselines_of, episode_bound, make_policy
+from edgecache.baselines.caches.belady import fewest_misses
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
 from edgecache.envs.ndn.env import NDNFogEnv
 from edgecache.eval.rollout import play
@@ -18,6 +20,8 @@ def best_with_hindsight(env, caches, serve, refill=None):
     states = list(itertools.product(range(-1, 3), repeat=caches))
     costs, arrivals = {(-1,) * caches: 0.0}, env.arrivals
     for step in range(2):
+        if step == env.warmup_steps > 0:
+            costs = dict.fromkeys(states, 0.0)
         if refill:
             costs = {new: min(c + refill(old, new) for old, c in costs.items()) for new in states}
         for i in range(*arrivals.begins[step : step + 2]):
@@ -30,12 +34,17 @@ def best_with_hindsight(env, caches, serve, refill=None):
     return min(costs.values())
 
 
+def reset(env, seed, warmup):
+    env.reset(seed=seed, options={"episode": replace(env.demand.episode(seed), warmup=warmup)})
+
+
 def subsets(items):
     return [c for k in range(len(items) + 1) for c in itertools.combinations(items, k)]
 
 
+@pytest.mark.parametrize("warmup", [0, 1])
 @pytest.mark.parametrize("scale", [0, 0.3, 1])
-def test_cooperative_bound_is_close_below_exhaustive_search(scale):
+def test_cooperative_bound_is_close_below_exhaustive_search(scale, warmup):
     def delay(state, cell, f):
         return 0 if state[cell] == f else 20 if state[2] == f else 40 if f in state else 100
 
@@ -58,15 +67,16 @@ def test_cooperative_bound_is_close_below_exhaustive_search(scale):
     )
     bounds, least = [], []
     for seed in range(3):
-        env.reset(seed=seed)
+        reset(env, seed, warmup)
         bounds.append(episode_bound(env))
         least.append(best_with_hindsight(env, 3, serve, refill))
     assert (np.array(bounds) <= least).all()
     assert sum(bounds) > 0.4 * sum(least)
 
 
+@pytest.mark.parametrize("warmup", [0, 1])
 @pytest.mark.parametrize("d2d", [False, True])
-def test_ndn_bound_is_close_below_exhaustive_search(d2d):
+def test_ndn_bound_is_close_below_exhaustive_search(d2d, warmup):
     def serve(state, cell, f):
         path = [2 + cell, 1, 0]
         hops = next((k for k, node in enumerate(path) if state[node] == f), 3)
@@ -77,11 +87,26 @@ def test_ndn_bound_is_close_below_exhaustive_search(d2d):
     env = NDNFogEnv(faps=1, users=2, requests_per_user=8, d2d=d2d, **sizes, **TINY)
     bounds, least = [], []
     for seed in range(3):
-        env.reset(seed=seed)
+        reset(env, seed, warmup)
         bounds.append(episode_bound(env))
         least.append(best_with_hindsight(env, 4, serve))
     assert (np.array(bounds) <= least).all()
     assert sum(bounds) > 0.8 * sum(least)
+
+
+@pytest.mark.parametrize("warm", [False, True])
+def test_belady_equals_exhaustive_search(warm):
+    rng = np.random.default_rng(0)
+    slots = np.array([0, 1, 2, 3])
+    caches, contents = rng.integers(4, size=80, dtype=np.int32), rng.integers(5, size=80)
+    found = fewest_misses(caches, contents.astype(np.int32), slots, warm)
+    for cache, size in enumerate(slots):
+        states = [set(state) for state in subsets(range(5)) if len(state) <= size]
+        costs = [0 if warm or not state else np.inf for state in states]
+        for f in contents[caches == cache]:
+            paid = [(cost + (f not in old), old) for cost, old in zip(costs, states, strict=True)]
+            costs = [min(cost for cost, old in paid if new <= old | {f}) for new in states]
+        assert found[cache] == min(costs)
 
 
 def odd_cooperative(rng):

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -141,8 +142,9 @@ def best_episode(env):
             )
             refill = lambda before: 0.5 * window.sizes_mb @ (held[0] & ~before[0])  # noqa: B023, E731
             options.append((served + min(cost + refill(before) for cost, before in reached), held))
+        counted = window.row >= env.warmup_steps
         changed = window.advance(np.zeros(settings.slots, dtype=bool))
-        reached = [(cost, held & ~changed) for cost, held in options]
+        reached = [(cost * counted, held & ~changed) for cost, held in options]
     return min(cost for cost, _ in reached)
 
 
@@ -154,7 +156,8 @@ def test_the_bound_lies_just_below_the_best_of_all_plans(band, monkeypatch):
     )
     bounds, bests = [], []
     for seed in range(8):
-        env.reset(seed=seed)
+        episode = replace(env.demand.episode(seed), warmup=seed % 3)
+        env.reset(seed=seed, options={"episode": episode})
         bounds.append(episode_bound(env))
         bests.append(best_episode(env))
         with monkeypatch.context() as patch:

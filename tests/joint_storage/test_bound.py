@@ -1,9 +1,11 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from edgecache.baselines import episode_bound
+from edgecache.baselines.joint_storage import bound as relaxation
 from edgecache.envs.registry import make_env
 from edgecache.eval.compare import compare
 
@@ -21,13 +23,13 @@ def best_plan(env):
     refill = scale * np.einsum("acf,bcf,f->ab", 1 - states, states * price, sizes)
     per_mb = wireless + fronthaul * (1 - x) + backhaul * (1 - x) * (1 - y)
     least = np.where(states.any(axis=(1, 2)), np.inf, 0)
-    for requests in episode.requests[1:]:
+    for step, requests in enumerate(episode.requests[1:]):
         least = (least[:, None] + refill).min(axis=0) + (per_mb * requests * sizes).sum(axis=(1, 2))
+        least *= step >= episode.warmup
     return least.min()
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_bound_is_below_the_exact_optimum_and_not_far(seed):
+def tiny_episode(seed, warmup=0, whole=False):
     rng = np.random.default_rng(seed)
     env = make_env(
         "ContentPlacement-v0" if seed % 3 == 0 else "JointStorage-v0",
@@ -39,11 +41,42 @@ def test_bound_is_below_the_exact_optimum_and_not_far(seed):
         refill_scale=rng.choice([0, 0.5, 1, 3]),
         link_costs=rng.integers(1, 6, 3).tolist(),
     )
-    env.reset(seed=seed)
+    env.reset(seed=seed, options={"episode": replace(env.demand.episode(seed), warmup=warmup)})
+    env.settings = env.settings.model_copy(update={"whole": whole})
+    return env
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_bound_is_below_the_exact_optimum_and_not_far(seed):
+    env = tiny_episode(seed)
     bound, optimum = episode_bound(env), best_plan(env)
     assert bound <= optimum
     if seed % 2 == 0:  # with equal sizes the relaxation loses next to nothing
         assert bound >= 0.97 * optimum
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_after_a_warm_up_the_bound_is_below_the_optimum_of_the_counted_steps(seed):
+    env = tiny_episode(seed, warmup=1 + seed % 5, whole=seed < 8)
+    bound, optimum = episode_bound(env), best_plan(env)
+    assert bound <= optimum
+    if seed % 2 == 0:
+        assert bound >= 0.97 * optimum
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_copies_that_are_left_out_of_the_descent_are_still_covered(seed):
+    env = tiny_episode(seed, warmup=seed % 2)
+    episode = env.window.episode
+    scale = env.settings.refill_scale
+    horizon = relaxation.Horizon.of(env.network, episode, scale, rates=False, by_knapsack=False)
+    uncached = sum(env.network.link_costs) * episode.traffic_mb[episode.warmup + 1 :].sum()
+    chosen = np.random.default_rng(seed).random((3, 3)) < 0.4
+    chosen[2] |= chosen[:2].any(axis=0)
+    dual = relaxation._descend(horizon, chosen, 30)
+    left_out = relaxation._solo_savings(horizon, dual.prices) * ~chosen
+    saved = dual.saved + left_out.sum(axis=0) @ episode.sizes_mb
+    assert uncached - saved <= best_plan(env) * (1 + 1e-9)
 
 
 def test_bound_is_within_five_percent_of_a_plan_at_the_papers_size():
