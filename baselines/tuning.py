@@ -2,19 +2,17 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-import platformdirs
 
 import edgecache.envs
 from edgecache.baselines.interface import Policy
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import SYSTEMS
 from edgecache.envs.seeds import tuning_seeds
+from edgecache.inputs.datasets.places import cache_folder
 from edgecache.inputs.documents import read_json
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.settings import FILE_SETTINGS
@@ -90,8 +88,7 @@ def remembered(
         search: finds the parameters, in JSON's types.
         name: tells one environment's searches apart, and begins the file's name.
     """
-    folder = os.environ.get("EDGECACHE_CACHE") or platformdirs.user_cache_dir("edgecache")
-    path = Path(folder) / f"{name}-{_key(env)}.json"
+    path = cache_folder() / f"{name}-{_key(env)}.json"
     with suppress(InputError):
         stored = read_json(path)
         if stored.get("format") == _CACHE_FORMAT and stored.get("check") == _digest(

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from edgecache.inputs.datasets import dataset_named
 from edgecache.inputs.errors import InputError, nearest, unknown_name
 from edgecache.inputs.printable import printable
 
@@ -43,8 +44,15 @@ def add_env_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--env", metavar="ID", help="default: JointStorage-v0; see edgecache list")
     group.add_argument("--scenario", metavar="NAME", help="a named benchmark, such as steady")
     group.add_argument("--config", metavar="FILE.toml", help="a file of settings")
+    add_dataset_option(group)
     group.add_argument("--trace", nargs="+", action="extend", metavar="FILE", help="request files")
     group.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting")
+
+
+def add_dataset_option(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--dataset", metavar="NAME", help="a named benchmark on real data; see edgecache datasets"
+    )
 
 
 def given_settings(args: argparse.Namespace, model: "type[Checked]") -> dict[str, Any]:
@@ -52,6 +60,8 @@ def given_settings(args: argparse.Namespace, model: "type[Checked]") -> dict[str
     from edgecache.inputs.settings import parse_pairs, read_settings
 
     values = read_settings(args.config) if args.config else {}
+    if getattr(args, "dataset", None) is not None:
+        values["dataset"] = dataset_named(args.dataset).name
     if args.trace:
         values["trace"] = args.trace
     if args.scenario:

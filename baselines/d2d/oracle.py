@@ -35,7 +35,7 @@ class Oracle(Policy):
         gain = window.by_slot(settings.backhaul_weight * requests + later)
         gain -= settings.backhaul_weight * settings.refill_scale * ~env.held[BS]
         traffic_mb = episode.traffic_mb[step + 1]
-        if rates and not settings.trace:
+        if rates and not settings.replayed:
             traffic_mb = requests @ episode.sizes_mb
         spare_share = _SPARE_SHARE if rates else 0.0
         return plan(env, Outlook(gain, window.by_slot(shareable), traffic_mb, 1.0, spare_share))

@@ -134,12 +134,15 @@ def _shuffle(
 
 
 def _replayed(demand: Demand, episode: Episode, period_s: float) -> Arrivals:
-    history, first = demand.history, episode.past_periods + 1  # type: ignore[attr-defined]
-    begins, times, cells, objects = history.requests(first, episode.steps)
+    history = demand.history  # type: ignore[attr-defined]
+    assert episode.periods is not None
+    paid = episode.periods[1:]
+    begins, times, cells, objects = history.requests(paid[0], paid[-1] - paid[0] + 1)
+    begins = np.append(begins[paid - paid[0]], begins[-1])  # A missing period has no step.
     ids = np.concatenate([episode.ids, np.setdiff1d(objects, episode.ids)]).astype(np.int64)
     order = np.argsort(ids)
     contents = order[np.searchsorted(ids[order], objects)]
-    starts = history.start_s + period_s * (first + np.arange(episode.steps))
+    starts = history.start_s + period_s * paid
     times = np.clip(times - np.repeat(starts, np.diff(begins)), 0, period_s)
     requests = cells.astype(np.int32), contents.astype(np.int32)
     return Arrivals(begins, times.copy, *requests, ids, history.sizes_mb[ids])

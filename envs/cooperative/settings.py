@@ -3,7 +3,12 @@
 from pydantic import Field
 
 from edgecache.envs.caches.problem import Amount, Slots
-from edgecache.envs.demand.settings import DEMAND_SCENARIOS, DemandSettings
+from edgecache.envs.demand.settings import (
+    DEMAND_SCENARIOS,
+    THINNED_DATASETS,
+    DemandSettings,
+    datasets_with,
+)
 from edgecache.inputs.limits import MAX_CELLS, MAX_CONTENTS
 
 
@@ -16,6 +21,7 @@ class CooperativeSettings(DemandSettings):
     scenarios = DEMAND_SCENARIOS | {
         "large": {"rrhs": 8, "users": 2000, "contents": 600, "edge_slots": 12}
     }
+    datasets = datasets_with(THINNED_DATASETS)
 
     contents: int | None = Field(
         None, ge=1, le=MAX_CONTENTS, description="content slots; 200, or 300 on a trace"
@@ -35,4 +41,4 @@ class CooperativeSettings(DemandSettings):
 
     @property
     def slots(self) -> int:
-        return self.contents or (300 if self.trace else 200)
+        return self.contents or (300 if self.replayed else 200)

@@ -57,7 +57,7 @@ class D2DDemand:
         self.settings = settings
         self._requests: Demand = (
             open_demand(settings, None, 1)
-            if settings.trace or settings.demand
+            if settings.replayed or settings.demand
             else MandelbrotDemand(settings, 1)
         )
         self.fingerprint = self._requests.fingerprint
@@ -67,7 +67,7 @@ class D2DDemand:
 
     def describe(self) -> list[str]:
         notes = self._requests.describe()
-        if self.settings.trace:
+        if self.settings.replayed:
             notes.append(
                 f"One base station serves the whole trace. The links between its "
                 f"{self.settings.users} devices are drawn at random."
@@ -98,7 +98,7 @@ class D2DDemand:
             )
 
         requests, rates = episode.requests[:, 0], episode.rates[:, 0]
-        total = episode.load if settings.trace else rates.sum(axis=1, keepdims=True)
+        total = episode.load if settings.replayed else rates.sum(axis=1, keepdims=True)
         true_chance = chance(rates, total, connectivity)
         # A trace's catalogue depends on later periods. Drawing only for contents that are on offer
         # and requested keeps that out of the earlier draws.

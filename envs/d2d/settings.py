@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from pydantic import Field, model_validator
 
-from edgecache.envs.demand import DemandSettings
+from edgecache.envs.demand.settings import DemandSettings, datasets_with
 from edgecache.inputs.limits import MAX_CONTENTS
 
 MAX_USERS = 3000
@@ -36,6 +36,7 @@ class D2DSettings(DemandSettings):
         },
         "large": {"users": 300, "contents": 200, "bs_capacity": 150.0},
     }
+    datasets = datasets_with({"nasa": {"bs_capacity": 5.0, "device_storage_mb": 0.05}})
 
     contents: int | None = Field(
         None, ge=1, le=MAX_CONTENTS, description="content slots, K; 50, or 300 on a trace"
@@ -84,11 +85,12 @@ class D2DSettings(DemandSettings):
     @classmethod
     def _size_on_a_trace(cls, values: dict[str, Any]) -> dict[str, Any]:
         # Only the small contents of the log-normal law can be shared; its mean of 5 MB never is.
-        return {"mean_size_mb": 1.0, **values} if values.get("trace") else values
+        replayed = values.get("trace") or values.get("dataset")
+        return {"mean_size_mb": 1.0, **values} if replayed else values
 
     @property
     def slots(self) -> int:
-        return self.contents or (300 if self.trace else 50)
+        return self.contents or (300 if self.replayed else 50)
 
     @property
     def device_capacity(self) -> float:

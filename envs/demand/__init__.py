@@ -8,6 +8,8 @@ from edgecache.envs.demand.custom import CustomDemand, Workload, register_demand
 from edgecache.envs.demand.episode import Demand, Episode
 from edgecache.envs.demand.settings import DemandSettings
 from edgecache.envs.demand.synthetic import SyntheticDemand
+from edgecache.inputs.datasets import DATASETS, read_dataset
+from edgecache.inputs.datasets.places import locate
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.trace_options import TraceOptions
 
@@ -27,11 +29,12 @@ def open_demand(
     """
     if settings.demand:
         return CustomDemand(settings, cells or default_cells)
-    if not settings.trace:
+    if not settings.replayed:
         return SyntheticDemand(settings, cells or default_cells, lazily)
     from edgecache.envs.demand.replay import TraceDemand  # polars is slow to import
 
-    stamps = tuple(file_stamp(Path(name)) for name in settings.trace)
+    paths = [locate(DATASETS[settings.dataset])] if settings.dataset else settings.trace
+    stamps = tuple(file_stamp(Path(name)) for name in paths)
     shared = settings.model_copy(update={"split": "train", "whole": False})
     return TraceDemand(settings, *_load(shared, cells, default_cells, stamps))
 
@@ -54,7 +57,10 @@ def _load(
     from edgecache.inputs.trace import read_trace
 
     options = TraceOptions(**{name: getattr(settings, name) for name in TraceOptions.model_fields})
-    trace = read_trace(settings.trace, options)
+    if settings.dataset:
+        trace = read_dataset(settings.dataset, options, users=False)
+    else:
+        trace = read_trace(settings.trace, options)
     own = len(trace.cell_names) if trace.cell_names is not None else None
     if own and cells and own != cells:
         raise InputError(f"the trace has {own} cells, but the settings ask for {cells} RRHs")

@@ -53,6 +53,8 @@ class Episode:
     """A period's traffic as known beforehand, to scale rewards."""
     warmup: int = field(default=0, kw_only=True)
     """The leading steps that only fill the caches: they are played, but not counted."""
+    periods: np.ndarray | None = field(default=None, kw_only=True)
+    """[T + 1] on a trace, the period that each row is. Missing periods are passed over."""
 
     @property
     def steps(self) -> int:

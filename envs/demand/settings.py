@@ -1,14 +1,14 @@
 """The settings of demand, which every system shares."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from edgecache.inputs.datasets.settings import DatasetSettings
 from edgecache.inputs.limits import MAX_CONTENTS, MAX_PERIODS
-from edgecache.inputs.settings import Checked
-from edgecache.inputs.trace_options import TraceOptions
 
 _STILL = dict.fromkeys(("drift", "life_cycles", "daily_cycle", "commuting", "flash_crowds"), 0.0)
 DEMAND_SCENARIOS: dict[str, dict[str, Any]] = {
@@ -21,9 +21,30 @@ DEMAND_SCENARIOS: dict[str, dict[str, Any]] = {
 }
 """Each but the first shows one kind of change alone. They are fixed, like an environment's id."""
 
+DEMAND_DATASETS: dict[str, dict[str, Any]] = {
+    "globo": {"period": 3600.0},
+    "wikipedia": {"period": 3600.0, "trace_sample": 0.002},
+    "movietweetings": {"period": 86400.0},
+    "nasa": {"period": 900.0},
+}
+"""What every system fixes with a data set. docs/datasets.md gives the rules behind the values."""
 
-class DemandSettings(Checked, TraceOptions):
+THINNED_DATASETS: dict[str, dict[str, Any]] = {
+    "globo": {"trace_sample": 0.125},
+    "wikipedia": {"trace_sample": 0.0007},
+}
+"""For systems that play requests one by one: about 1,000 a period, as in their synthetic demand."""
+
+
+def datasets_with(own: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    """`DEMAND_DATASETS` with a system's `own` settings for some of them."""
+    return {name: {**common, **own.get(name, {})} for name, common in DEMAND_DATASETS.items()}
+
+
+class DemandSettings(DatasetSettings):
     """What is requested, where and when. docs/demand.md gives the model."""
+
+    datasets = DEMAND_DATASETS
 
     contents: int | None = Field(
         None, ge=1, le=MAX_CONTENTS, description="content slots; 100, or 300 on a trace"
@@ -79,7 +100,7 @@ class DemandSettings(Checked, TraceOptions):
 
     @model_validator(mode="after")
     def _whole_needs_a_trace(self) -> Self:
-        if self.whole and not self.trace:
+        if self.whole and not self.replayed:
             raise ValueError(
                 "whole plays all of one part of a trace, but this demand is generated and has no "
                 "parts; give a trace or a dataset, or leave whole out"
@@ -87,7 +108,12 @@ class DemandSettings(Checked, TraceOptions):
         return self
 
     @property
+    def replayed(self) -> bool:
+        """Whether the requests were recorded: in the files of `trace`, or in a data set."""
+        return bool(self.trace or self.dataset)
+
+    @property
     def slots(self) -> int:
         """The number of contents that an observation holds."""
         # 300 is what the default budgets hold at the default size.
-        return self.contents or (300 if self.trace else 100)
+        return self.contents or (300 if self.replayed else 100)

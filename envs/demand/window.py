@@ -40,6 +40,9 @@ class Window:
         self.episode, self.row, self._period_s = episode, 0, period_s
         self._sums, self._load_sums = episode.past_sums.copy(), episode.past_load.copy()
         self._steps, self.slots = episode.steps, np.full(episode.offered.shape[1], -1)
+        periods = np.arange(self._steps + 1) if episode.periods is None else episode.periods
+        self._coming = (np.append(periods[1:], periods[-1] + 1) - periods[0]).tolist()
+        """For each row, the periods from the start of row 0 to that of the coming step."""
         self._move_to(episode.offered[0])
 
     @property
@@ -63,7 +66,8 @@ class Window:
 
     def observe(self) -> dict[str, np.ndarray]:
         episode, row = self.episode, self.row
-        seen, middle_s = episode.past_periods + row + 1, (row + 1.5) * self._period_s
+        seen = episode.past_periods + row + 1
+        middle_s = (self._coming[row] + 0.5) * self._period_s
         requests, fast, medium, slow, load, sizes, age, time_of_day, progress = _observe(
             episode.requests[row],
             self._sums,

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from edgecache.envs.demand.settings import DEMAND_SCENARIOS, DemandSettings
+from edgecache.envs.demand.settings import DEMAND_SCENARIOS, DemandSettings, datasets_with
 from edgecache.envs.joint_storage.problem import Amount
 from edgecache.inputs.limits import MAX_CELLS
 
@@ -20,6 +20,9 @@ class JointStorageSettings(DemandSettings):
             "bbu_budget": 4500.0,
         }
     }
+    datasets = datasets_with(
+        {"wikipedia": {"rrhs": 4}, "nasa": {"rrh_budget": 15.0, "bbu_budget": 15.0}}
+    )
 
     rrhs: int | None = Field(None, ge=1, le=MAX_CELLS, description="30, or the cells of the trace")
     pools: int | None = Field(

@@ -119,7 +119,8 @@ def open_network(settings: NDNSettings) -> tuple[Network, Demand]:
         users = leaves
     expected = users or _USERS_PER_FAP * (settings.faps or _FAPS)
     load = {"users": _EVEN * expected, "requests_per_user": settings.requests_per_user / _EVEN}
-    demand = open_demand(settings.model_copy(update=load), None, expected)
+    of_demand = settings if settings.replayed else settings.model_copy(update=load)
+    demand = open_demand(of_demand, None, expected)
     if users not in (None, demand.cells):
         raise InputError(f"the trace has {demand.cells} cells, one per user, but there are {users}")
 

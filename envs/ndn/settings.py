@@ -6,7 +6,12 @@ from pydantic import Field
 
 from edgecache.envs.caches.limits import MAX_NODES
 from edgecache.envs.caches.problem import Slots
-from edgecache.envs.demand.settings import DEMAND_SCENARIOS, DemandSettings
+from edgecache.envs.demand.settings import (
+    DEMAND_SCENARIOS,
+    THINNED_DATASETS,
+    DemandSettings,
+    datasets_with,
+)
 from edgecache.envs.ndn.problem import Parent
 
 Number = Annotated[int, Field(ge=0, lt=MAX_NODES)]
@@ -19,6 +24,7 @@ class NDNSettings(DemandSettings):
     scenarios = DEMAND_SCENARIOS | {
         "large": {"faps": 10, "contents": 200, "pool_slots": 20, "fap_slots": 10}
     }
+    datasets = datasets_with(THINNED_DATASETS)
 
     users: int | None = Field(  # type: ignore[assignment]
         None, ge=1, le=MAX_NODES, description="F-UEs; 4 per F-AP, or the cells of the trace"

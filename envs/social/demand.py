@@ -8,6 +8,8 @@ import numpy as np
 from edgecache.envs.demand import DemandSettings, dynamics, file_stamp
 from edgecache.envs.social.episode import Content, Meetings, Rates, SocialEpisode
 from edgecache.envs.social.settings import SocialSettings
+from edgecache.inputs.datasets import DATASETS
+from edgecache.inputs.datasets.places import locate
 from edgecache.inputs.limits import check_limit
 
 if TYPE_CHECKING:
@@ -29,13 +31,12 @@ class SocialDemand:
         self.users, self.contents = settings.users or _USERS, settings.contents or _CONTENTS
         self.recording: Recording | None = None
         self._observed = 1  # deadlines before the first content, from which its estimates come
-        if settings.contacts:
+        if settings.replayed:
             from edgecache.envs.social.recording import load_recording  # polars is slow to import
 
             shared = settings.model_copy(update={"split": "train", "whole": False})
-            self.recording = recording = load_recording(
-                shared, _USERS, file_stamp(Path(settings.contacts))
-            )
+            path = settings.contacts or locate(DATASETS[settings.dataset])
+            self.recording = recording = load_recording(shared, _USERS, file_stamp(Path(path)))
             self.users, self.fingerprint = recording.users, recording.fingerprint
             start_s, end_s = recording.parts[settings.split]
             fitting = int((end_s - start_s) / recording.deadline_s)
@@ -65,6 +66,7 @@ class SocialDemand:
             return []
         played = "One run replays all" if self.settings.whole else "Episodes replay"
         return [
+            *self.settings.dataset_notes(),
             *self.recording.notes,
             f"{played} {self.contents} deadlines of the {self.settings.split} part, with "
             "contact rates estimated from before it. Requests and whereabouts are drawn at random.",

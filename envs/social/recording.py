@@ -10,6 +10,7 @@ from scipy import sparse
 from edgecache.envs.social.episode import Meetings
 from edgecache.envs.social.settings import SocialSettings
 from edgecache.inputs.contacts import Contacts, read_contacts
+from edgecache.inputs.datasets import read_contact_dataset
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_PERIODS, check_limit
 from edgecache.inputs.trace_options import TraceOptions
@@ -30,7 +31,9 @@ class Recording:
         everyone = _without_silences(contacts, settings.idle_s)
         self.span_s = float(everyone.ends.max())
         if self.span_s <= 0:
-            raise InputError(f"{settings.contacts}: all of its contacts happen at one moment")
+            raise InputError(
+                f"{settings.contacts or settings.dataset}: all of its contacts happen at one moment"
+            )
         history_s, test_s = (
             settings.history_share * self.span_s,
             (1 - settings.test_share) * self.span_s,
@@ -60,7 +63,8 @@ class Recording:
         if self.deadline_s > min(history_s, *(end - start for start, end in self.parts.values())):
             raise InputError(
                 f"a deadline lasts {self.deadline_s:g} s, longer than one of the parts into which "
-                f"the {self.span_s:g} s of {settings.contacts} are split; lower time_unit_s"
+                f"the {self.span_s:g} s of {settings.contacts or settings.dataset} are split; "
+                "lower time_unit_s"
             )
         names = [contacts.person_names[int(person)] for person in group[:_NAMES_SHOWN]]
         names += ["..."] * (self.users > _NAMES_SHOWN)
@@ -123,6 +127,8 @@ class Recording:
 @lru_cache(maxsize=2)
 def load_recording(settings: SocialSettings, default_users: int, stamp: object) -> Recording:
     """Many environments share one reading of a file, until its `stamp` shows that it changed."""
+    if settings.dataset:
+        return Recording(read_contact_dataset(settings.dataset), settings, default_users)
     options = TraceOptions(**{name: getattr(settings, name) for name in TraceOptions.model_fields})
     return Recording(read_contacts(settings.contacts or "", options), settings, default_users)
 
@@ -144,7 +150,7 @@ def _closest_group(history: Meetings, settings: SocialSettings, default_users: i
     if users > len(people):
         raise InputError(
             f"setting users = {users}: only {len(people)} people appear in the first "
-            f"{settings.history_share:.0%} of {settings.contacts}"
+            f"{settings.history_share:.0%} of {settings.contacts or settings.dataset}"
         )
     counts = sparse.csr_array(
         (np.ones(len(history.pairs)), pairs.reshape(-1, 2).T), (len(people),) * 2

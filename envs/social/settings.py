@@ -7,14 +7,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from edgecache.envs.social.problem import MAX_USERS
-from edgecache.inputs.settings import Checked
-from edgecache.inputs.trace_options import TraceOptions
+from edgecache.inputs.datasets.settings import DatasetSettings
 
 _Time = Annotated[float, Field(ge=1e-6, le=1e9)]
 _Cost = Annotated[float, Field(ge=0, le=1e6)]
 
 
-class SocialSettings(Checked, TraceOptions):
+class SocialSettings(DatasetSettings):
     """The defaults are those of the paper's Section VI, but for a deadline that binds.
 
     Change over time and refills are ours.
@@ -26,6 +25,7 @@ class SocialSettings(Checked, TraceOptions):
         "drifting": {"interest_drift": 1.0, "contact_drift": 0.6, "drift_contents": 2.0},
         "large": {"users": 50, "rrhs": 8},
     }
+    datasets: ClassVar = {"workplace": {}}
 
     users: int | None = Field(
         None, ge=1, le=MAX_USERS, description="14, or all people in a smaller contact file"
@@ -105,12 +105,17 @@ class SocialSettings(Checked, TraceOptions):
 
     @model_validator(mode="after")
     def _whole_needs_contacts(self) -> Self:
-        if self.whole and not self.contacts:
+        if self.whole and not self.replayed:
             raise ValueError(
                 "whole plays all of one part of a contact file, but these contacts are generated "
                 "and have no parts; give contacts or a dataset, or leave whole out"
             )
         return self
+
+    @property
+    def replayed(self) -> bool:
+        """Whether the contacts were recorded: in the file `contacts`, or in a data set."""
+        return bool(self.contacts or self.dataset)
 
     @property
     def stage_time(self) -> float:
