@@ -46,7 +46,7 @@ def outlook_from(
 
     last, mean = observation["connectivity"].astype(float)
     connectivity = min(max(last + parameters["memory"] * (mean - last), 0.0), 1.0)
-    popularity = requests / (max(requests.sum(), load if settings.trace else 0) or 1.0)
+    popularity = requests / (max(requests.sum(), load if settings.replayed else 0) or 1.0)
     chance = share_chance(popularity, sizes, connectivity, settings.users, settings.size_penalty)
 
     empty = 1 - cached @ sizes / (settings.bs_capacity + 1e-12)
