@@ -10,7 +10,6 @@ from torch import nn
 from edgecache.agents.twin_policy import Decisions, TwinPolicy, gathered, twin_lead
 
 _WIDTH = 32
-_DISCOUNT = 0.5  # an allocation reaches into the next period's refills, and hardly further
 
 
 class _PerCache(nn.Module):
@@ -50,6 +49,7 @@ class _PerCache(nn.Module):
 class AllocationPolicy(TwinPolicy):
     """A Gaussian policy for `StorageAllocation-v0` that serves any number of caches."""
 
+    gamma = 0.5  # an allocation reaches into the next period's refills, and hardly further
     mlp_extractor: Any
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -78,12 +78,13 @@ class AllocationPolicy(TwinPolicy):
     ) -> list[Decisions]:
         lead = -twin_lead(gathered(infos, "cost"))
         for t in reversed(range(len(lead) - 1)):
-            lead[t] += _DISCOUNT * lead[t + 1]
+            lead[t] += self.gamma * lead[t + 1]
         seen, actions = (self._tensor(np.concatenate(part)) for part in zip(*records, strict=True))
         return [
             Decisions(
                 lambda at: self.get_distribution(seen[at]).log_prob(actions[at]),
                 self._tensor(lead.ravel()),
+                lambda at: self.get_distribution(seen[at]).entropy(),  # type: ignore[arg-type, return-value]
             )
         ]
 

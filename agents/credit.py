@@ -26,12 +26,13 @@ def advantages(
     load: Sequence[np.ndarray],
     full: Sequence[np.ndarray],
     pool_of: np.ndarray,
+    gamma: float = 1.0,
 ) -> np.ndarray:
     """[T, N, C, F] for T steps of N environments with C caches and F slots.
 
     `savings`, `held` and `surprise` (held less its probability) are [T, N, C, F]; `ids` and `sizes`
     are [T, N, F]. `load` and `full`, whether a copy was refused, hold [T, N, G] for each tier,
-    which has either one budget or one per cache.
+    which has either one budget or one per cache. `gamma` discounts each later step.
     """
     rrhs, (steps, envs, caches, _) = len(pool_of), held.shape
     members = (np.arange(caches - rrhs)[:, None] == pool_of).astype(np.float32)
@@ -53,12 +54,13 @@ def advantages(
     for t in reversed(range(steps)):
         at_rrh, at_pool = extra_mb[t, :, :rrhs], extra_mb[t, :, rrhs:]
         apart = (at_rrh != 0) | (at_pool != 0)[:, pool_of]
-        now, own_later = gain[t, :, :rrhs], own_later * apart
+        now, own_later = gain[t, :, :rrhs], own_later * apart * np.float32(gamma)
         rent = _rent(push[t, :, :rrhs], now + own_later, at_rrh, rrh_load[t], rrh_full[t])
         now = now - rent * at_rrh
         own_later += now
 
         group_later *= members @ apart.astype(np.float32) > 0
+        group_later *= np.float32(gamma)
         group_later += members @ now + gain[t, :, rrhs:]
         rent = _rent(push[t, :, rrhs:], group_later, at_pool, pool_load[t], pool_full[t])
         group_later -= rent * at_pool

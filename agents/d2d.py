@@ -119,7 +119,7 @@ class D2DPolicy(NoisyPolicy):
 
         # Caching a content also takes it out of what devices would share.
         saved = sizes * (
-            weight[:, None] * requests + refill[:, None] * (1.0 * wanted - ~steps.cached)
+            weight[:, None] * requests + refill[:, None] * (self.gamma * wanted - ~steps.cached)
         )
         offered_mb = sizes * shareable * (steps.noisy[:, D2D] > 0) * (steps.planned_mb <= room)
         values = np.stack([saved, offered_mb], axis=2)

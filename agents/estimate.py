@@ -21,14 +21,13 @@ from torch.nn import functional
 
 from edgecache.agents.features import CELL, FOR_RRH, features
 from edgecache.agents.scoring import Scorer, Seen, sample
-from edgecache.agents.twin_policy import Decisions, TwinPolicy, gathered, twin_lead
+from edgecache.agents.twin_policy import Decisions, TwinPolicy, binary_entropy, gathered, twin_lead
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.caches.steering import Steering
 from edgecache.inputs.errors import InputError
 
 _TASTE = 4  # the columns of `Features.copy` that describe demand
 _TEMPERATURE = 0.3  # in log gain: how far from a cache's bar a copy still counts as a choice
-_DISCOUNT = 0.3  # a copy tends to stay, so later periods' requests count a little
 _KNOB_GAIN, _KNOB_NOISE = 3.0, 0.4
 _NETWORK_ROWS = 24_000  # (decision, cell) pairs that an update learns from
 
@@ -56,6 +55,8 @@ class EstimatePolicy(TwinPolicy):
     """Weights are shared over cells and contents, so one model serves any size of network."""
 
     needs = "savings"
+    has_likelihood = False
+    gamma = 0.3  # a copy tends to stay, so later periods' requests count a little
     steering: ClassVar[Steering]
     _trial: np.ndarray | None = None
 
@@ -90,6 +91,10 @@ class EstimatePolicy(TwinPolicy):
         coverage = self.steering.coverage(each[0])
         return actions, _Record(local, common, pool_of, offset, rates, aim, knobs, coverage)
 
+    def start_rollout(self, gamma: float, gae_lambda: float) -> None:
+        super().start_rollout(gamma, gae_lambda)
+        self._trial = None  # The last rollout may have been cut short.
+
     def explore(self, observations: Any, rng: np.random.Generator) -> tuple[np.ndarray, _Record]:
         if self._trial is None:
             noise = rng.normal(0, _KNOB_NOISE, (len(observations["load"]) // 2, len(self.knobs)))
@@ -121,7 +126,7 @@ class EstimatePolicy(TwinPolicy):
         )
         expected, realised = (
             np.array([list(map(coverage.gains, *step)) for step in zip(demand, aim, strict=True)])
-            for demand in (rates, _coming_demand([step[::2] for step in infos]))
+            for demand in (rates, _coming_demand([step[::2] for step in infos], self.gamma))
         )
         weakest = np.where(aim, expected, np.inf).min(axis=3, keepdims=True)
         strongest = np.where(aim, 0, expected).max(axis=3, keepdims=True)
@@ -149,12 +154,16 @@ class EstimatePolicy(TwinPolicy):
             for name in ("local", "common")
         )
 
-        def log_prob(at: torch.Tensor) -> torch.Tensor:
+        def logits(at: torch.Tensor) -> torch.Tensor:
             logs = self.common_net(common[at])[:, pool_of] + self.local_net(local[at]) + shift[at]
-            return functional.logsigmoid(logs.logsumexp(dim=1) / _TEMPERATURE)
+            return logs.logsumexp(dim=1) / _TEMPERATURE
 
         chance = odds[t, n, c, f] / (1 + odds[t, n, c, f])
-        return Decisions(log_prob, self._tensor(weight * chance * advantage[t, n, c, f]))
+        return Decisions(
+            lambda at: functional.logsigmoid(logits(at)),
+            self._tensor(weight * chance * advantage[t, n, c, f]),
+            lambda at: binary_entropy(logits(at)),
+        )
 
 
 def _inputs(seen: Seen) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -177,9 +186,9 @@ def _inputs(seen: Seen) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return local, inputs.group[..., FOR_RRH], inputs.pool_of
 
 
-def _coming_demand(infos: list[list[dict[str, Any]]]) -> np.ndarray:
+def _coming_demand(infos: list[list[dict[str, Any]]], gamma: float) -> np.ndarray:
     """[T, N, R, F] the requests that each step's contents get, then and in later periods."""
     demand, ids = gathered(infos, "demand", float), gathered(infos, "content_ids")
     for t in reversed(range(len(demand) - 1)):
-        demand[t] += _DISCOUNT * demand[t + 1] * (ids[t] == ids[t + 1])[:, None]
+        demand[t] += gamma * demand[t + 1] * (ids[t] == ids[t + 1])[:, None]
     return demand

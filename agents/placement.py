@@ -156,7 +156,9 @@ class SharedPolicy(NoisyPolicy):
         loads, full = (
             np.split(x, [budget_of[rrhs]], axis=2) for x in (load[..., None] * share, refused)
         )
-        advantage = advantages(savings, held, surprise, ids, sizes, loads, full, pool_of)
+        advantage = advantages(
+            savings, held, surprise, ids, sizes, loads, full, pool_of, self.gamma
+        )
 
         group, cell = (
             np.array([getattr(r.features, k) for r in records]) for k in ("group", "cell")

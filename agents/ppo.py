@@ -1,25 +1,71 @@
 """Stable-Baselines3's PPO, with a ratio and an advantage for each small decision."""
 
+import math
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from numbers import Integral, Real
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.base_class import maybe_make_env
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.type_aliases import GymEnv, Schedule
+from stable_baselines3.common.vec_env import VecEnv
 
 from edgecache.agents.hardware import torch_device
 from edgecache.agents.hyperparameters import Hyperparameters
-from edgecache.agents.twin_policy import Decisions, TwinPolicy
+from edgecache.agents.networks import NETWORKS
+from edgecache.agents.twin_policy import Decisions, TwinPolicy, twin_lead
+from edgecache.agents.twins import Original, Twins, Witness
 from edgecache.envs.base import CachingEnv
-from edgecache.envs.registry import env_id_of
+from edgecache.envs.registry import ENVIRONMENTS, env_id_of
 from edgecache.envs.seeds import training_seed
+from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
 
 MAX_ROLLOUT_SCORES = 60_000_000
 _ROLLOUT_SCORES = 4_000_000  # large networks get fewer pairs, which keeps the memory level
+_USUAL_VF_COEF = 0.5  # Stable-Baselines3's default, at which a critic counts as a kind of decision
+_NEVER_USED = {
+    "clip_range_vf": (None, "a critic's step is limited by clip_range"),
+    "use_sde": (False, "each network has its own exploration noise"),
+    "sde_sample_freq": (-1, "each network has its own exploration noise"),
+    "rollout_buffer_class": (None, "it stores decisions, not steps"),
+    "rollout_buffer_kwargs": ({}, "it stores decisions, not steps"),
+}
+"""Arguments of `PPO`, each with its default and the reason."""
+
+
+@dataclass(eq=False)
+class _Rollout:
+    """T steps of N environments, in lists by step. Environments 2k and 2k + 1 are twins."""
+
+    records: list[Any] = field(default_factory=list)
+    infos: list[list[dict[str, Any]]] = field(default_factory=list)
+    rewards: list[np.ndarray] = field(default_factory=list)
+    """As wrappers and callbacks left them."""
+    own_rewards: list[np.ndarray] = field(default_factory=list)
+    """As the system gave them."""
+    observations: list[Any] = field(default_factory=list)
+    """Kept only under wrappers, as are the actions."""
+    actions: list[np.ndarray] = field(default_factory=list)
+    actions_changed: bool = False
+
+    def rewards_changed(self) -> bool:
+        """Whether they rank the twins otherwise than the cost does. Scale and shift do not."""
+        lead = twin_lead(np.array(self.rewards))
+        own_lead = twin_lead(np.array(self.own_rewards))
+        size = np.abs(lead).max()
+        own_size = np.abs(own_lead).max()
+        if size == 0 or own_size == 0:
+            return bool(size != own_size)
+        return not np.allclose(lead / size, own_lead / own_size, rtol=0, atol=1e-4)
 
 
 class TwinPPO(PPO):
@@ -30,129 +76,353 @@ class TwinPPO(PPO):
     whole episodes, and its randomness depends only on `seed` and on how many came before: the
     weights, the optimiser and `rollouts` are all that it takes to continue a run exactly.
 
-    `hyperparameters` replace the environment's defaults. Arguments given by name win over both,
-    and those of Stable-Baselines3 keep their meaning: a number as `learning_rate` stays constant.
+    Stable-Baselines3's arguments keep their meaning, and one that cannot apply gets a warning.
+    The episodes are played in copies of `env` and its wrappers, which `learn` makes. So a
+    callback's `locals` have a row for each twin, and `rollout_buffer` stays empty.
+
+    Args:
+        policy: the network's class.
+        env: an id, an environment or a `VecEnv`, whose environments the rollouts take in turn.
+        pairs: of episodes in a rollout.
+        minibatches: gradient steps in an epoch.
+        learning_rate: a schedule, or a number, which stays constant. By default it falls.
+        n_epochs: passes over a rollout.
+        seed: of the weights, the episodes and the exploration. None draws one.
+        hyperparameters: replace the environment's defaults. Arguments given by name win over both.
+        device: cpu, cuda, cuda:N, mps or auto.
+        n_steps: in place of `pairs`, the steps of a rollout for each environment of `env`. They
+            are rounded up to whole pairs of episodes.
+        batch_size: in place of `minibatches`, the steps whose decisions make one minibatch.
+        gamma: the discount on later periods' costs. By default the network's own.
+        gae_lambda: for a network with a critic. By default the network's own.
+        **kwargs: the other arguments of `PPO`.
     """
 
     policy: TwinPolicy
+    policy_class: type[TwinPolicy]
 
     def __init__(
         self,
-        policy: type[TwinPolicy],
-        env: Any,
+        policy: type[TwinPolicy] | str,
+        env: GymEnv | str | None,
         pairs: int | None = None,
         minibatches: int | None = None,
-        learning_rate: Any = None,
+        learning_rate: float | Schedule | None = None,
         n_epochs: int | None = None,
-        seed: int = 0,
+        seed: int | None = 0,
         *,
         hyperparameters: Hyperparameters | Mapping[str, Any] | None = None,
         device: str | torch.device = "cpu",
+        n_steps: int | None = None,
+        batch_size: int | None = None,
+        gamma: float | None = None,
+        gae_lambda: float | None = None,
+        _init_setup_model: bool = True,
         **kwargs: Any,
     ) -> None:
+        self._copies: Twins | None = None
+        system = None
+        if env is not None:
+            env = self._wrap_env(maybe_make_env(env, 0))
+            self._copies = Twins(env)
+            system = self._copies.originals[0].env
+        elif _init_setup_model:
+            raise InputError("TwinPPO needs an environment, unless it is loaded from a file")
+        network = _network(policy, system)
+
         named = {"pairs": pairs, "minibatches": minibatches, "epochs": n_epochs}
-        chosen = policy.hyperparameters(env_id_of(env)).changed(hyperparameters)
+        chosen = network.hyperparameters(system and env_id_of(system)).changed(hyperparameters)
         chosen = chosen.changed({name: value for name, value in named.items() if value is not None})
-        scores = (
-            2 * int(np.prod(env.action_space.shape)) * getattr(env.unwrapped.settings, "periods", 1)
-        )
-        advice = "train on a smaller network; the model runs at any size"
-        check_limit("scores in a pair of training episodes", scores, MAX_ROLLOUT_SCORES, advice)
-        pairs = pairs or int(np.clip(_ROLLOUT_SCORES // scores, 1, chosen.pairs))
-        self.pairs, self.minibatches, self.rollouts = pairs, chosen.minibatches, 0
-        self._twins: list[CachingEnv] = [env.unwrapped.sibling() for _ in range(2 * pairs)]
+        if n_steps is not None and pairs is not None:
+            _warn_unused("n_steps", "pairs is given too")
+            n_steps = None
+        if batch_size is not None and minibatches is not None:
+            _warn_unused("batch_size", "minibatches is given too")
+            batch_size = None
+        self.pairs = chosen.pairs
+        if system is not None:
+            fitting = max(_ROLLOUT_SCORES // _scores_in_a_pair(system), 1)
+            self.pairs = pairs or min(fitting, chosen.pairs)
+        self.minibatches = chosen.minibatches
+        self.rollouts = 0
         self._decisions: list[Decisions] = []
 
         def falling(remaining: float) -> float:
             return chosen.learning_rate * max(remaining, 0.01)
 
         kwargs = {"clip_range": chosen.clip_range, "max_grad_norm": chosen.max_grad_norm, **kwargs}
-        decay = {"optimizer_kwargs": {"weight_decay": chosen.weight_decay}}
-        kwargs["policy_kwargs"] = decay | (kwargs.get("policy_kwargs") or {})
-        # The base class's buffer is not used, so it is made as small as it can be.
-        kwargs.update(n_steps=2, batch_size=2)
+        kwargs["policy_kwargs"] = _with_decay(kwargs.get("policy_kwargs"), chosen.weight_decay)
         super().__init__(
-            policy,
-            DummyVecEnv([lambda: env]),
+            network,
+            env,  # type: ignore[arg-type]
             falling if learning_rate is None else learning_rate,
             n_epochs=chosen.epochs,
+            gamma=network.gamma if gamma is None else gamma,
+            gae_lambda=network.gae_lambda if gae_lambda is None else gae_lambda,
             seed=seed,
             device=torch_device(device),
+            _init_setup_model=False,
             **kwargs,
         )
+        self.n_steps = n_steps  # type: ignore[assignment]
+        self.batch_size = batch_size  # type: ignore[assignment]
+        if _init_setup_model:
+            self._setup_model()
 
-    def collect_rollouts(self, env: Any, callback: BaseCallback, *_: Any, **__: Any) -> bool:
+    def _setup_model(self) -> None:
+        """`load` calls this too, once it has put the stored and the given arguments in place."""
+        if vars(self).pop("_twins", None) is not None:
+            self._forget_placeholders()
+        self._check_arguments()
+        if self.seed is None:
+            self.seed = int(np.random.randint(2**31))  # noqa: NPY002, since users seed this one
+        n_steps = self.n_steps
+        self.n_steps = 1  # The base class's buffer is not used, so it is made as small as can be.
+        super()._setup_model()
+        self.n_steps = n_steps
+        self.rollout_buffer_class = None
+
+    def _forget_placeholders(self) -> None:
+        """A file that holds its twins is from a release which stored these without using them."""
+        network = self.policy_class
+        for name, placeholder, meant in (
+            ("n_steps", 2, None),
+            ("batch_size", 2, None),
+            ("gamma", 0.99, network.gamma),
+            ("gae_lambda", 0.95, network.gae_lambda),
+        ):
+            if getattr(self, name) == placeholder:
+                setattr(self, name, meant)
+        self.rollout_buffer_class = None
+
+    def _check_arguments(self) -> None:
+        for name in ("n_steps", "batch_size"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Integral) and int(value) > 0):
+                raise InputError(f"{name} must be a whole number above 0, not {value!r}")
+        for name in ("gamma", "gae_lambda"):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and 0 <= float(value) <= 1):
+                raise InputError(f"{name} must lie from 0 to 1, not at {value!r}")
+        unused: dict[str, tuple[Any, str]] = dict(_NEVER_USED)
+        if not self.policy_class.has_critic:
+            reason = f"{self.policy_class.__name__} has the twin as its baseline, and no critic"
+            unused["gae_lambda"] = (self.policy_class.gae_lambda, reason)
+            unused["vf_coef"] = (_USUAL_VF_COEF, reason)
+        for name, (default, reason) in unused.items():
+            if getattr(self, name) != default:
+                _warn_unused(name, reason)
+                setattr(self, name, default)
+
+    def _excluded_save_params(self) -> list[str]:
+        return [*super()._excluded_save_params(), "_copies", "_decisions"]
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        super().set_random_seed(seed)
+        if seed is not None:
+            self.seed = seed
+
+    def _setup_learn(self, *args: Any, **kwargs: Any) -> tuple[int, BaseCallback]:
+        if self.env is None:
+            raise InputError("this model has no environment; give one to load or to set_env")
+        self._check_arguments()
+        self._twins_of(self.env).forget()  # The user may have changed a wrapper in the meantime.
+        return super()._setup_learn(*args, **kwargs)
+
+    def _twins_of(self, env: VecEnv) -> Twins:
+        if self._copies is None or self._copies.vector is not env:
+            self._copies = Twins(env)
+        return self._copies
+
+    def collect_rollouts(
+        self,
+        env: VecEnv,
+        callback: BaseCallback,
+        rollout_buffer: RolloutBuffer | None = None,
+        n_rollout_steps: int | None = None,
+    ) -> bool:
+        """Play pairs of whole episodes, and keep their decisions for `train`.
+
+        Returns False if the callback stopped them. The rollout is then dropped, with its steps.
+        """
         self.policy.set_training_mode(False)
         callback.on_rollout_start()
+        copies = self._twins_of(env or self.env)
+        row = self.rollouts % len(copies.originals)
+        original = copies.originals[row]
+        if n_rollout_steps is not None:
+            self.pairs = self._pairs_for(n_rollout_steps, original, copies)
+        twins = original.twins(2 * self.pairs)
         self._rng = np.random.default_rng([self.seed or 0, self.rollouts])
-        observations = []
-        for pair in range(self.pairs):
-            seed = training_seed(self.seed or 0, self.rollouts * self.pairs + pair)
-            options = {"episode": self._twins[0].demand.episode(seed)}
-            for twin in self._twins[2 * pair : 2 * pair + 2]:
-                observations.append(twin.reset(seed=seed, options=options)[0])
+        self.policy.start_rollout(self.gamma, self.gae_lambda)
+        new_obs = self._reset(twins, original)
 
-        records, infos, total, over = [], [], 0.0, False
-        while not over:
+        # Callbacks read these variables by the names that they have in Stable-Baselines3.
+        rollout = _Rollout()
+        dones = np.zeros(len(twins), dtype=bool)
+        n_steps = 0
+        while not dones.any():
+            observations = new_obs
             with torch.no_grad():
-                actions, record = self.policy.explore(_batch(observations), self._rng)
-            results = [twin.step(action) for twin, action in zip(self._twins, actions, strict=True)]
-            observations, rewards, terminated, truncated, step = map(
-                list, zip(*results, strict=True)
-            )
-            records.append(record)
-            infos.append(step)
-            total, over = total + float(np.mean(rewards)), terminated[0] or truncated[0]
-            self.num_timesteps += len(results)
+                actions, record = self.policy.explore(observations, self._rng)
+            actions = clipped_actions = actions.reshape(len(twins), -1)
+            new_obs, rewards, dones, infos = _step(twins, actions, rollout)
+            rollout.records.append(record)
+            if original.layers:
+                rollout.observations.append(observations)
+                rollout.actions.append(actions)
+            if dones.any():
+                if not dones.all():
+                    copies.warn_once("TwinPPO ends all of a rollout's episodes with the first")
+                for info, total in zip(infos, np.sum(rollout.rewards, axis=0), strict=True):
+                    copies.record_episode(row, float(total), n_steps + 1, info)
+            self.num_timesteps += len(twins)
+            callback.update_locals(locals())
             if not callback.on_step():
-                self.num_timesteps -= len(results) * len(infos)  # the rollout is dropped
+                self.num_timesteps -= len(twins) * len(rollout.infos)
                 return False
+            self._update_info_buffer(infos, dones)
+            n_steps += 1
 
-        self._decisions = [
-            d for d in self.policy.credit(records, infos, self._rng) if len(d.advantage)
-        ]
-        self.logger.record("rollout/ep_rew_mean", total)
+        if self.batch_size is not None:
+            self.minibatches = math.ceil(n_steps * len(twins) / self.batch_size)
+        kinds = self._credit(rollout, original, copies)
+        self._decisions = [kind for kind in kinds if len(kind.advantage)]
+        self.logger.record("rollout/ep_rew_mean", float(np.sum(rollout.rewards)) / len(twins))
+        callback.update_locals(locals())
         callback.on_rollout_end()
         return True
 
+    def _pairs_for(self, n_steps: int, original: Original, copies: Twins) -> int:
+        """The fewest pairs that make `n_steps` for each environment, if the memory allows."""
+        pair_steps = 2 * original.episode_steps(training_seed(self.seed or 0, 0))
+        wanted = n_steps * len(copies.originals)
+        fitting = MAX_ROLLOUT_SCORES // _scores_in_a_pair(original.env)
+        pairs = min(math.ceil(wanted / pair_steps), fitting)
+        if pairs * pair_steps != wanted:
+            copies.warn_once(
+                f"n_steps asks for rollouts of {wanted} steps. TwinPPO plays {pairs * pair_steps}: "
+                f"whole pairs of episodes, of {pair_steps} steps each, and {fitting} pairs at most"
+            )
+        return pairs
+
+    def _reset(self, twins: list[gym.Env], original: Original) -> Any:
+        """Start each pair on a new episode, and return the batch of first observations."""
+        observations = []
+        for pair in range(self.pairs):
+            seed = training_seed(self.seed or 0, self.rollouts * self.pairs + pair)
+            # The episode is made once for both, unless a wrapper may want a say in it.
+            options = None if original.layers else {"episode": original.env.demand.episode(seed)}
+            for twin in twins[2 * pair : 2 * pair + 2]:
+                observations.append(twin.reset(seed=seed, options=options)[0])
+        return _batch(observations)
+
+    def _credit(self, rollout: _Rollout, original: Original, copies: Twins) -> list[Decisions]:
+        """By the costs in `info` while they are what the user's reward and actions stand for."""
+        if rollout.actions_changed or rollout.rewards_changed():
+            culprits = ", ".join(type(layer).__name__ for layer in original.layers) or "a callback"
+            what = "actions" if rollout.actions_changed else "rewards"
+            cause = f"The {what} are changed by {culprits}, so"
+            if original.layers and self.policy.has_likelihood:
+                copies.warn_once(
+                    f"{cause} TwinPPO learns from one reward for each step. "
+                    "With many decisions in a step, that is far slower than learning from the costs"
+                )
+                return [self._credit_by_reward(rollout)]
+            copies.warn_once(
+                f"{cause} they no longer match the costs, from which alone "
+                f"{type(self.policy).__name__} learns here. The change is not used in training"
+            )
+        return self.policy.credit(rollout.records, rollout.infos, self._rng)
+
+    def _credit_by_reward(self, rollout: _Rollout) -> Decisions:
+        """Each step's whole action is one decision, and its advantage is its lead in return."""
+        lead = twin_lead(np.array(rollout.rewards))
+        for step in reversed(range(len(lead) - 1)):
+            lead[step] += self.gamma * lead[step + 1]
+        observations = _batch(rollout.observations, np.concatenate)
+        return self.policy.whole_actions(
+            observations, np.concatenate(rollout.actions), lead.ravel()
+        )
+
     def train(self) -> None:
+        """Update the weights from the last rollout's decisions."""
         self.policy.set_training_mode(True)
         self._update_learning_rate(self.policy.optimizer)
         clip = self.clip_range(self._current_progress_remaining)  # type: ignore[operator]
         with torch.no_grad():
-            olds = [
-                d.log_prob(torch.arange(len(d.advantage), device=self.device))
-                for d in self._decisions
-            ]
-        scales = [d.advantage.abs().sum() / self.minibatches + 1e-30 for d in self._decisions]
+            old_log_probs = [self._all_log_probs(kind) for kind in self._decisions]
 
         log_ratios = []
-        for _ in range(self.n_epochs if self._decisions else 0):
-            orders = [
-                torch.as_tensor(self._rng.permutation(len(old)), device=self.device) for old in olds
-            ]
-            for minibatch in range(self.minibatches):
-                self.policy.optimizer.zero_grad()
-                for kind, old, scale, order in zip(
-                    self._decisions, olds, scales, orders, strict=True
-                ):
-                    rows = order[minibatch :: self.minibatches]
-                    log_ratio = (kind.log_prob(rows) - old[rows]).clamp(-10, 10)
-                    ratio, advantage = log_ratio.exp(), kind.advantage[rows] / scale
-                    clipped = ratio.clamp(1 - clip, 1 + clip)
-                    (-torch.minimum(ratio * advantage, clipped * advantage).sum()).backward()
-                    log_ratios.append(log_ratio.detach())
-                torch.nn.utils.clip_grad_norm_(self.policy.parameters(), self.max_grad_norm)
-                self.policy.optimizer.step()
+        losses = []
+        for rows_by_kind in self._minibatches():
+            self.policy.optimizer.zero_grad()
+            changes = []
+            total = torch.zeros((), device=self.device)
+            for kind, old, rows in zip(self._decisions, old_log_probs, rows_by_kind, strict=True):
+                log_ratio = (kind.log_prob(rows) - old[rows]).clamp(-10, 10)
+                loss = self._loss(kind, rows, log_ratio.exp(), clip)
+                loss.backward()
+                total += loss.detach()
+                if not kind.of_critic:
+                    changes.append(log_ratio.detach())
+            log_ratios += changes
+            losses.append(total)
+            if self.target_kl is not None and changes and _kl(changes) > 1.5 * self.target_kl:
+                if self.verbose >= 1:
+                    print(f"Early stopping due to reaching max kl: {_kl(changes):.2g}")
+                break
+            torch.nn.utils.clip_grad_norm_(self.policy.parameters(), self.max_grad_norm)
+            self.policy.optimizer.step()
 
         self.rollouts += 1
-        self._n_updates += self.n_epochs
+        self.logger.record("train/clip_range", clip)
         if log_ratios:
-            change = torch.cat(log_ratios)
-            self.logger.record("train/approx_kl", (change.expm1() - change).mean().item())
-            self.logger.record(
-                "train/clip_fraction", (change.expm1().abs() > clip).float().mean().item()
-            )
+            clipped = torch.cat(log_ratios).expm1().abs() > clip
+            self.logger.record("train/approx_kl", _kl(log_ratios))
+            self.logger.record("train/clip_fraction", clipped.float().mean().item())
+            self.logger.record("train/loss", torch.stack(losses).mean().item())
+
+    def dump_logs(self, iteration: int = 0) -> None:
+        self.logger.record("train/n_updates", self._n_updates, exclude="tensorboard")
+        super().dump_logs(iteration)
+
+    def _all_log_probs(self, kind: Decisions) -> torch.Tensor:
+        return kind.log_prob(torch.arange(len(kind.advantage), device=self.device))
+
+    def _minibatches(self) -> Iterator[list[torch.Tensor]]:
+        """For each gradient step of each epoch, the rows of each kind of decision."""
+        for _ in range(self.n_epochs if self._decisions else 0):
+            self._n_updates += 1
+            orders = [
+                torch.as_tensor(self._rng.permutation(len(kind.advantage)), device=self.device)
+                for kind in self._decisions
+            ]
+            longest = max(map(len, orders))
+            # A small batch_size must not make gradient steps out of momentum alone.
+            count = self.minibatches if self.batch_size is None else min(self.minibatches, longest)
+            for minibatch in range(count):
+                yield [order[minibatch :: self.minibatches] for order in orders]
+
+    def _loss(
+        self, kind: Decisions, rows: torch.Tensor, ratio: torch.Tensor, clip: float
+    ) -> torch.Tensor:
+        """PPO's clipped objective over `rows`, as a mean, with the entropy bonus."""
+        usual_rows = len(kind.advantage) / self.minibatches
+        scale: torch.Tensor | float = usual_rows
+        if self.normalize_advantage:
+            # The twin has centred them already, so only their mean size is set to 1.
+            scale = kind.advantage.abs().sum() / self.minibatches + 1e-30
+        advantage = kind.advantage[rows] / scale
+        clipped = ratio.clamp(1 - clip, 1 + clip)
+        loss = -torch.minimum(ratio * advantage, clipped * advantage).sum()
+        if kind.of_critic:
+            return loss * (self.vf_coef / _USUAL_VF_COEF)
+        if self.ent_coef and kind.entropy is not None:
+            return loss - self.ent_coef * kind.entropy(rows).sum() / usual_rows
+        if self.ent_coef and all(other.entropy is None for other in self._decisions):
+            _warn_unused("ent_coef", "the entropy of these decisions is fixed")
+        return loss
 
 
 @contextmanager
@@ -166,7 +436,74 @@ def torch_threads(count: int) -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _batch(observations: list[Any]) -> Any:
+def _warn_unused(argument: str, reason: str) -> None:
+    warnings.warn(f"TwinPPO does not use {argument}: {reason}", stacklevel=3)
+
+
+def _network(policy: type[TwinPolicy] | str, system: CachingEnv | None) -> type[TwinPolicy]:
+    """`policy`, or for a name such as "MlpPolicy" the environment's own network."""
+    if isinstance(policy, type) and issubclass(policy, TwinPolicy):
+        return policy
+    registration = ENVIRONMENTS.get(env_id_of(system)) if system else None
+    if policy in PPO.policy_aliases and registration and registration.network in NETWORKS:
+        network = NETWORKS[registration.network]
+        _warn_unused(f"the policy {policy!r}", f"it trains {network.__name__} in its place")
+        return network
+    raise InputError(
+        f"TwinPPO needs a subclass of TwinPolicy, such as SharedPolicy, not {policy!r}"
+    )
+
+
+def _with_decay(policy_kwargs: dict[str, Any] | None, weight_decay: float) -> dict[str, Any]:
+    policy_kwargs = dict(policy_kwargs or {})
+    options = policy_kwargs.get("optimizer_kwargs")
+    # A user's own optimiser, with its own options, may know of no weight decay.
+    if options is None or "optimizer_class" not in policy_kwargs:
+        policy_kwargs["optimizer_kwargs"] = {"weight_decay": weight_decay} | (options or {})
+    return policy_kwargs
+
+
+def _scores_in_a_pair(env: CachingEnv) -> int:
+    scores = 2 * math.prod(env.action_space.shape or ()) * getattr(env.settings, "periods", 1)
+    advice = "train on a smaller network; the model runs at any size"
+    check_limit("scores in a pair of training episodes", scores, MAX_ROLLOUT_SCORES, advice)
+    return scores
+
+
+def _step(
+    twins: list[gym.Env], actions: np.ndarray, rollout: _Rollout
+) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+    """Step as a `VecEnv` does, but without its reset, and add the outcome to `rollout`."""
+    observations = []
+    infos = []
+    rewards = np.empty(len(twins))
+    own_rewards = np.empty(len(twins))
+    dones = np.empty(len(twins), dtype=bool)
+    for row, (twin, action) in enumerate(zip(twins, actions, strict=True)):
+        observation, reward, terminated, truncated, info = twin.step(action)
+        rewards[row] = own_rewards[row] = reward
+        if witness := Witness.under(twin):
+            own_rewards[row] = witness.reward
+            rollout.actions_changed |= witness.got_other_than(action)
+        dones[row] = terminated or truncated
+        info["TimeLimit.truncated"] = truncated and not terminated
+        if dones[row]:
+            info["terminal_observation"] = observation
+        observations.append(observation)
+        infos.append(info)
+    rollout.rewards.append(rewards)
+    rollout.own_rewards.append(own_rewards)
+    rollout.infos.append(infos)
+    return _batch(observations), rewards, dones, infos
+
+
+def _batch(observations: list[Any], join: Any = np.array) -> Any:
     if isinstance(observations[0], dict):
-        return {name: np.array([seen[name] for seen in observations]) for name in observations[0]}
-    return np.array(observations)
+        return {name: join([seen[name] for seen in observations]) for name in observations[0]}
+    return join(observations)
+
+
+def _kl(log_ratios: list[torch.Tensor]) -> float:
+    """Schulman's estimate of the divergence from the old policy, for one decision."""
+    change = torch.cat(log_ratios)
+    return (change.expm1() - change).mean().item()

@@ -16,7 +16,6 @@ from edgecache.envs.social.env import PRICES
 
 _WIDTH = 48
 _ROWS = 2048
-_TRACE = 0.3  # GAE's lambda: who meets whom later is mostly luck, which the critic averages out
 _ENTROPY = 0.02  # its bonus, in direct transmissions per nat, keeps close choices open
 _VALUE_SCALE = 0.1  # direct transmissions per unit of the critic's output
 
@@ -44,6 +43,8 @@ class SocialPolicy(NoisyPolicy):
     """Scores each user, then each RRH in view of the seeds. One model serves any number of both."""
 
     needs = "contact_rates"
+    has_critic = True
+    gae_lambda = 0.3  # who meets whom later is mostly luck, which the critic averages out
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.user_net, self.rrh_net = Scorer(USER, _WIDTH), Scorer(RRH, _WIDTH // 2)
@@ -99,9 +100,9 @@ class SocialPolicy(NoisyPolicy):
         with torch.no_grad():
             expected = self._to_go(rows, waiting).cpu().numpy()
         for step in reversed(range(len(cost) - 1)):
-            later = _TRACE * cost[step + 1] + (1 - _TRACE) * expected[step + 1]
-            cost[step] += going_on[step] * later
-            saved[step] += going_on[step, :, None] * saved[step + 1]
+            later = self.gae_lambda * cost[step + 1] + (1 - self.gae_lambda) * expected[step + 1]
+            cost[step] += going_on[step] * (self.gamma * later)
+            saved[step] += going_on[step, :, None] * (self.gamma * saved[step + 1])
 
         decisions, by_seeds = [], twin_lead(expected - cost)[..., None]
         for net, part, lead, among in (
@@ -123,7 +124,7 @@ class SocialPolicy(NoisyPolicy):
         def likelihood(at: torch.Tensor) -> torch.Tensor:
             return -(self._to_go(rows[at], waiting[at]) - seen[at]).square() / (2 * variance[at])
 
-        return [*decisions, Decisions(likelihood, torch.ones_like(seen))]
+        return [*decisions, Decisions(likelihood, torch.ones_like(seen), of_critic=True)]
 
 
 def _joined(steps: list[_Part]) -> _Part:

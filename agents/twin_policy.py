@@ -1,5 +1,6 @@
 """What `TwinPPO` needs from a policy."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,6 +18,21 @@ from edgecache.agents.hyperparameters import SEARCHED, Hyperparameters
 from edgecache.agents.scoring import Scorer, arrays
 from edgecache.inputs.errors import InputError
 
+_FIXED_BY_THE_NETWORK = (
+    "net_arch",
+    "activation_fn",
+    "ortho_init",
+    "log_std_init",
+    "full_std",
+    "use_expln",
+    "squash_output",
+    "features_extractor_class",
+    "features_extractor_kwargs",
+    "share_features_extractor",
+    "normalize_images",
+)
+"""Arguments of `ActorCriticPolicy` that shape layers which these networks do not have."""
+
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
@@ -26,6 +42,10 @@ class Decisions:
     """Of the choices made in the given rows, under the present weights."""
     advantage: torch.Tensor
     """[M]."""
+    entropy: Callable[[torch.Tensor], torch.Tensor] | None = None
+    """Of the choices in the given rows, in nats. None if the weights cannot change it."""
+    of_critic: bool = False
+    """Whether these are a critic's estimates, which act on nothing."""
 
 
 class TwinPolicy(ActorCriticPolicy):
@@ -35,6 +55,13 @@ class TwinPolicy(ActorCriticPolicy):
     """The key that marks the observations which this network reads; None for flat ones."""
     adam: ClassVar[dict[str, float]] = {"eps": 1e-5, "weight_decay": 0.0}
     """The optimiser's untuned options."""
+    has_critic: ClassVar[bool] = False
+    """Whether `credit` uses a learned value, and so `gae_lambda`."""
+    has_likelihood: ClassVar[bool] = True
+    """Whether `evaluate_actions` works, which learning from the plain reward needs."""
+    gamma: float = 1.0
+    """The discount that `credit` puts on each later period. The class has the default."""
+    gae_lambda: float = 1.0
     _anchor: torch.Tensor
 
     def __init__(
@@ -48,6 +75,10 @@ class TwinPolicy(ActorCriticPolicy):
         if self.needs not in keys:
             wanted = f"observations with {self.needs!r}" if self.needs else "flat observations"
             raise InputError(f"{type(self).__name__} needs {wanted}; this environment has others")
+        for name in _FIXED_BY_THE_NETWORK:
+            if kwargs.pop(name, None) is not None:
+                message = f"{type(self).__name__} does not use {name}: its layers are its own"
+                warnings.warn(message, stacklevel=2)
         if self.needs:
             kwargs["features_extractor_class"] = CombinedExtractor  # unused, but must take a Dict
         if "optimizer_class" not in kwargs:
@@ -60,6 +91,10 @@ class TwinPolicy(ActorCriticPolicy):
     def device(self) -> torch.device:
         # The base class walks through the modules, which takes longer than a small layer does.
         return self._anchor.device
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        stored = super()._get_constructor_parameters()
+        return {name: value for name, value in stored.items() if name not in _FIXED_BY_THE_NETWORK}
 
     @classmethod
     def hyperparameters(cls, env_id: str | None = None) -> Hyperparameters:
@@ -91,6 +126,11 @@ class TwinPolicy(ActorCriticPolicy):
     def _decide(self, seen: Any, deterministic: bool) -> np.ndarray:
         """The actions [N, A] for a batch of observations, and nothing else."""
 
+    def start_rollout(self, gamma: float, gae_lambda: float) -> None:
+        """New episodes begin, whose `credit` is to use these two."""
+        self.gamma = gamma
+        self.gae_lambda = gae_lambda
+
     @abstractmethod
     def explore(self, observations: Any, rng: np.random.Generator) -> tuple[np.ndarray, Any]:
         """Sampled actions for a batch of observations, and a record of how they came about."""
@@ -104,6 +144,29 @@ class TwinPolicy(ActorCriticPolicy):
     @abstractmethod
     def default_steps(self) -> int:
         """A length of training that takes about the same time at any size of network."""
+
+    def whole_actions(
+        self, observations: Any, actions: np.ndarray, advantage: np.ndarray
+    ) -> Decisions:
+        """M steps as one decision each, from a batch of observations and `actions` [M, A]."""
+        taken = self._tensor(actions)
+        seen = self.obs_to_tensor(observations)[0]
+
+        def evaluate(rows: torch.Tensor) -> Any:
+            part = {k: v[rows] for k, v in seen.items()} if isinstance(seen, dict) else seen[rows]
+            return self.evaluate_actions(part, taken[rows])
+
+        def log_prob(rows: torch.Tensor) -> torch.Tensor:
+            if not len(rows):  # More minibatches than steps; the features need one at least.
+                return evaluate(self._index(np.arange(1)))[1][:0]
+            return evaluate(rows)[1]
+
+        def entropy(rows: torch.Tensor) -> torch.Tensor:
+            return evaluate(rows)[2]
+
+        with torch.no_grad():
+            varies = entropy(self._index(np.arange(1))) is not None
+        return Decisions(log_prob, self._tensor(advantage), entropy if varies else None)
 
     def _make_optimizer(self, lr_schedule: Schedule) -> None:
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
@@ -123,7 +186,14 @@ class TwinPolicy(ActorCriticPolicy):
         return Decisions(
             lambda at: functional.logsigmoid(sign[at] * (net(inputs[at]) - bars[at])),
             self._tensor(advantage),
+            lambda at: binary_entropy(net(inputs[at]) - bars[at]),
         )
+
+
+def binary_entropy(logits: torch.Tensor) -> torch.Tensor:
+    """In nats, of choices with these log odds."""
+    logits = logits.clamp(-30, 30)  # A bar that nothing can beat is infinite.
+    return functional.softplus(logits) - logits * logits.sigmoid()
 
 
 def _batch_of_one(observation: Any, space: spaces.Space) -> Any:
