@@ -21,6 +21,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 from edgecache.envs.base import CachingEnv
+from edgecache.envs.batched.sb3 import CachingVecEnv
 from edgecache.inputs.errors import InputError
 
 _MONITORS = (Monitor, VecMonitor, wrappers.RecordEpisodeStatistics)
@@ -116,6 +117,8 @@ class Twins:
             vector = vector.venv
         if isinstance(vector, DummyVecEnv):
             found = [self._local(env, row) for row, env in enumerate(vector.envs)]
+        elif isinstance(vector, CachingVecEnv):
+            found = [self._local(vector.batch.single, 0)] * vector.num_envs
         else:
             found = self._remote(vector)
         first = found[0]
