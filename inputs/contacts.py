@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from edgecache.inputs import limits
 from edgecache.inputs.files import open_file
+from edgecache.inputs.forks import fork_safe
 from edgecache.inputs.formats.layouts import Batches, contact_batches
 from edgecache.inputs.formats.shapes import SLOT_SECONDS
 from edgecache.inputs.formats.times import TimeColumn
@@ -50,6 +51,7 @@ class Contacts:
         return self.file.warnings() + self.person_names.spreadsheet_damage()
 
 
+@fork_safe
 def read_contacts(path: str | Path, options: TraceOptions | None = None) -> Contacts:
     """Read a SocioPatterns or Haggle file, or raise InputError. See docs/traces.md."""
     options, report = options or TraceOptions(), FileReport(str(path))

@@ -5,6 +5,7 @@ import math
 import re
 from contextlib import suppress
 
+from edgecache.inputs.forks import fork_safe
 from edgecache.inputs.printable import excerpt
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
@@ -33,7 +34,11 @@ def parse_moment(text: str, date_order: str = "auto", *, dated: bool = True) -> 
     with suppress(ValueError):
         moment = datetime.datetime.fromisoformat(text)
         return (moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)).timestamp()
+    return _in_another_spelling(text, date_order)
 
+
+@fork_safe
+def _in_another_spelling(text: str, date_order: str) -> float:
     import polars as pl  # slow to import, and seldom needed
 
     from edgecache.inputs.formats.dates import parse_dates

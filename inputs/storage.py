@@ -50,11 +50,16 @@ def check_writable(path: str | Path, inputs: Iterable[str | Path | None] = ()) -
     target = Path(path).absolute()
     if os.path.realpath(path) in {os.path.realpath(name) for name in inputs if name}:
         raise InputError(f"'{path}' is being read, and will not be overwritten")
-    if target.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder")
-    if target.exists() and not target.is_file():
-        return
-    folder = next(parent for parent in target.parents if parent.exists())
+    try:
+        if target.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+        if target.exists() and not target.is_file():
+            return
+        folder = next((parent for parent in target.parents if parent.exists()), None)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    if folder is None:
+        raise InputError(f"cannot write {path}: there is no drive {target.anchor}")
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"cannot write {path}: {folder} is not a writable folder")
 

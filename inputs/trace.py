@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from edgecache.inputs import draws, limits
 from edgecache.inputs.counts import check_playable, one_by_one, table_step_s
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.forks import fork_safe
 from edgecache.inputs.formats.requests import read_requests
 from edgecache.inputs.id_table import IdTable
 from edgecache.inputs.names import Names, number_by_appearance, number_by_name
@@ -144,6 +145,7 @@ class Trace:
         return (keys % np.uint64(count)).astype(np.int32)
 
 
+@fork_safe
 def read_trace(
     paths: str | Path | Sequence[str | Path], options: TraceOptions | None = None
 ) -> Trace:
@@ -163,6 +165,7 @@ def read_trace(
     return select_requests(trace, options)
 
 
+@fork_safe
 def trace_from_columns(
     times: ArrayLike,
     objects: Ids,
@@ -256,6 +259,7 @@ def select_requests(trace: Trace, options: TraceOptions) -> Trace:
     )
 
 
+@fork_safe
 def _renumbered(trace: Trace) -> Trace:
     """`trace` with its objects and users numbered as they now first appear."""
     if trace.users is not None and trace.user_names is not None:

@@ -12,6 +12,7 @@ import polars as pl
 from edgecache.inputs import limits
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.files import OpenFile, check_expansion
+from edgecache.inputs.forks import import_paths
 from edgecache.inputs.formats import parquet_worker
 from edgecache.inputs.formats.columns import choose_columns
 from edgecache.inputs.formats.lines import check_rows
@@ -56,7 +57,7 @@ def _decoded(
     file.stream.seek(0, os.SEEK_END)
     command = [sys.executable, "-P", parquet_worker.__file__, *map(str, (step, *positions))]
     # The worker must find polars wherever this process did.
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, import_paths()))}
     with subprocess.Popen(
         command,
         stdin=file.stream,
