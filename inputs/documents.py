@@ -36,8 +36,6 @@ def read_json(path: str | Path) -> dict[str, Any]:
     """The JSON object in the file at `path`."""
     with open_file(path, limits.MAX_JSON_BYTES) as file:
         text, bare = _prepare(file, _STRING)
-        if not text.strip():
-            raise InputError("the file is empty")
         try:
             document = json.loads(
                 text, parse_float=_finite, parse_constant=_finite, parse_int=_integer
@@ -76,6 +74,8 @@ def _prepare(file: OpenFile, quoted: str) -> tuple[str, str]:
     text = _CODE_FENCE.sub(lambda fence: fence[1] or "", text)
     if any(space in text for space in _ODD_PADDING):
         text = re.sub(f"({quoted})|[{_ODD_PADDING}]", lambda found: found[1] or " ", text)
+    if not text.strip():
+        raise InputError("the file is empty")
     bare = re.sub(quoted, lambda found: "_".ljust(len(found[0])), text)
     depth = 0
     for bracket in re.finditer(r"[\[\]{}]", bare):

@@ -1,13 +1,15 @@
 """Opening a user's file: finding it, and undoing its compression within the limits."""
 
+import bz2
 import gzip
 import io
 import itertools
+import lzma
 import re
 import stat
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -20,19 +22,26 @@ from edgecache.inputs import limits
 from edgecache.inputs.errors import InputError, nearest
 from edgecache.inputs.printable import printable
 
-# Parallel zstd begins with a skippable frame, which has magic numbers of its own.
-_ZSTD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
-_GZIP = b"\x1f\x8b\x08"
+_COMPRESSIONS = {
+    "gzip": rb"\x1f\x8b\x08",
+    # Parallel zstd begins with a skippable frame, which has magic numbers of its own.
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "xz": rb"\xfd7zXZ\x00",
+    "bzip2": rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)",
+}
+_ARCHIVES = {"zip": rb"PK\x03\x04|PK\x05\x06", "tar": rb"(?s).{257}ustar[\x00 ][0 ]"}
 _NOT_READ = {
-    rb"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
     rb"\xd0\xcf\x11\xe0\xa1\xb1": "an Excel workbook; save the sheet as CSV",
-    rb"BZh[1-9]1AY&SY": "compressed with bzip2; unpack it, or use gzip or zstd",
-    rb"\xfd7zXZ\x00": "compressed with xz; unpack it, or use gzip or zstd",
-    rb"(?s).{257}ustar[\x00 ][0 ]": "a tar archive; unpack it first",
+    rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07": "a 7-Zip or RAR archive; unpack it first",
+    rb"\x1f\x9d[\x89-\x90]": "compressed with `compress`; unpack it with `gzip -d`",
     rb"%PDF-\d": "a PDF document",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the data with `git lfs pull`",
     rb"(?i)\s*<(!doctype html|html)": "a web page, as a failed download leaves",
 }
+
+
+class SeveralFilesError(InputError):
+    """A folder or an archive was given where one file is read."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +64,8 @@ class OpenFile:
 @contextmanager
 def open_file(path: str | Path, max_bytes: int) -> Iterator[OpenFile]:
     """Open `path`. An InputError raised while it is open gains the file's name."""
-    with _named(path), _open_regular(Path(path)) as stored, _unpacked(stored, max_bytes) as file:
-        _check_kind(file.head(512))
+    with named(path), open_regular(Path(path)) as stored, unpacked(stored, max_bytes) as file:
+        check_kind(file.head(512))
         yield file
 
 
@@ -66,11 +75,11 @@ def open_chunks(path: str | Path, max_bytes: int, size: int) -> Iterator[Iterato
 
     Each chunk but the last has at least `size` bytes. Damage shows only once it is reached.
     """
-    with _named(path), _open_regular(Path(path)) as stored:
+    with named(path), open_regular(Path(path)) as stored:
         _, compression, pieces = _decompressed(stored, max_bytes)
         chunks = _joined(pieces, size) if compression else iter(partial(stored.read, size), b"")
         first = next(chunks, b"")
-        _check_kind(first[:512])
+        check_kind(first[:512])
         yield itertools.chain([first], chunks)
 
 
@@ -87,7 +96,8 @@ def check_expansion(size: int, stored_size: int, max_bytes: int) -> None:
 
 
 @contextmanager
-def _named(path: str | Path) -> Iterator[None]:
+def named(path: str | Path) -> Iterator[None]:
+    """Put the name of a file before any fault that is found within."""
     try:
         yield
     except InputError as error:
@@ -96,13 +106,22 @@ def _named(path: str | Path) -> Iterator[None]:
         raise InputError(f"{printable(path)}: {error.strerror or error}") from None
 
 
-def _check_kind(head: bytes) -> None:
+def archive_kind(head: bytes) -> str | None:
+    """Whether a file that begins with `head` is a "zip" or a "tar" file."""
+    return next((kind for kind, magic in _ARCHIVES.items() if re.match(magic, head)), None)
+
+
+def check_kind(head: bytes) -> None:
+    """Refuse a file that begins with `head` if it is of a kind that holds no text or table."""
+    if kind := archive_kind(head):
+        raise SeveralFilesError(f"this is a {kind} archive or a workbook; unpack it first")
     for magic, kind in _NOT_READ.items():
         if re.match(magic, head):
             raise InputError(f"this is {kind}")
 
 
-def _open_regular(path: Path) -> IO[bytes]:
+def open_regular(path: Path) -> IO[bytes]:
+    """Open a file as it is stored, or say why it is none."""
     try:
         path = path.expanduser()
         mode = path.stat().st_mode
@@ -111,7 +130,7 @@ def _open_regular(path: Path) -> IO[bytes]:
     except (ValueError, RuntimeError):
         raise InputError("this is not a valid file name") from None
     if stat.S_ISDIR(mode):
-        raise InputError("this is a folder; name a file in it")
+        raise SeveralFilesError("this is a folder; name a file in it")
     if not stat.S_ISREG(mode):
         raise InputError("this is a pipe or a device; save the data to a file first")
     return path.open("rb")
@@ -131,35 +150,52 @@ def _suggestion(path: Path) -> str:
 
 
 @contextmanager
-def _unpacked(stored: IO[bytes], max_bytes: int) -> Iterator[OpenFile]:
+def unpacked(
+    stored: IO[bytes],
+    max_bytes: int,
+    watch: Callable[[Iterator[bytes]], Iterator[bytes]] = iter,
+) -> Iterator[OpenFile]:
+    """The plain bytes of `stored`. Whatever is decompressed passes through `watch`."""
     stored_size, compression, pieces = _decompressed(stored, max_bytes)
     if not compression:
         yield OpenFile(stored, stored_size, stored_size, None)
         return
     # Unpacking to disk settles the limits before parsing starts, and lets Parquet seek.
-    with tempfile.TemporaryFile() as plain:
-        try:
-            size = sum(map(plain.write, pieces))
-            plain.seek(0)
-        except OSError as error:
-            raise InputError(
-                f"cannot unpack into {tempfile.gettempdir()} ({error.strerror}); "
-                "set TMPDIR to a folder with room"
-            ) from None
+    with spooled(watch(pieces)) as plain:
+        size = plain.seek(0, io.SEEK_END)
+        plain.seek(0)
         yield OpenFile(plain, size, stored_size, compression)
+
+
+@contextmanager
+def spooled(pieces: Iterator[bytes]) -> Iterator[IO[bytes]]:
+    """A temporary file without a name that holds `pieces`."""
+    with tempfile.TemporaryFile() as file:
+        for piece in pieces:
+            try:
+                file.write(piece)
+            except OSError as error:
+                raise InputError(
+                    f"cannot unpack into {tempfile.gettempdir()} ({error.strerror}); "
+                    "set TMPDIR to a folder with room"
+                ) from None
+        file.seek(0)
+        yield file
 
 
 def _decompressed(stored: IO[bytes], max_bytes: int) -> tuple[int, str | None, Iterator[bytes]]:
     """The stored size, the compression, and if there is one the plain bytes, piece by piece."""
     stored_size = stored.seek(0, io.SEEK_END)
     limits.check_limit("the size in bytes", stored_size, max_bytes)
-    head = OpenFile(stored, stored_size, stored_size, None).head(4)
-    compression = "gzip" if head.startswith(_GZIP) else "zstd" if _ZSTD.match(head) else None
+    head = OpenFile(stored, stored_size, stored_size, None).head(10)
+    compression = next((c for c, magic in _COMPRESSIONS.items() if re.match(magic, head)), None)
 
     def pieces() -> Iterator[bytes]:
         size = 0
         try:
-            for piece in _gzip_chunks(stored) if compression == "gzip" else _zstd_chunks(stored):
+            for piece in (
+                _zstd_chunks(stored) if compression == "zstd" else _chunks(stored, compression)
+            ):
                 if not piece:
                     continue
                 size += len(piece)
@@ -169,7 +205,7 @@ def _decompressed(stored: IO[bytes], max_bytes: int) -> tuple[int, str | None, I
                     expected = size * stored_size // stored.tell()
                     limits.check_limit("the expected size in bytes, unpacked,", expected, max_bytes)
                 yield piece
-        except (EOFError, gzip.BadGzipFile, zlib.error, zstandard.ZstdError) as error:
+        except (EOFError, OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
             raise InputError(f"the {compression} data is damaged or cut short ({error})") from None
 
     return stored_size, compression, pieces()
@@ -186,10 +222,14 @@ def _joined(pieces: Iterator[bytes], size: int) -> Iterator[bytes]:
     yield b"".join(waiting)
 
 
-def _gzip_chunks(stored: IO[bytes]) -> Iterator[bytes]:
-    with gzip.GzipFile(fileobj=stored, mode="rb") as unpacked:
-        while chunk := unpacked.read(2**20):
+def _chunks(stored: IO[bytes], compression: str | None) -> Iterator[bytes]:
+    library = gzip if compression == "gzip" else lzma if compression == "xz" else bz2
+    with library.open(stored, "rb") as plain:
+        while chunk := plain.read(2**20):
             yield chunk
+    # Both of the others take a damaged later stream for trailing rubbish, and stop in silence.
+    if library is not gzip and stored.read(1):
+        raise EOFError("it goes on after its end")
 
 
 def _zstd_chunks(stored: IO[bytes]) -> Iterator[bytes]:

@@ -2,7 +2,9 @@
 
 from edgecache.inputs.errors import InputError
 
-# Bytes in one trace or contact file, after decompression.
+# Files in a trace, a folder or an archive.
+MAX_FILES = 100_000
+# Bytes in one trace or contact file after decompression, or in all the files of an archive.
 MAX_FILE_BYTES = 16 * 2**30
 # Times that a compressed file may grow, once past EXPANSION_GRACE_BYTES; real traces reach 5 to 50.
 MAX_EXPANSION = 250

@@ -9,6 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from edgecache.inputs.ordering import natural_key
+
 
 class Names(Sequence[str]):
     """A read-only list of strings, at a quarter of the memory of Python's own."""
@@ -67,7 +69,7 @@ def number_by_appearance(codes: pl.Series, names: pl.Series) -> tuple[NDArray[np
 
 def number_by_name(codes: pl.Series, names: pl.Series) -> tuple[NDArray[np.int32], Names]:
     """Renumber `codes`, which index `names`, in natural order: cell2 comes before cell10."""
-    used = sorted(codes.unique().drop_nulls(), key=lambda code: _natural_key(names[code]))
+    used = sorted(codes.unique().drop_nulls(), key=lambda code: natural_key(names[code]))
     return _renumber(codes, names, np.array(used))
 
 
@@ -77,10 +79,3 @@ def _renumber(
     numbers = np.full(len(names) + 1, -1, dtype=np.int32)
     numbers[order] = np.arange(len(order), dtype=np.int32)
     return numbers[codes.fill_null(-1).to_numpy()], Names(names, order)
-
-
-def _natural_key(name: str) -> tuple[list[tuple[int, str]], str]:
-    # Runs of digits compare by length and then as text, since int() refuses very long ones.
-    parts = re.split(r"([0-9]+)", name.casefold())
-    key = [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else (0, p) for i, p in enumerate(parts)]
-    return key, name
