@@ -1,9 +1,15 @@
-"""How often the 95% intervals over training runs hold the truth, on simulated differences."""
+"""How often the 95% intervals hold the truth, on simulated differences.
+
+`runs` is for several training runs on episodes, and `whole` for one long run cut into blocks.
+"""
+
+import argparse
+from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import signal, stats
 
-from edgecache.eval import intervals
+from edgecache.eval import blocks, intervals
 
 TRIALS, EPISODES, PERIODS = 1000, 20, 24
 CASES = {
@@ -32,7 +38,7 @@ def stratified(rng: np.random.Generator, values: np.ndarray) -> np.ndarray:
     return np.percentile(stats.trim_mean(resamples, 0.25, axis=1), [2.5, 97.5])
 
 
-def main() -> None:
+def over_runs() -> None:
     intervals.RESAMPLES, rng = 200, np.random.default_rng(0)  # fewer than in use, for speed
     print("| Case | Runs | Mean | IQM | Chance | IQM, stratified percentiles |")
     for case, (_, apart, _) in CASES.items():
@@ -54,6 +60,86 @@ def main() -> None:
             low, high = np.moveaxis(found, 2, 0)
             held = ((low <= truth) & (truth <= high)).mean(axis=0)
             print(f"| {case} | {runs} | {' | '.join(f'{share:.0%}' for share in held)} |")
+
+
+WHOLE_TRIALS = 4000
+LENGTHS = (20, 40, 60, 115, 180, 270)
+DAY = 24  # periods
+SHARE = -0.005  # of the reference's cost: the true difference
+
+
+class Noise(NamedTuple):
+    """How a policy's share of the reference's cost varies from period to period."""
+
+    correlation: float
+    """Between neighbouring periods."""
+    daily: float = 1.0
+    """The amplitude of its own daily cycle, in standard deviations of the noise."""
+    degrees: float = 1e6
+    """Of Student's distribution, from which its shocks come: 3 gives heavy tails."""
+    runs: int = 1
+
+
+WHOLE_CASES = {
+    "daily load alone": Noise(0, daily=0),
+    "correlation 0.5": Noise(0.5),
+    "correlation 0.8": Noise(0.8),
+    "0.8, no daily cycle in the share": Noise(0.8, daily=0),
+    "0.8, heavy tails": Noise(0.8, degrees=3),
+    "0.8, three training runs": Noise(0.8, runs=3),
+    "correlation 0.95": Noise(0.95),
+}
+
+
+def autoregressive(shocks: np.ndarray, correlation: float) -> np.ndarray:
+    """[..., periods] with the variance of `shocks`, from the first period on."""
+    scaled = shocks * np.sqrt(1 - correlation**2)
+    scaled[..., 0] = shocks[..., 0]
+    return signal.lfilter([1], [1, -correlation], scaled)
+
+
+def draw_whole(
+    rng: np.random.Generator, periods: int, noise: Noise
+) -> tuple[np.ndarray, np.ndarray]:
+    """[runs, periods] differences, and [periods] the reference's cost, from any time of day."""
+    angle = 2 * np.pi * (np.arange(periods) / DAY + rng.random())
+    swings = np.exp(0.3 * autoregressive(rng.normal(size=periods), 0.8))
+    reference = (1 + 0.8 * np.sin(angle)) * swings  # nine times as much by day as by night
+    # Less its mean under that load, so that the cycle leaves the true share as it is.
+    cycle = np.sin(angle + np.pi / 4) - 0.4 * np.cos(np.pi / 4)
+    shocks = rng.standard_t(noise.degrees, size=periods)
+    share = autoregressive(shocks, noise.correlation) + noise.daily * cycle
+    of_run = rng.normal(0, 0.3, (noise.runs, 1)) if noise.runs > 1 else np.zeros((1, 1))
+    return reference * (SHARE + 0.01 * (share + of_run)), reference
+
+
+def whole_coverage(rng: np.random.Generator, periods: int, noise: Noise, trials: int) -> float:
+    held = 0
+    for _ in range(trials):
+        differences, reference = draw_whole(rng, periods, noise)
+        estimates = blocks.block_estimates(differences, reference)
+        low, high = intervals.mean_interval(estimates, blocks.block_count(periods))
+        held += low <= SHARE * reference.sum() <= high
+    return held / trials
+
+
+def over_blocks() -> None:
+    rng = np.random.default_rng(0)
+    print(f"| Periods | {' | '.join(map(str, LENGTHS))} |")
+    print(f"| Blocks | {' | '.join(str(blocks.block_count(n)) for n in LENGTHS)} |")
+    for case, noise in WHOLE_CASES.items():
+        held = [whole_coverage(rng, periods, noise, WHOLE_TRIALS) for periods in LENGTHS]
+        print(f"| {case} | {' | '.join(f'{share:.0%}' for share in held)} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", nargs="?", choices=("runs", "whole"), help="default: both")
+    table = parser.parse_args().table
+    if table != "whole":
+        over_runs()
+    if table != "runs":
+        over_blocks()
 
 
 if __name__ == "__main__":

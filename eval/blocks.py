@@ -7,6 +7,9 @@ and any other axis stands for the training runs of a policy.
 
 import numpy as np
 
+_MAX_CORRELATION = 0.9
+"""A short run cannot tell more from a random walk, for which no interval is wide enough."""
+
 
 def block_count(periods: int) -> int:
     """The cube root: blocks must grow faster than their number, to outlast a trace's memory."""
@@ -35,8 +38,40 @@ def block_estimates(differences: np.ndarray, reference: np.ndarray) -> np.ndarra
     total = sums.sum(axis=-1, keepdims=True)
     if count == 1:
         return total
+    if (reference < 0).any() or np.count_nonzero(block_sums(reference)) < 2:
+        reference = np.ones(len(reference))  # Some share would be one of nothing.
     load = block_sums(reference)
-    if (load < 0).any() or np.count_nonzero(load) < 2:  # Some share would be one of nothing.
-        load = np.ones(count)
     without_block = (total - sums) * load.sum() / (load.sum() - load)
-    return total + (count - 1) * (without_block.mean(axis=-1, keepdims=True) - without_block)
+    deviations = (count - 1) * (without_block.mean(axis=-1, keepdims=True) - without_block)
+
+    mean_difference = differences.reshape(-1, len(reference)).mean(axis=0)
+    residuals = mean_difference - reference * mean_difference.sum() / reference.sum()
+    return total + deviations * widening(_correlation(residuals), len(reference), count)
+
+
+def widening(correlation: float, periods: int, blocks: int) -> float:
+    """The factor by which the blocks' spread understates the standard error of the whole.
+
+    Blocks that are short beside a series' memory resemble each other. This is exact for equal
+    blocks of a first-order autoregression with the given correlation between neighbours.
+    """
+
+    def variance_of_mean(length: float) -> float:
+        ends = 2 * correlation * (1 - correlation**length) / (length * (1 - correlation) ** 2)
+        return ((1 + correlation) / (1 - correlation) - ends) / length
+
+    of_whole = variance_of_mean(periods)
+    expected = (variance_of_mean(periods / blocks) - of_whole) / (blocks - 1)
+    return float(np.sqrt(of_whole / expected))
+
+
+def _correlation(residuals: np.ndarray) -> float:
+    """Between neighbouring periods, on the high side, and never below 0."""
+    if not (squares := residuals @ residuals):
+        return 0.0
+    periods = len(residuals)
+    found = residuals[1:] @ residuals[:-1] / squares
+    bias = (1 + 4 * found) / periods
+    # The runs whose blocks happen to agree are also those that hide their correlation.
+    standard_error = np.sqrt((1 - found**2) / periods)
+    return float(np.clip(found + bias + standard_error, 0, _MAX_CORRELATION))

@@ -9,6 +9,7 @@ As in the method of overlapping batch means, that number replaces the sample siz
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -117,7 +118,12 @@ def _half_width(parts: list[tuple[float, float]]) -> float:
     Each part gets Student's factor for its own number (Banerjee's interval). Pooled degrees of
     freedom would trust three runs too much whenever they happen to agree.
     """
-    return float(np.sqrt(sum(stats.t.ppf(0.975, n - 1) ** 2 * v / (n - 1) for v, n in parts)))
+    return float(np.sqrt(sum(_student(n) ** 2 * v / (n - 1) for v, n in parts)))
+
+
+@cache
+def _student(draws: float) -> float:
+    return float(stats.t.ppf(0.975, draws - 1))
 
 
 def _wilson(share: float, count: float) -> Interval:
