@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from edgecache.baselines.interface import Policy
-from edgecache.envs.caches.base import RequestEnv
+from edgecache.envs.windowed import WindowEnv
 
 
 class Unattended(Policy):
     """Sets up each episode with `prepare`, after which the environment ignores the actions."""
 
-    def __init__(self, env: RequestEnv, prepare: Callable[[Any], None]) -> None:
+    def __init__(self, env: WindowEnv, prepare: Callable[[Any], None]) -> None:
         self.env, self.prepare = env, prepare
 
     def __call__(self, observation: Any) -> np.ndarray:

@@ -13,6 +13,7 @@ from edgecache.baselines.cooperative.oracle import ORACLES
 from edgecache.baselines.cooperative.tuned import TUNED
 from edgecache.baselines.generic import RandomPolicy, SolveEachPeriod
 from edgecache.baselines.interface import Baseline, Solution, System
+from edgecache.baselines.smoothing import Family, SolveOnAverage, smoothed_forms
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
 from edgecache.envs.cooperative.problem import CooperativeProblem
 
@@ -51,6 +52,19 @@ def _policies(_: type) -> dict[str, Baseline]:
             name: Baseline("paper", summary, partial(SolveEachPeriod, solver=solver))
             for name, (solver, summary) in _PLACEMENTS.items()
         },
+        **smoothed_forms(
+            {
+                name: Family(partial(paper.SmoothedTwoPhases, architecture=architecture))
+                for name, (architecture, _) in _ARCHITECTURES.items()
+            },
+            summary="with its counts' half-life searched",
+        ),
+        **smoothed_forms(
+            {
+                name: Family(partial(SolveOnAverage, solver=solver, demand_field="demand"))
+                for name, (solver, _) in _PLACEMENTS.items()
+            }
+        ),
         **{
             rule: Baseline("classic", f"{rule.upper()} in every cache", replacing(rule))
             for rule in ("lru", "fifo", "lfu", "sieve", "s3-fifo")

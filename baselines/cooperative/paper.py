@@ -6,6 +6,7 @@ import numpy as np
 
 from edgecache.baselines.caches.greedy import greedy
 from edgecache.baselines.interface import Policy
+from edgecache.baselines.smoothing import SmoothedRequests
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
 from edgecache.envs.cooperative.problem import CooperativeProblem
 from edgecache.envs.cooperative.steering import action_from
@@ -67,6 +68,20 @@ class TwoPhases(Policy):
     def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
         if self.env.window.row == 0:
             self.env.use(architecture=self.architecture)
-        memory = (1 - DECAYS[0] ** float(observation["progress"][0])) / (1 - DECAYS[0])
-        counts = observation[AVERAGES[0]].astype(float) * memory
+        counts = self._counts(observation)
         return action_from(pcd(CooperativeProblem(self.env.network, counts)), counts)
+
+    def _counts(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        memory = (1 - DECAYS[0] ** float(observation["progress"][0])) / (1 - DECAYS[0])
+        return observation[AVERAGES[0]].astype(float) * memory
+
+
+class SmoothedTwoPhases(TwoPhases):
+    """The same with any `half_life`, in periods."""
+
+    def __init__(self, env: CooperativeCachingEnv, architecture: str, half_life: float) -> None:
+        super().__init__(env, architecture)
+        self._requests = SmoothedRequests(env, half_life)
+
+    def _counts(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        return self._requests.counts()

@@ -12,9 +12,11 @@ from edgecache.baselines.d2d.bound import episode_bound
 from edgecache.baselines.d2d.optimal import optimal
 from edgecache.baselines.d2d.oracle import Oracle
 from edgecache.baselines.d2d.paper import by_popularity
+from edgecache.baselines.d2d.smoothed import PlaceOnAverage
 from edgecache.baselines.d2d.tuned import Tuned
 from edgecache.baselines.generic import RandomPolicy, SolveEachPeriod
 from edgecache.baselines.interface import Baseline, Policy, Solution, System
+from edgecache.baselines.smoothing import Family, smoothed_forms
 from edgecache.envs.d2d.decoding import SPLIT_DIGITS, sharing_room_mb
 from edgecache.envs.d2d.env import D2DCachingEnv
 from edgecache.envs.d2d.problem import D2DProblem
@@ -44,6 +46,10 @@ def _each_period(solver: Callable[[D2DProblem, float], Solution], env: D2DCachin
     return SolveEachPeriod(env, place)
 
 
+def _on_average(solver: Callable[[D2DProblem, float], Solution]) -> Family:
+    return Family(partial(PlaceOnAverage, solver=solver), switches=("smooth_shares",))
+
+
 _SOLVERS: dict[str, Any] = {
     name: partial(_solve_with, cache, share) for name, (cache, share, _) in _HEURISTICS.items()
 }
@@ -56,6 +62,14 @@ _POLICIES = {
     },
     "mip": Baseline(
         "paper", "the MIP, to within 0.1% of its saving", partial(_each_period, _NEAR_OPTIMAL)
+    ),
+    **smoothed_forms(
+        {
+            "greedy": _on_average(_SOLVERS["greedy"]),
+            "bs-only": _on_average(_SOLVERS["bs-only"]),
+            "d2d-only": _on_average(_SOLVERS["d2d-only"]),
+            "mip": replace(_on_average(_NEAR_OPTIMAL), episodes=lambda _: 2),
+        }
     ),
     "random": Baseline("classic", "a random action each period", RandomPolicy),
     "tuned": Baseline("tuned", "a fitted forecast, solved with refills in view", Tuned),

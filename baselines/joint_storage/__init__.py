@@ -13,7 +13,9 @@ from edgecache.baselines.joint_storage.bound import episode_bound
 from edgecache.baselines.joint_storage.lagrangian import lagrangian
 from edgecache.baselines.joint_storage.optimal import optimal
 from edgecache.baselines.joint_storage.oracle import Oracle
+from edgecache.baselines.joint_storage.reactive import REACTIVE
 from edgecache.baselines.joint_storage.tuned import Tuned
+from edgecache.baselines.smoothing import ON_AVERAGE, Family, SolveOnAverage, smoothed_forms
 from edgecache.envs.joint_storage.allocation_env import StorageAllocationEnv
 from edgecache.envs.joint_storage.problem import JointStorageProblem
 
@@ -24,6 +26,14 @@ _HEURISTICS: dict[str, tuple[Heuristic, str]] = {
     "no-storage-alloc": (paper.no_storage_alloc, "equal storage, contents by local knapsacks"),
     "gateway": (paper.gateway, "no caches in the RAN"),
 }
+_PERIODIC_RULES = (
+    "lru, fifo and lfu reorder each cache once a period and pay for their refills. The caches that "
+    "go by such names elsewhere are reactive-lru and reactive-lfu."
+)
+_ONLY_CAPACITIES = (
+    "The smoothed policies smooth only the capacities here: the environment fills each cache from "
+    "the last period's requests, for every policy but the reactive ones."
+)
 
 
 def _solve_with(heuristic: Heuristic, problem: JointStorageProblem, _: float) -> Solution:
@@ -42,6 +52,16 @@ def _policies(env_type: type) -> dict[str, Baseline]:
         name: Baseline("paper", summary + cut_down, partial(SolveEachPeriod, solver=solver))
         for name, (solver, summary) in each_period.items()
     }
+    common |= smoothed_forms(
+        {
+            name: Family(partial(SolveOnAverage, solver=solver, demand_field="popularity"))
+            for name, (solver, _) in each_period.items()
+            if name != "gateway"
+        },
+        summary=ON_AVERAGE + cut_down,
+        note=_ONLY_CAPACITIES * allocates,
+    )
+    common |= REACTIVE
     common["random"] = Baseline("classic", "a random action each period", RandomPolicy)
     knows = "knows the true rates, or on a trace the coming requests"
     if allocates:
@@ -50,9 +70,15 @@ def _policies(env_type: type) -> dict[str, Baseline]:
             "oracle": Baseline("oracle", knows, AllocationOracle),
         }
     return common | {
-        "lru": Baseline("classic", "the most recently requested", classic.LRU),
-        "fifo": Baseline("classic", "the most recently admitted", classic.FIFO),
-        "lfu": Baseline("classic", "the most often requested", classic.LFU),
+        "lru": Baseline(
+            "classic", "each period, the most recently requested", classic.LRU, _PERIODIC_RULES
+        ),
+        "fifo": Baseline(
+            "classic", "each period, the most recently admitted", classic.FIFO, _PERIODIC_RULES
+        ),
+        "lfu": Baseline(
+            "classic", "each period, the most often requested", classic.LFU, _PERIODIC_RULES
+        ),
         "ftpl": Baseline("classic", "follow the perturbed leader", classic.PerturbedLeader),
         "tuned": Baseline("tuned", "a fitted forecast, solved with refills in view", Tuned),
         "oracle": Baseline("oracle", knows, Oracle),

@@ -9,11 +9,12 @@ from edgecache.baselines.caches.greedy import greedy
 from edgecache.baselines.caches.unattended import Unattended
 from edgecache.baselines.generic import RandomPolicy
 from edgecache.baselines.interface import Baseline, Kind, Solution, System
-from edgecache.baselines.ndn import paper
+from edgecache.baselines.ndn import paper, smoothed
 from edgecache.baselines.ndn.bound import episode_bound
 from edgecache.baselines.ndn.optimal import optimal
 from edgecache.baselines.ndn.oracle import ORACLES
 from edgecache.baselines.ndn.tuned import TUNED
+from edgecache.baselines.smoothing import Family, smoothed_forms
 from edgecache.envs.ndn.env import NDNFogEnv
 from edgecache.envs.ndn.problem import NDNProblem
 
@@ -32,6 +33,9 @@ def _policies(_: type) -> dict[str, Baseline]:
 
     return {
         "rate-hop": using("paper", "keeps the Data with the most rate times hops", "rate-hop"),
+        **smoothed_forms(
+            {"rate-hop": Family(smoothed.rate_hop)}, "with its rates' half-life searched"
+        ),
         **{
             rule: using("classic", f"leave a copy everywhere, {rule.upper()}", "lce", rule)
             for rule in ("lru", "fifo", "lfu", "sieve", "s3-fifo")

@@ -8,6 +8,7 @@ import numpy as np
 
 from edgecache.baselines.interface import Policy
 from edgecache.envs.social.env import SocialDiffusionEnv, action_of
+from edgecache.envs.social.episode import Rates
 from edgecache.envs.social.problem import RUNS, SocialProblem
 
 _EXACT_USERS = 16  # a policy plans for every content, and the chain would take seconds for each
@@ -95,7 +96,7 @@ class SeedAtRelease(Policy):
     def __call__(self, observation: Any) -> np.ndarray:
         env, settings, progress = self.env, self.env.settings, self.env.progress
         runs = int(np.clip(1e7 / env.demand.users**2, 200, RUNS))
-        problem = replace(env.problem(), runs=runs, exact_users=_EXACT_USERS)
+        problem = replace(env.problem(self._rates()), runs=runs, exact_users=_EXACT_USERS)
         released = progress.stage == 0
         holders = self.solver(problem) if released else progress.holders
         if released or holders.sum() != self._holders:
@@ -114,3 +115,6 @@ class SeedAtRelease(Policy):
         seeds = holders @ observation["attached"]
         utility += settings.size * settings.fronthaul_cost * (seeds - settings.refill_scale)
         return action_of(holders, utility > 0)
+
+    def _rates(self) -> Rates:
+        return self.env.content.estimated

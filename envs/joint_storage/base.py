@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from edgecache.envs.base import Metric
+from edgecache.envs.caches.arrivals import arrivals_of
 from edgecache.envs.demand import Episode, open_demand
 from edgecache.envs.demand.window import Window
 from edgecache.envs.joint_storage.problem import JointStorageProblem, Network, Placement
+from edgecache.envs.joint_storage.reactive import ReactiveCaches
 from edgecache.envs.joint_storage.settings import JointStorageSettings
 from edgecache.envs.joint_storage.simulator import serve_period
 from edgecache.envs.kernels import kernel
@@ -54,12 +56,38 @@ class TwoTierEnv(WindowEnv):
         if self.fixed_capacities:
             self.network = replace(self.network, capacities=self.network.equal_shares())
         self.held = np.zeros((rrhs + pools, given.slots), dtype=bool)
+        self._reactive: ReactiveCaches | None = None
+
+    def use(self, rule: str) -> None:
+        """Run this episode on caches that fill from their misses, and ignore the actions.
+
+        This is how the reactive baselines meet the same requests and accounting. Call it between
+        `reset` and the first step. The episode's bound does not hold for such caches.
+
+        `info["held"]` is then what the caches hold at the end of the period. It and the savings
+        cover the contents with a slot; all other entries cover every object. `info["hits"]`
+        [2, R, F + 1] counts each cell's hits in its RRH and in its pool by slot, with all objects
+        without a slot in the last column.
+
+        Args:
+            rule: "lru", "lfu" or "s3-fifo".
+        """
+        if self.window.row > 0:
+            raise InputError("use() must come between reset() and the first step")
+        episode = self.window.episode
+        arrivals = arrivals_of(self.demand, episode, self.episode_seed, self.settings.period)
+        self._reactive = ReactiveCaches(self.network, arrivals, rule)
 
     def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         window = self._unfinished_window()
-        held = self._decode(action)
-        info = serve_period(self.network, window, self.held, held, self.settings.refill_scale)
-        self.held = _kept(held, window.advance(cached=held))
+        if self._reactive is None:
+            held = self._decode(action)
+            info = serve_period(self.network, window, self.held, held, self.settings.refill_scale)
+            self.held = _kept(held, window.advance(cached=held))
+        else:
+            info = self._reactive.serve(window)
+            window.advance(cached=info["held"])
+            self.held = self._reactive.held(window.slots)
         scale = sum(self.network.link_costs) * window.episode.typical_mb
         return self._observe(), -info["cost"] / (scale or 1.0), window.finished, False, info
 
@@ -84,6 +112,7 @@ class TwoTierEnv(WindowEnv):
     def _begin(self, episode: Episode) -> Any:
         self._window = Window(episode, self.settings.period)
         self.held = np.zeros_like(self.held)
+        self._reactive = None
         return self._observe()
 
     @abstractmethod

@@ -25,8 +25,13 @@ def scene(env: TwoTierEnv, info: dict[str, Any]) -> Scene:
     network, window, rrhs = env.network, env.window, env.network.rrhs
     slots, requests, sizes_mb = rank_contents(window, info.get("content_ids", window.ids))
     held = info.get("held", env.held).take(slots, axis=1)
-    from_rrh = requests * held[:rrhs]
-    from_pool = (requests - from_rrh) * held[rrhs + network.pool_of]
+    if "hits" in info:  # Reactive caches change within the period.
+        from_rrh, from_pool = info["hits"].take(slots, axis=2)
+        without_slot = info["hits"][:, :, -1].T
+    else:
+        from_rrh = requests * held[:rrhs]
+        from_pool = (requests - from_rrh) * held[rrhs + network.pool_of]
+        without_slot = np.zeros((rrhs, 2))
 
     def by_source(axis: int, total: np.ndarray) -> np.ndarray:
         near, pooled = (part.sum(axis=axis, dtype=float) for part in (from_rrh, from_pool))
@@ -34,7 +39,10 @@ def scene(env: TwoTierEnv, info: dict[str, Any]) -> Scene:
 
     # A cell's load also has the requests for contents without a slot.
     served = by_source(1, window.episode.load[window.row] * bool(info))
+    served += np.column_stack([without_slot, -without_slot.sum(axis=1)])
     used = np.einsum("cf,f->c", held, sizes_mb)
+    if "hits" in info:
+        used = np.concatenate([info["allocation"]["rrh"], info["allocation"]["bbu"]])
     parent = np.append(rrhs + network.pool_of, np.full(network.pools, -1))
     return Scene(
         title="Storage and contents in a C-RAN",

@@ -1,6 +1,6 @@
 """The accounting of one period, which is the same for every policy."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +9,23 @@ from edgecache.envs.joint_storage.problem import Network
 from edgecache.envs.kernels import summing_kernel
 
 
+class Traffic(NamedTuple):
+    """What the caches served in one period, and what was fetched ahead to fill them."""
+
+    rrh_hits: float
+    pool_hits: float
+    rrh_hit_mb: float
+    pool_hit_mb: float
+    refill_fronthaul_mb: float = 0.0
+    refill_backhaul_mb: float = 0.0
+
+
 def serve_period(
     network: Network, window: Window, before: np.ndarray, held: np.ndarray, refill_scale: float
 ) -> dict[str, Any]:
     """Refill the caches from `before` to `held`, serve the coming period, and return its `info`."""
     episode, row = window.episode, window.row + 1
-    wireless, fronthaul, backhaul = network.link_costs
+    _, fronthaul, backhaul = network.link_costs
     savings, group_savings, used_mb, requests, totals = _account(
         episode.requests[row],
         episode.load[row],
@@ -27,24 +38,52 @@ def serve_period(
         backhaul,
         refill_scale,
     )
-    rrh_hits, pool_hits, rrh_mb, pool_mb, refill_fronthaul_mb, refill_backhaul_mb = totals
-    traffic_mb, rrhs = float(episode.traffic_mb[row]), network.rrhs
-    fronthaul_mb = max(0.0, traffic_mb - rrh_mb)
-    backhaul_mb = max(0.0, fronthaul_mb - pool_mb)
+    return period_info(
+        network,
+        window,
+        Traffic(*totals),
+        requests=requests,
+        refill_scale=refill_scale,
+        held=held,
+        used_mb=used_mb,
+        savings=savings,
+        group_savings=group_savings,
+    )
+
+
+def period_info(
+    network: Network,
+    window: Window,
+    traffic: Traffic,
+    *,
+    requests: float,
+    refill_scale: float,
+    held: np.ndarray,
+    used_mb: np.ndarray,
+    savings: np.ndarray,
+    group_savings: np.ndarray,
+) -> dict[str, Any]:
+    """Price the `traffic` of the coming period. `JointStorageEnv` explains the entries."""
+    wireless, fronthaul, backhaul = network.link_costs
+    traffic_mb = float(window.episode.traffic_mb[window.row + 1])
+    fronthaul_mb = max(0.0, traffic_mb - traffic.rrh_hit_mb)
+    backhaul_mb = max(0.0, fronthaul_mb - traffic.pool_hit_mb)
     serving = wireless * traffic_mb + fronthaul * fronthaul_mb + backhaul * backhaul_mb
-    refill = refill_scale * (fronthaul * refill_fronthaul_mb + backhaul * refill_backhaul_mb)
+    refill = refill_scale * (
+        fronthaul * traffic.refill_fronthaul_mb + backhaul * traffic.refill_backhaul_mb
+    )
     return {
         "cost": serving + refill,
         "serving_cost": serving,
         "refill_cost": refill,
         "uncached_cost": sum(network.link_costs) * traffic_mb,
         "requests": requests,
-        "hit_ratio": (rrh_hits + pool_hits) / max(requests, 1),
-        "rrh_hit_ratio": rrh_hits / max(requests, 1),
-        "bbu_hit_ratio": pool_hits / max(requests, 1),
-        "fronthaul_mb": fronthaul_mb + refill_fronthaul_mb,
-        "backhaul_mb": backhaul_mb + refill_backhaul_mb,
-        "allocation": {"rrh": used_mb[:rrhs], "bbu": used_mb[rrhs:]},
+        "hit_ratio": (traffic.rrh_hits + traffic.pool_hits) / max(requests, 1),
+        "rrh_hit_ratio": traffic.rrh_hits / max(requests, 1),
+        "bbu_hit_ratio": traffic.pool_hits / max(requests, 1),
+        "fronthaul_mb": fronthaul_mb + traffic.refill_fronthaul_mb,
+        "backhaul_mb": backhaul_mb + traffic.refill_backhaul_mb,
+        "allocation": {"rrh": used_mb[: network.rrhs], "bbu": used_mb[network.rrhs :]},
         "savings": savings,
         "group_savings": group_savings,
         "held": held,

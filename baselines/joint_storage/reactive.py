@@ -1,0 +1,81 @@
+"""The baselines that hand a two-tier network over to caches that fill from their misses."""
+
+from functools import partial
+
+import numpy as np
+
+from edgecache.baselines.caches.unattended import Unattended
+from edgecache.baselines.interface import Baseline
+from edgecache.envs.caches.limits import MAX_EPISODE_REQUESTS, MAX_STORE_ENTRIES
+from edgecache.envs.demand.replay import TraceDemand
+from edgecache.envs.demand.synthetic import SyntheticDemand
+from edgecache.envs.joint_storage.base import TwoTierEnv
+from edgecache.envs.seeds import tuning_seeds
+
+_SUMMARIES = {
+    "lru": "request by request: evicts the least recently used",
+    "lfu": "request by request: admits a miss only in place of less requested contents",
+    "s3-fifo": "request by request: S3-FIFO",
+}
+_NOTE = (
+    "The reactive policies are textbook caches with equal shares of the storage, on the same "
+    "links and requests. reactive-lfu counts all requests, also for contents that it does not hold."
+)
+_PEAK = 2  # a generated episode can lie in the day's busiest hours, at up to twice the mean load
+
+
+def obstacle(env: TwoTierEnv) -> str:
+    """Why the episodes of `env` cannot be played request by request; empty if they can."""
+    demand = env.demand
+    if isinstance(demand, TraceDemand):
+        return _trace_obstacle(env, demand)
+    settings = env.settings
+    if isinstance(demand, SyntheticDemand):
+        requests = settings.users * settings.requests_per_user * settings.periods
+    else:
+        requests = demand.episode(tuning_seeds(1)[0]).load[1:].sum()
+    if _PEAK * requests <= MAX_EPISODE_REQUESTS:
+        return ""
+    return (
+        f"an episode has about {requests:,.0f} requests, and generated ones are played one by one "
+        f"up to {MAX_EPISODE_REQUESTS // _PEAK:,}; lower periods or the load (trace_sample thins "
+        "only a trace)"
+    )
+
+
+def _trace_obstacle(env: TwoTierEnv, demand: TraceDemand) -> str:
+    part = demand.parts[env.settings.split]
+    load = demand.history.load[part.start - demand.warmup : part.stop].sum(axis=1)
+    so_far = np.append(0, load.cumsum())
+    requests = float((so_far[demand.steps :] - so_far[: -demand.steps]).max())
+    objects = min(len(demand.history.sizes_mb), requests + env.settings.slots * (demand.steps + 1))
+    most_objects = MAX_STORE_ENTRIES // len(env.held)
+    if requests > MAX_EPISODE_REQUESTS:
+        cause = (
+            f"an episode has up to {requests:,.0f} requests, and at most "
+            f"{MAX_EPISODE_REQUESTS:,} are played one by one"
+        )
+        share = MAX_EPISODE_REQUESTS / requests
+    elif objects > most_objects:
+        cause = (
+            f"an episode has up to {objects:,.0f} objects, and {len(env.held):,} caches can keep "
+            f"track of {most_objects:,}"
+        )
+        share = most_objects / requests
+    else:
+        return ""
+    # Half of what would just fit survives rounding to one digit, and the sample's own noise.
+    share *= (getattr(env.settings, "trace_sample", None) or 1.0) / 2
+    return f"{cause}; set trace_sample={share:.1g}"
+
+
+REACTIVE = {
+    f"reactive-{rule}": Baseline(
+        "reactive",
+        summary,
+        partial(Unattended, prepare=partial(TwoTierEnv.use, rule=rule)),
+        _NOTE,
+        obstacle,
+    )
+    for rule, summary in _SUMMARIES.items()
+}
