@@ -16,8 +16,8 @@ from edgecache.eval.rollout import play
 WITHOUT_AN_ESTIMATE = {"gateway", "no-cache", "seed-all"}
 
 
-def cost(env, policy, seed=0):
-    return play(env, {"it": policy}, seed)["it"].cost
+def costs(env, policy):
+    return [play(env, {"it": policy}, seed)["it"].cost for seed in range(4)]
 
 
 def family_of(env, name):
@@ -72,9 +72,9 @@ def test_the_average_is_the_weighted_mean_at_any_half_life(small):
 def test_at_the_published_memory_it_is_the_published_algorithm(env_id, name, parameters, small):
     env = make_env(env_id, **small(env_id))
     make = family_of(env, name).make
-    published = cost(env, make_policy(name, env))
-    assert cost(env, make(env, **parameters)) == pytest.approx(published)
-    assert cost(env, make(env, **parameters | {"half_life": 30})) != pytest.approx(published)
+    published = costs(env, make_policy(name, env))
+    assert costs(env, make(env, **parameters)) == pytest.approx(published)
+    assert costs(env, make(env, **parameters | {"half_life": 30})) != pytest.approx(published)
 
 
 def test_the_search_sees_only_tuning_seeds_of_the_train_part(write_trace):
@@ -92,10 +92,10 @@ def test_the_search_sees_only_tuning_seeds_of_the_train_part(write_trace):
 
 def test_the_half_life_follows_how_fast_demand_changes(small, monkeypatch):
     monkeypatch.setattr(tuning, "_EFFORT", 1.0)
-    common = small("JointStorage-v0") | {"periods": 12, "users": 300}
+    common = small("JointStorage-v0") | {"periods": 12, "users": 300, "refill_scale": 0}
     family = Family(t_l_kp, episodes=lambda _: 2)
     steady = family.search(make_env("JointStorage-v0", **common, dynamics=False))
-    restless = family.search(make_env("JointStorage-v0", **common, drift=3, drift_hours=1))
+    restless = family.search(make_env("JointStorage-v0", **common, drift=2, drift_hours=4))
     assert restless["half_life"] < 2 < 4 <= steady["half_life"]
 
 
