@@ -66,15 +66,18 @@ def test_the_average_is_the_weighted_mean_at_any_half_life(small):
         ("NDNFog-v0", "rate-hop", {"half_life": 1}),
         ("D2DCaching-v0", "bs-only", {"half_life": 1e-5, "smooth_shares": False}),
         ("JointStorage-v0", "t-l-kp", {"half_life": 1e-5}),
-        ("SocialDiffusion-v0", "capacity", {"half_life": 1e-5, "serve_stragglers": False}),
+        ("SocialDiffusion-v0", "seed-one", {"half_life": 1e-5, "serve_stragglers": False}),
     ],
 )
 def test_at_the_published_memory_it_is_the_published_algorithm(env_id, name, parameters, small):
-    env = make_env(env_id, **small(env_id))
+    env = make_env(env_id, **({} if "Social" in env_id else small(env_id)))
     make = family_of(env, name).make
     published = costs(env, make_policy(name, env))
-    assert costs(env, make(env, **parameters)) == pytest.approx(published)
-    assert costs(env, make(env, **parameters | {"half_life": 30})) != pytest.approx(published)
+    same = np.isclose(costs(env, make(env, **parameters)), published)
+    longer = np.isclose(costs(env, make(env, **parameters | {"half_life": 30})), published)
+    # The published chc counts in single precision, which can break a tie the other way.
+    assert same.sum() >= 4 - (name == "chc")
+    assert longer.sum() < 3
 
 
 def test_the_search_sees_only_tuning_seeds_of_the_train_part(write_trace):

@@ -11,6 +11,8 @@ from edgecache.envs.demand.replay import TraceDemand
 from edgecache.envs.demand.synthetic import SyntheticDemand
 from edgecache.envs.joint_storage.base import TwoTierEnv
 from edgecache.envs.seeds import tuning_seeds
+from edgecache.inputs.counts import check_playable
+from edgecache.inputs.errors import InputError
 
 _SUMMARIES = {
     "lru": "request by request: evicts the least recently used",
@@ -44,29 +46,24 @@ def obstacle(env: TwoTierEnv) -> str:
 
 
 def _trace_obstacle(env: TwoTierEnv, demand: TraceDemand) -> str:
-    part = demand.parts[env.settings.split]
-    load = demand.history.load[part.start - demand.warmup : part.stop].sum(axis=1)
-    so_far = np.append(0, load.cumsum())
+    history = demand.history
+    so_far = np.append(0, history.load[~history.missing].sum(axis=1).cumsum())
     requests = float((so_far[demand.steps :] - so_far[: -demand.steps]).max())
-    objects = min(len(demand.history.sizes_mb), requests + env.settings.slots * (demand.steps + 1))
+    try:
+        check_playable(
+            "the busiest episode", requests, MAX_EPISODE_REQUESTS, env.settings.trace_sample
+        )
+    except InputError as error:
+        return str(error)
+    offered = env.settings.slots * (demand.steps + 1)
+    objects = min(len(history.sizes_mb), requests + offered)
     most_objects = MAX_STORE_ENTRIES // len(env.held)
-    if requests > MAX_EPISODE_REQUESTS:
-        cause = (
-            f"an episode has up to {requests:,.0f} requests, and at most "
-            f"{MAX_EPISODE_REQUESTS:,} are played one by one"
-        )
-        share = MAX_EPISODE_REQUESTS / requests
-    elif objects > most_objects:
-        cause = (
-            f"an episode has up to {objects:,.0f} objects, and {len(env.held):,} caches can keep "
-            f"track of {most_objects:,}"
-        )
-        share = most_objects / requests
-    else:
+    if objects <= most_objects:
         return ""
-    # Half of what would just fit survives rounding to one digit, and the sample's own noise.
-    share *= (getattr(env.settings, "trace_sample", None) or 1.0) / 2
-    return f"{cause}; set trace_sample={share:.1g}"
+    return (
+        f"an episode has up to {objects:,.0f} objects, and {len(env.held):,} caches can keep "
+        f"track of {most_objects:,}; lower trace_sample"
+    )
 
 
 REACTIVE = {

@@ -190,9 +190,27 @@ def test_too_many_requests_leave_them_out_unless_they_are_asked_for(small):
 
 def test_a_trace_is_refused_by_its_busiest_episode(on_trace, monkeypatch):
     env, _ = on_trace(periods=3)
-    busiest = round(max(env.demand.episode(seed).load[1:].sum() for seed in range(30)))
+    busiest = round(max(env.demand.history.load[k : k + 3].sum() for k in range(40)))
     obstacle = baselines_of(type(env))["reactive-lru"].obstacle
     monkeypatch.setattr(reactive, "MAX_EPISODE_REQUESTS", busiest)
     assert obstacle(env) == ""
     monkeypatch.setattr(reactive, "MAX_EPISODE_REQUESTS", busiest - 1)
-    assert obstacle(env).endswith("set trace_sample=0.5")
+    assert obstacle(env).endswith("trace_sample=0.2")
+
+
+def test_a_table_of_counts_is_played_one_by_one_or_refused(tmp_path):
+    def env_with(count):
+        rows = [
+            f"{1_700_006_400 + 3600 * hour},{item},{count * (1 + item)}"
+            for hour in range(12)
+            for item in range(3)
+        ]
+        path = tmp_path / f"{count}.csv"
+        path.write_text("\n".join(["time,object,count", *rows]))
+        return make_env("JointStorage-v0", trace=path, rrhs=1, rrh_budget=30, bbu_budget=0)
+
+    first, *later = infos_of(env_with(10), "lru")
+    assert (first["requests"], first["hit_ratio"]) == (60, 57 / 60)
+    assert {info["cost"] for info in later} == {60 * 10.0}
+    with pytest.raises(InputError, match=r"reactive-lru cannot run: .* trace_sample="):
+        make_policy("reactive-lru", env_with(10**9))
