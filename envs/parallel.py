@@ -1,5 +1,6 @@
 """PettingZoo's view of an environment: one agent per cache, over the same simulation."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from importlib import import_module
@@ -9,8 +10,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from edgecache.envs.batched.single import checked_step_limit
 from edgecache.envs.demand.window import AVERAGES, quantities
-from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env
+from edgecache.envs.registry import DEFAULT_ENV, make_env, plain_id
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.extras import require
 
@@ -29,9 +31,14 @@ _COMMON = ("sizes", "age", "time_of_day", "progress")
 
 
 def parallel_env(env_id: str = DEFAULT_ENV, **arguments: Any) -> "ParallelCaches":
-    """`arguments` are `rewards`, `render_mode` and the settings; see docs/multi-agent.md."""
+    """The environment with one agent per cache; see docs/multi-agent.md.
+
+    Args:
+        env_id: with or without "edgecache:".
+        **arguments: `rewards`, `render_mode`, `max_episode_steps` and the settings.
+    """
+    env_id = plain_id(env_id)
     if env_id not in PARALLEL_ENVIRONMENTS:
-        environment_type(env_id)
         raise InputError(f"{env_id} has no agent per cache; {', '.join(PARALLEL_ENVIRONMENTS)} do")
     module, name = PARALLEL_ENVIRONMENTS[env_id].split(":")
     return getattr(import_module(f"{__package__}.{module}"), name)(env_id, **arguments)
@@ -43,8 +50,17 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
     reward_kinds: ClassVar[tuple[str, ...]] = ("team",)
 
     def __init__(
-        self, env_id: str, rewards: str = "team", render_mode: str | None = None, **settings: Any
+        self,
+        env_id: str,
+        rewards: str = "team",
+        render_mode: str | None = None,
+        *,
+        max_episode_steps: int | None = None,
+        **settings: Any,
     ) -> None:
+        env_id = plain_id(env_id)
+        self._step_limit = checked_step_limit(max_episode_steps)
+        self._steps = 0
         if rewards not in self.reward_kinds:
             raise unknown_name(f"kind of rewards for {env_id}", str(rewards), self.reward_kinds)
         self.single = make_env(env_id, render_mode=render_mode, **settings)
@@ -91,16 +107,24 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Observation], dict[str, dict[str, Any]]]:
-        """PettingZoo's API asks that unknown options are ignored. "episode" is passed on."""
+        """PettingZoo's API asks that unknown options are no error. "episode" is passed on."""
+        # PettingZoo's own test passes an option named "options".
+        for name in (options or {}).keys() - {"episode", "options"}:
+            warnings.warn(f"the reset option {name!r} is not used; only 'episode' is", stacklevel=2)
+        if isinstance(seed, np.integer):
+            seed = int(seed)
         known = {name: value for name, value in (options or {}).items() if name == "episode"}
         observation, _ = self.single.reset(seed=seed, options=known)
         self.agents = list(self.possible_agents)
+        self._steps = 0
         return self._observe(observation), {agent: {} for agent in self.agents}
 
     def step(self, actions: dict[str, np.ndarray]) -> tuple[dict, dict, dict, dict, dict]:
         if not (agents := self.agents):
             raise gym.error.ResetNeeded("no episode is running; call reset()")
         observation, reward, terminated, truncated, info = self.single.step(self._joined(actions))
+        self._steps += 1
+        truncated = truncated or self._steps == self._step_limit
         totals = {name: value for name, value in info.items() if np.isscalar(value)}
         infos = {agent: dict(totals) for agent in agents}
         rewards = self._rewards(float(reward), info, infos)

@@ -1,12 +1,16 @@
 """Batched environments, beside the two libraries' own plain ones."""
 
+import copy
 import json
+import pickle
+import sys
 from contextlib import closing
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import TimeLimit
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
@@ -73,6 +77,59 @@ def test_vec_env_equals_stable_baselines_dummy_vec_env(small):
         )
 
 
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_step_limits_and_seeds_equal_gymnasiums(mode, small):
+    settings = small(MAIN) | {"max_episode_steps": 2}
+    plain = gym.make_vec(MAIN, 2, "sync", {"autoreset_mode": mode}, **settings)
+    ours = gym.make_vec(f"edgecache:{MAIN}", 2, workers=1, autoreset_mode=mode, **settings)
+    assert_same(ours.reset(seed=np.array([5, 9])), plain.reset(seed=[5, 9]))
+    assert ours.np_random_seed == plain.np_random_seed == (5, 9)
+    assert [rng.random() for rng in ours.np_random] == [rng.random() for rng in plain.np_random]
+    cut_short = 0
+    for _ in range(5):
+        actions = plain.action_space.sample()
+        result = ours.step(actions)
+        assert_same(result, plain.step(actions))
+        cut_short += result[3].sum()
+    assert cut_short == 4
+    assert ours.get_attr("spec")[0].max_episode_steps == 2
+    ours.reset(seed=3)
+    assert ours.np_random.random() == np.random.default_rng(3).random()
+    ours.np_random = np.random.default_rng(0)
+    assert ours.np_random_seed == (-1, -1)
+
+
+def test_vec_env_has_the_step_limit_and_attributes_of_a_dummy_vec_env(small):
+    settings = small(MAIN) | {"max_episode_steps": 1}
+    plain = DummyVecEnv([lambda: gym.make(MAIN, **settings)] * 2)
+    ours = CachingVecEnv(f"edgecache:{MAIN}", 2, workers=1, **settings)
+    assert ours.seed(np.int64(7)) == plain.seed(7)
+    assert_same(ours.reset(), plain.reset())
+    actions = np.ones((2, *ours.action_space.shape))
+    assert_same(ours.step(actions), plain.step(actions))
+    assert ours.metadata == plain.metadata
+    assert ours.env_is_wrapped(TimeLimit, np.int64(1)) == [True]
+    with pytest.warns(UserWarning, match="rgb_array"):
+        assert ours.get_images() == [None, None]
+    assert_same(copy.deepcopy(ours).step(actions), ours.step(actions))
+
+
+def test_a_copy_goes_on_alone_from_the_same_step(small, monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "path", [*sys.path, tmp_path])  # a Path, as scripts often add
+    with closing(gym.make_vec(MAIN, 3, workers=2, max_episode_steps=2, **small(MAIN))) as envs:
+        actions = envs.action_space.sample()
+        envs.reset(seed=0)
+        envs.step(actions)
+        copied = copy.deepcopy(envs)
+        stored = pickle.dumps(envs)
+        expected = [envs.step(actions) for _ in range(3)]
+    for other in (copied, pickle.loads(stored)):
+        with closing(other):
+            assert_same([other.step(actions) for _ in range(3)], expected)
+    with pytest.raises(gym.error.ClosedEnvironmentError):
+        copy.deepcopy(envs).reset()
+
+
 def test_stock_ppo_trains_on_it(small):
     env_id = "StorageAllocation-v0"
     env = VecMonitor(CachingVecEnv(env_id, 2, workers=1, **small(env_id)))
@@ -105,7 +162,12 @@ def test_faults_are_explained_and_change_nothing(small):
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [({"workers": 0}, "workers"), ({"rrh": 3}, "rrhs"), ({"autoreset_mode": "Next"}, "NextStep")],
+    [
+        ({"max_episode_steps": 0}, "max_episode_steps"),
+        ({"workers": 0}, "workers"),
+        ({"rrh": 3}, "rrhs"),
+        ({"autoreset_mode": "Next"}, "NextStep"),
+    ],
 )
 def test_bad_arguments_are_named(arguments, cause):
     with pytest.raises(InputError, match=cause):

@@ -162,3 +162,16 @@ def test_it_renders_and_copies_as_the_single_environment_does(small):
     actions = random_actions(many, np.random.default_rng(0))
     twins = [copy.deepcopy(many), pickle.loads(pickle.dumps(many)), many]
     assert len({twin.step(actions)[1]["rrh_0"] for twin in twins}) == 1
+
+
+def test_gymnasiums_id_and_step_limit_apply(small):
+    env = parallel_env("edgecache:JointStorage-v0", max_episode_steps=2, **small("JointStorage-v0"))
+    assert str(env) == "JointStorage-v0"
+    rng = np.random.default_rng(0)
+    for seed in np.arange(2):
+        env.reset(seed=seed)
+        truncations = [env.step(random_actions(env, rng))[3]["rrh_0"] for _ in range(2)]
+        assert truncations == [False, True]
+        assert env.agents == []
+    with pytest.warns(UserWarning, match="'episod' is not used"):
+        env.reset(options={"episod": 1})

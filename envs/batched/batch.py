@@ -10,9 +10,9 @@ import gymnasium as gym
 import numpy as np
 
 from edgecache.envs.batched.columns import Columns, join
-from edgecache.envs.batched.group import Group
+from edgecache.envs.batched.group import Group, group_type
+from edgecache.envs.batched.single import make_single
 from edgecache.envs.batched.worker import Worker
-from edgecache.envs.registry import make_env
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_BATCH, check_limit
 from edgecache.inputs.processes import cores
@@ -28,21 +28,40 @@ class Batch:
             if not isinstance(value, Integral) or isinstance(value, bool) or value < 1:
                 raise InputError(f"{name} must be a whole number above 0, not {value!r}")
         check_limit("num_envs", count, MAX_BATCH)
-        self.count, self.single = count, make_env(env_id, **settings)
-        reason = _reason_for_one_process(self.single)
+        self.count = count
+        self.single = make_single(env_id, **settings)
+        settings = settings | {"disable_env_checker": None}  # One warning is enough.
+        reason = _reason_for_one_process(self.single.unwrapped)
         if reason and (workers or 1) > 1:
             raise InputError(f"workers must be 1, since {reason}")
-        self.workers = min(count, workers or (1 if reason else cores()))
+        kind = group_type(env_id)
+        # A group with a kernel of its own takes less time for a step than a message does.
+        self.workers = min(count, workers or (1 if reason or kind is not Group else cores()))
         self._rows = [rows.tolist() for rows in np.array_split(np.arange(count), self.workers)]
-        self._workers: list[Worker] = []
-        self._closing = weakref.finalize(self, _close, self._workers)
-        self._workers.extend(Worker() for _ in self._rows[1:])
+        self._start_workers(self.workers - 1)
         for worker, rows in zip(self._workers, self._rows[1:], strict=True):
             worker.ask("start", env_id, settings, rows)
-        self._group = self._alongside(lambda: Group(env_id, settings, self._rows[0], np.empty))[0]
+        self._group = self._alongside(lambda: kind(env_id, settings, self._rows[0], np.empty))[0]
         self._started = False
         self.ended = np.zeros(count, dtype=bool)
         """The environments whose episode is over, and which have not been reset."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy gets every environment as it stands, and starts workers of its own."""
+        state = {k: v for k, v in vars(self).items() if k not in ("_workers", "_closing")}
+        state["_away"] = self._everywhere("itself")[1:] if self._closing.alive else None
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        away: list[Group] | None = state.pop("_away")
+        vars(self).update(state)
+        self._start_workers(len(away or ()))
+        if away is None:
+            self._closing()
+            return
+        for worker, group in zip(self._workers, away, strict=True):
+            worker.ask("adopt", group)
+        self._alongside(lambda: None)
 
     def reset(self, starts: dict[int, tuple[int | None, dict[str, Any] | None]]) -> Columns:
         """Reset the environments in `starts`, each with its seed and options."""
@@ -78,6 +97,11 @@ class Batch:
         for env in self._group.envs.values():
             env.close()
 
+    def _start_workers(self, count: int) -> None:
+        self._workers: list[Worker] = []
+        self._closing = weakref.finalize(self, _close, self._workers)
+        self._workers.extend(Worker() for _ in range(count))
+
     def _checked(self, actions: Any) -> np.ndarray:
         """A bad action must not leave some environments a step ahead of the others."""
         self._check_open()
@@ -92,10 +116,26 @@ class Batch:
             raise InputError(
                 f"the actions must be numbers of shape {shape}, not {values.dtype} {values.shape}"
             )
+        space = self.single.action_space
+        if isinstance(space, gym.spaces.Discrete):
+            return self._choices(values, int(space.n))
         faulty = ~np.isfinite(values).reshape(self.count, -1).all(axis=1) & ~self.ended
         if faulty.any():
             raise InputError(f"the action for environment {faulty.argmax()} is NaN or infinite")
         return values
+
+    def _choices(self, values: np.ndarray, options: int) -> np.ndarray:
+        """`values` [count] as whole numbers below `options`."""
+        if values.dtype.kind in "iu" and values.min() >= 0 and values.max() < options:
+            return values
+        valid = (values >= 0) & (values < options) & (values == np.floor(values))
+        if (faulty := ~valid & ~self.ended).any():
+            row = faulty.argmax()
+            raise InputError(
+                f"the action for environment {row} must be a whole number from 0 to {options - 1}, "
+                f"not {values[row]}"
+            )
+        return np.where(valid, values, 0).astype(np.int64)
 
     def _check_open(self) -> None:
         if not self._closing.alive:

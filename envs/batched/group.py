@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from edgecache.envs.batched.columns import Allocate, Columns, stack
-from edgecache.envs.registry import make_env
+from edgecache.envs.batched.single import make_single
+from edgecache.envs.registry import environment_type
 
 
 class Group:
@@ -14,8 +15,19 @@ class Group:
     def __init__(
         self, env_id: str, settings: dict[str, Any], rows: list[int], allocate: Allocate
     ) -> None:
-        self.envs = {row: make_env(env_id, **settings) for row in rows}
-        self._allocate, self._seen = allocate, dict[int, Any]()
+        self.envs = {row: make_single(env_id, **settings) for row in rows}
+        self._allocate = allocate
+        self._seen: dict[int, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_allocate": np.empty}  # Shared memory stays with its process.
+
+    def itself(self) -> "Group":
+        """Asked of a worker, this gives a copy."""
+        return self
+
+    def allocate_with(self, allocate: Allocate) -> None:
+        self._allocate = allocate
 
     def reset(self, starts: dict[int, tuple[int | None, dict[str, Any] | None]]) -> Columns:
         """Reset the environments in `starts`, each with its seed and options."""
@@ -48,7 +60,7 @@ class Group:
 
     def call(self, rows: list[int], name: str, arguments: Any) -> dict[int, Any]:
         """The attribute `name`, or what it returns for `arguments`: None, or (args, kwargs)."""
-        found = {row: getattr(self.envs[row], name) for row in rows if row in self.envs}
+        found = {row: self.envs[row].get_wrapper_attr(name) for row in rows if row in self.envs}
         if arguments is None:
             return found
         args, kwargs = arguments
@@ -56,4 +68,10 @@ class Group:
 
     def assign(self, name: str, values: dict[int, Any]) -> None:
         for row in values.keys() & self.envs.keys():
-            setattr(self.envs[row], name, values[row])
+            self.envs[row].set_wrapper_attr(name, values[row])
+
+
+def group_type(env_id: str) -> type[Group]:
+    """An environment's class may name a subclass that steps all its copies at once."""
+    own = getattr(environment_type(env_id), "group_type", None)
+    return own() if own else Group

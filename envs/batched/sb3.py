@@ -1,10 +1,12 @@
 """A batch as Stable-Baselines3's `VecEnv`. Importing this module loads torch."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from edgecache.envs.batched.batch import Batch
@@ -14,7 +16,8 @@ from edgecache.envs.batched.columns import arrays, records
 class CachingVecEnv(VecEnv):
     """Gives what `DummyVecEnv` gives, from `workers` processes: all cores by default.
 
-    Other keyword arguments are the environment's settings. `VecMonitor` adds episode statistics.
+    Other keyword arguments are those of `gymnasium.make`: the environment's settings,
+    `render_mode` and `max_episode_steps`. `VecMonitor` adds episode statistics.
     """
 
     def __init__(
@@ -23,10 +26,12 @@ class CachingVecEnv(VecEnv):
         self.batch = Batch(env_id, num_envs, workers, settings)
         single = self.batch.single
         super().__init__(num_envs, single.observation_space, single.action_space)
+        self.metadata = dict(single.metadata)
         self._actions: Any = None
 
     def reset(self) -> Any:
-        starts = zip(self._seeds, self._options, strict=True)
+        seeds = [None if seed is None else int(seed) for seed in self._seeds]
+        starts = zip(seeds, self._options, strict=True)
         columns = self.batch.reset(dict(enumerate(starts)))
         self._reset_seeds()
         self._reset_options()
@@ -53,7 +58,16 @@ class CachingVecEnv(VecEnv):
         self.batch.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
+        if self.render_mode != "rgb_array":
+            warnings.warn(
+                f"images need render_mode 'rgb_array', not {self.render_mode!r}", stacklevel=2
+            )
+            return [None] * self.num_envs
         return self.env_method("render")
+
+    def has_attr(self, attr_name: str) -> bool:
+        # The base class fetches the value, which may be large or impossible to send.
+        return all(self.env_method("has_wrapper_attr", attr_name))
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return self.batch.call(self._rows(indices), attr_name)
@@ -69,7 +83,9 @@ class CachingVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return [False] * len(self._rows(indices))
+        return [is_wrapped(self.batch.single, wrapper_class)] * len(self._rows(indices))
 
     def _rows(self, indices: VecEnvIndices) -> list[int]:
+        if isinstance(indices, np.integer):
+            indices = int(indices)
         return [range(self.num_envs)[row] for row in self._get_indices(indices)]

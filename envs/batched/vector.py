@@ -16,10 +16,25 @@ from edgecache.envs.registry import ENVIRONMENTS
 from edgecache.inputs.errors import InputError, unknown_name
 
 
+class _Generators(tuple[np.random.Generator, ...]):
+    """Each environment's generator, as in `SyncVectorEnv`.
+
+    `VectorEnv` promises one generator instead, so this also draws from the batch's own.
+    """
+
+    own: np.random.Generator
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "own" or name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.own, name)
+
+
 class CachingVectorEnv(VectorEnv):
     """Gives what Gymnasium's `SyncVectorEnv` gives, from `workers` processes: all cores by default.
 
-    Other keyword arguments are the environment's settings.
+    Other keyword arguments are those of `gymnasium.make`: the environment's settings,
+    `render_mode` and `max_episode_steps`.
     """
 
     def __init__(
@@ -44,6 +59,25 @@ class CachingVectorEnv(VectorEnv):
         self.observation_space = batch_space(single.observation_space, num_envs)
         self.action_space = batch_space(single.action_space, num_envs)
 
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """Each environment's seed."""
+        return self.get_attr("np_random_seed")
+
+    @property  # type: ignore[override]
+    def np_random(self) -> tuple[np.random.Generator, ...]:
+        """Each environment's generator. Those of other processes are copies."""
+        generators = _Generators(self.get_attr("np_random"))
+        generators.own = super().np_random
+        return generators
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator | Sequence[np.random.Generator]) -> None:
+        if isinstance(value, np.random.Generator):
+            self._np_random = value
+            value = value.spawn(self.num_envs)
+        self.set_attr("np_random", list(value))
+
     def reset(
         self,
         *,
@@ -54,6 +88,8 @@ class CachingVectorEnv(VectorEnv):
         seeds: Any = [None] * self.num_envs if seed is None else seed
         if isinstance(seed, Integral):
             seeds = [int(seed) + row for row in rows]
+            super().reset(seed=int(seed))
+        seeds = [int(each) if isinstance(each, Integral) else each for each in seeds]
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, dtype=bool)))
         if len(seeds) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise InputError(f"seed and reset_mask need {self.num_envs} entries, the mask booleans")

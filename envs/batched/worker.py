@@ -8,7 +8,8 @@ from contextlib import suppress
 from typing import Any
 
 from edgecache.envs.batched.channel import Channel, shared_file
-from edgecache.envs.batched.group import Group
+from edgecache.envs.batched.group import group_type
+from edgecache.inputs.forks import import_paths
 from edgecache.inputs.processes import ONE_THREAD
 
 
@@ -23,7 +24,7 @@ class Worker:
                 [sys.executable, "-P", "-m", __name__, *map(str, files)],
                 stdin=subprocess.DEVNULL,
                 pass_fds=files,
-                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(import_paths())},
                 start_new_session=True,  # Ctrl-C is for the parent; a worker ends with its socket
             )
         self.channel = Channel(here.detach(), down, up)
@@ -46,13 +47,19 @@ class Worker:
 
 
 def _serve(channel: Channel) -> None:
-    group = None
+    group: Any = None
     while True:
         method, arguments = channel.receive()
         try:
-            if group is None:
-                group = Group(*arguments, allocate=channel.allocate)  # type: ignore[misc]
-            channel.send(None if method == "start" else getattr(group, method)(*arguments))
+            result = None
+            if method == "start":
+                group = group_type(arguments[0])(*arguments, channel.allocate)
+            elif method == "adopt":
+                (group,) = arguments
+                group.allocate_with(channel.allocate)
+            else:
+                result = getattr(group, method)(*arguments)
+            channel.send(result)
         except Exception as error:
             channel.send(error)
 
