@@ -11,6 +11,8 @@ from edgecache.envs.caches.hints import as_int, at, prefetch
 from edgecache.envs.kernels import lean_kernel
 
 _FAR, _NEAR = 48, 16  # how many requests ahead a place, and then its entry, is called from memory
+_LAST_PLACE = 2**32 - 1
+_MOST_ENTRIES_PER_OBJECT = 8
 
 
 class RecencyLog:
@@ -27,6 +29,9 @@ class RecencyLog:
         if catalogue > len(self._places):
             known, self._places = self._places, np.zeros(2 * catalogue, np.uint32)
             self._places[: len(known)] = known
+        mostly_stale = self._end - self._oldest > _MOST_ENTRIES_PER_OBJECT * len(self._places)
+        if mostly_stale or self._end + len(objects) > _LAST_PLACE:
+            self._renumber()
         if self._end + len(objects) - self._first > len(self._sizes):
             cached = self._sizes[self._oldest - self._first : self._end - self._first]
             if 2 * len(cached) + len(objects) > len(self._sizes):
@@ -38,6 +43,19 @@ class RecencyLog:
             moved = _play(*log, self._capacity, self._hits_move, objects, sizes, hits)
             self._oldest, self._end, self._used = moved
         return hits
+
+    def holds(self, objects: np.ndarray) -> np.ndarray:
+        return self._places[objects] >= self._oldest
+
+    def _renumber(self) -> None:
+        """Keep only the cached objects' entries, from place 1 on, so that any length will do."""
+        cached = np.flatnonzero(self._places >= self._oldest)
+        cached = cached[np.argsort(self._places[cached])]
+        self._sizes[: len(cached)] = self._sizes[self._places[cached] - self._first]
+        self._places[:] = 0
+        self._places[cached] = 1 + np.arange(len(cached))
+        self._first = self._oldest = 1
+        self._end = 1 + len(cached)
 
 
 @lean_kernel

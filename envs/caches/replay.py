@@ -2,73 +2,95 @@
 
 import numpy as np
 
-from edgecache.envs.caches.hints import as_int, at, prefetch
+from edgecache.envs.caches.arc import Arc
+from edgecache.envs.caches.heap_cache import GDSF, HeapCache, Keys
 from edgecache.envs.caches.limits import MAX_STORE_ENTRIES
+from edgecache.envs.caches.own_rule import EvictionRule, FullCache, OwnCache
 from edgecache.envs.caches.recency_log import RecencyLog
-from edgecache.envs.caches.stores import BELADY, FIFO, LRU, RULES, Stores, admit, holds, touch
-from edgecache.envs.kernels import lean_kernel, summing_kernel
+from edgecache.envs.caches.stores import BELADY, FIFO, LRU, RULES
+from edgecache.envs.kernels import summing_kernel
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.limits import check_limit
 
-__all__ = ["POLICIES", "Cache", "replay"]
+__all__ = ["POLICIES", "Cache", "EvictionRule", "FullCache", "replay"]
 
-POLICIES = {**RULES, "belady": BELADY}
-_MAX_CAPACITY = 10**18  # nine times this still fits 64 bits
-_MAX_REQUESTS = 4 * 10**9  # a place in the log has 32 bits
-_AHEAD = 16  # requests whose entries are already on their way from memory
+_ARC = GDSF + 1
+POLICIES = {**RULES, "arc": _ARC, "gdsf": GDSF, "belady": BELADY}
+MAX_CAPACITY = 10**18  # nine times this still fits 64 bits
 
 
 class Cache:
-    """One cache that starts empty, and counts the requests that it is given, batch by batch."""
+    """One cache that starts empty, and counts the requests that it is given, batch by batch.
 
-    def __init__(self, policy: str, capacity: int, in_bytes: bool, seed: int = 0) -> None:
-        if policy not in POLICIES:
-            raise unknown_name("policy", policy, POLICIES)
+    Args:
+        policy: a name in `POLICIES`, a function that chooses each victim, or `Keys`.
+        capacity: in objects, or in bytes.
+        in_bytes: which of the two.
+        seed: for `random`.
+        warmup: how many requests are played before counting begins.
+    """
+
+    def __init__(
+        self,
+        policy: str | EvictionRule | Keys,
+        capacity: int,
+        in_bytes: bool,
+        seed: int = 0,
+        warmup: int = 0,
+    ) -> None:
         if capacity < 0 or seed < 0:
             raise InputError(
                 f"the capacity ({capacity}) and the seed ({seed}) must not be negative"
             )
-        check_limit("the capacity", capacity, _MAX_CAPACITY)
+        check_limit("the capacity", capacity, MAX_CAPACITY)
         self.requests = self.misses = 0
         self.volume = self.missed_volume = 0.0
-        self._rule, self._capacity, self._in_bytes = POLICIES[policy], int(capacity), in_bytes
-        self._log = RecencyLog(self._capacity, hits_move=self._rule == LRU)
-        self._stores = Stores.empty(np.array([self._capacity]), 0, seed)
+        self._capacity = int(capacity)
+        self._in_bytes = in_bytes
+        self._warmup_left = warmup
+        self._store = _store_for(policy, self._capacity, seed)
 
     def play(self, objects: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """[N] whether each request hits. Belady's rule sees no further than this batch.
 
         Both arrays hold whole numbers from 0 up, which is not checked here.
         """
-        objects, sizes = (np.require(values, np.int64, ["C", "W"]) for values in (objects, sizes))
+        objects = np.require(objects, np.int64, ["C", "W", "E"])
+        sizes = np.require(sizes, np.int64, ["C", "W", "E"])
         catalogue = int(objects.max(initial=-1)) + 1
         check_limit("caches x distinct contents", catalogue, MAX_STORE_ENTRIES)
-        check_limit("the number of requests", self.requests + len(objects), _MAX_REQUESTS)
         charges = np.minimum(sizes, self._capacity + 1) if self._in_bytes else np.ones_like(sizes)
-        play = self._log.play if self._rule in (LRU, FIFO) else self._play_in_stores
-        hits = play(objects, catalogue, charges)
-        misses, volume, missed = _totals(sizes, hits)
-        self.requests, self.misses = self.requests + len(hits), self.misses + misses
-        self.volume, self.missed_volume = self.volume + volume, self.missed_volume + missed
+        hits = self._store.play(objects, catalogue, charges)
+
+        uncounted = min(self._warmup_left, len(hits))
+        self._warmup_left -= uncounted
+        misses, volume, missed_volume = _totals(sizes[uncounted:], hits[uncounted:])
+        self.requests += len(hits) - uncounted
+        self.misses += misses
+        self.volume += volume
+        self.missed_volume += missed_volume
         return hits
 
-    def _play_in_stores(self, objects: np.ndarray, catalogue: int, sizes: np.ndarray) -> np.ndarray:
-        if catalogue > (known := self._stores.cached.shape[1]):
-            self._stores = self._stores.widened(max(catalogue, min(2 * known, MAX_STORE_ENTRIES)))
-        hits, keys = np.empty(len(objects), bool), np.zeros(len(objects))
-        if self._rule == BELADY:
-            _look_ahead(objects, np.zeros(catalogue), keys)
-        _play(self._stores, self._rule, objects, sizes, keys, hits)
-        return hits
+    def holds(self, objects: np.ndarray) -> np.ndarray:
+        """[K] whether it now holds each of `objects`, all of which have been requested."""
+        return self._store.holds(objects)
 
 
 def replay(
-    objects: np.ndarray, policy: str, capacity: int, sizes: np.ndarray | None = None, seed: int = 0
+    objects: np.ndarray,
+    policy: str | EvictionRule,
+    capacity: int,
+    sizes: np.ndarray | None = None,
+    seed: int = 0,
 ) -> np.ndarray:
     """[N] whether each request hits a cache that starts empty.
 
-    `objects` are numbered from 0. With `sizes`, one per request, the capacity is in their unit and
-    an object is charged the size on the request that admitted it. `seed` is for `random`.
+    Args:
+        objects: [N] the object that each request is for, numbered from 0.
+        policy: a rule's name, or a function from a `FullCache` to the position of the victim.
+        capacity: in objects, or in the unit of `sizes`.
+        sizes: [N]; an object is charged the size on the request that admitted it.
+        seed: for `random`.
     """
     cache = Cache(policy, capacity, sizes is not None, seed)
     objects = _whole_numbers("objects", objects)
@@ -78,40 +100,27 @@ def replay(
     return cache.play(objects, sizes)
 
 
+def _store_for(
+    policy: str | EvictionRule | Keys, capacity: int, seed: int
+) -> RecencyLog | HeapCache | Arc | OwnCache:
+    if isinstance(policy, Keys):
+        return HeapCache(policy, capacity, seed)
+    if callable(policy):
+        return OwnCache(policy, capacity)
+    if not isinstance(policy, str) or policy not in POLICIES:
+        raise unknown_name("policy", str(policy), POLICIES)
+    rule = POLICIES[policy]
+    if rule in (LRU, FIFO):
+        return RecencyLog(capacity, hits_move=rule == LRU)
+    return Arc(capacity) if rule == _ARC else HeapCache(rule, capacity, seed)
+
+
 def _whole_numbers(name: str, values: np.ndarray) -> np.ndarray:
     values = np.asarray(values)
     whole = values.dtype.kind in "iu" or values.size == 0
     if values.ndim != 1 or not whole or (values := values.astype(np.int64)).min(initial=0) < 0:
         raise InputError(f"{name} must be a list of whole numbers from 0 up")
     return values
-
-
-@lean_kernel
-def _look_ahead(objects: np.ndarray, earliest: np.ndarray, keys: np.ndarray) -> None:
-    """Belady's keys: the next request for the same object, counted from the end; 0 is never."""
-    for i in range(len(objects) - 1, -1, -1):
-        keys[i], earliest[objects[i]] = earliest[objects[i]], len(objects) - i
-
-
-@lean_kernel
-def _play(
-    stores: Stores,
-    rule: int,
-    objects: np.ndarray,
-    sizes: np.ndarray,
-    keys: np.ndarray,
-    hits: np.ndarray,
-) -> None:
-    cache = as_int(0)
-    for i in range(len(objects)):
-        coming = objects[at(min(i + _AHEAD, len(objects) - 1))]
-        prefetch(stores.cached[0], coming)
-        prefetch(stores.entries[0], coming)
-        hits[i] = holds(stores, cache, objects[i])
-        if hits[i]:
-            touch(stores, cache, objects[i], rule, keys[i])
-        else:
-            admit(stores, cache, objects[i], sizes[i], rule, keys[i])
 
 
 @summing_kernel
