@@ -1,71 +1,178 @@
-"""Run one cache over a trace and count its misses."""
+"""Run caches over a trace and count their misses, for any policies and capacities."""
 
 import argparse
 import re
 import sys
 from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from edgecache.inputs.errors import InputError, unknown_name
+from edgecache.envs.caches.capacity import Capacity, bytes_as_text
+from edgecache.eval.own_file import OwnFile
+from edgecache.inputs.command import add_dataset_option
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.figures import figure_format, save_figure
 from edgecache.inputs.printable import printable
 from edgecache.inputs.storage import check_writable, write_json
 
+if TYPE_CHECKING:
+    from edgecache.envs.caches.own_rule import EvictionRule, FullCache
+    from edgecache.envs.caches.replay_files import Replayed
+
 REPLAY_FORMAT = 1
-_UNITS = {
-    "B": 1,
-    **{f"{prefix}B": 1000**power for power, prefix in enumerate("KMGTP", 1)},
-    **{f"{prefix}iB": 1024**power for power, prefix in enumerate("KMGTP", 1)},
-}
+CURVES_FORMAT = 2  # it has "runs" in place of one run's figures
+_FIGURES = ("requests", "misses", "miss_ratio", "byte_miss_ratio")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     from edgecache.inputs.reader_flags import add_reader_arguments
 
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="a trace; several files are merged by time")
-    policies = "lru, fifo, lfu, random, sieve, s3-fifo, or belady, which knows the future"
-    add("--policy", required=True, metavar="NAME", help=policies)
-    add("--capacity", required=True, metavar="SIZE", help="objects, as 1000, or bytes, as 128MiB")
+    add("files", nargs="*", metavar="FILE", help="a trace; several files are merged by time")
+    add_dataset_option(parser)
+    add(
+        "--policy",
+        required=True,
+        action="append",
+        metavar="A,B",
+        help="lru, fifo, lfu, random, sieve, s3-fifo, arc, gdsf; belady, which knows the future; "
+        "or FILE.py:NAME, a rule of your own",
+    )
+    add(
+        "--capacity",
+        required=True,
+        action="append",
+        metavar="SIZE,SIZE",
+        help="objects, as 1000; bytes, as 128MiB; or a share of the working set, as 10%%",
+    )
+    add(
+        "--warmup",
+        default="0",
+        metavar="N|SHARE",
+        help="requests at the start that are played but not counted, as 5000, 0.2 or 20%%",
+    )
     add("--seed", type=int, default=0, metavar="N", help="for random (default: 0)")
     add("--json", metavar="FILE", help="write the result")
+    add("--plot", metavar="FILE", help="draw the miss-ratio curves: .png, .pdf or .svg")
     add_reader_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from edgecache.envs.caches.replay_files import replay_files
+    from edgecache.envs.caches.replay_files import replay_curves
+    from edgecache.inputs.datasets import dataset_named, read_dataset
     from edgecache.inputs.reader_flags import reader_options
 
-    capacity, in_bytes = _capacity(args.capacity)
-    if args.json:
-        check_writable(args.json, args.files)
+    if bool(args.files) == bool(args.dataset):
+        raise InputError("give either the files of a trace or --dataset")
+    capacities = _capacities(args.capacity)
+    warmup = _warmup(args.warmup)
+    names = _listed(args.policy)
+    own_files = {name: OwnFile.parse(name) for name in names if ":" in name or ".py" in name}
+    _check_outputs(args, [*args.files, *(str(file.path) for file in own_files.values())])
+    policies = [_own_rule(own_files[name]) if name in own_files else name for name in names]
     options = reader_options(args)
-    found = replay_files(args.files, args.policy, capacity, in_bytes, options, args.seed)
-    names = "requests", "misses", "miss_ratio", "byte_miss_ratio"
-    result = {name: getattr(found, name) for name in names}
-    for note in found.notes:
-        print(f"note: {printable(note)}", file=sys.stderr)
-    for name, value in result.items():
-        print(f"{name}: {round(value, 6)}")
-    if args.json:
-        unit = "bytes" if in_bytes else "objects"
-        about = {"format": REPLAY_FORMAT, "policy": args.policy, "capacity": capacity, "unit": unit}
-        write_json(args.json, about | result | {"skipped": found.skipped})
 
-
-def _capacity(text: str) -> tuple[int, bool]:
-    """The amount, and whether it is in bytes."""
-    match = re.fullmatch(r"\s*([-+]?\d{1,30}(?:\.\d{1,30})?)\s*([A-Za-z]*)\s*", text)
-    if not match:
-        raise InputError(
-            f"--capacity takes a number of objects (1000) or a size (128MiB), not {text!r:.60}"
+    if args.dataset:
+        trace = read_dataset(args.dataset, options)
+        print(f"note: {dataset_named(args.dataset).notice()}", file=sys.stderr)
+        runs = replay_curves(trace, policies, capacities, seed=args.seed, warmup=warmup)
+    else:
+        runs = replay_curves(
+            args.files, policies, capacities, options=options, seed=args.seed, warmup=warmup
         )
-    amount, unit = Decimal(match[1]), match[2]
-    if amount < 0:
-        raise InputError(f"--capacity must not be negative, as {text!r} is")
-    if not unit:
-        if "." in match[1]:  # 1.000 is a thousand in much of the world
-            raise InputError(f"--capacity without a unit is a whole number of objects, not {text}")
-        return int(amount), False
-    factors = {name.lower(): factor for name, factor in _UNITS.items()}
-    if unit.lower() not in factors:
-        raise unknown_name("--capacity unit", unit, _UNITS)
-    return int(amount * factors[unit.lower()]), True
+
+    for note in dict.fromkeys(note for result in runs for note in result.notes):
+        print(f"note: {printable(note)}", file=sys.stderr)
+    if len(runs) == 1:
+        for name in _FIGURES:
+            print(f"{name}: {round(getattr(runs[0], name), 6)}")
+    else:
+        _print_table(runs)
+    if args.json:
+        stored = [_stored(result) for result in runs]
+        curves = {"format": CURVES_FORMAT, "runs": stored}
+        write_json(args.json, stored[0] if len(runs) == 1 else curves)
+    if args.plot:
+        from edgecache.replay_plot import curves_picture
+
+        title = args.dataset or Path(args.files[0]).name
+        if len(args.files) > 1:
+            title += f" and {len(args.files) - 1} more"
+        save_figure(curves_picture(runs, title), args.plot)
+
+
+def _listed(flags: list[str]) -> list[str]:
+    """The items of a flag that may be repeated and may hold commas, each once."""
+    items = (item.strip() for flag in flags for item in flag.split(","))
+    return list(dict.fromkeys(item for item in items if item))
+
+
+def _capacities(flags: list[str]) -> list[Capacity]:
+    for flag in flags:
+        if re.search(r"\d,0\d\d(?![\d.])", flag):
+            raise InputError(
+                f"--capacity {flag}: a comma parts capacities, so write a thousand as 1000"
+            )
+    return list(dict.fromkeys(Capacity.parse(text, "--capacity") for text in _listed(flags)))
+
+
+def _warmup(text: str) -> int | float:
+    """A number of requests, or a share below 1."""
+    text = text.strip()
+    if re.fullmatch(r"[0-9]{1,18}", text):
+        return int(text)
+    if match := re.fullmatch(r"([0-9]{0,18}\.?[0-9]{1,18})(%?)", text):
+        share = Decimal(match[1]) / (100 if match[2] else 1)
+        if share < 1:
+            return float(share)
+    raise InputError(
+        "--warmup takes a number of requests (5000), or a share of them below 100% (0.2 or 20%), "
+        f"not {text!r:.60}"
+    )
+
+
+def _check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
+    outputs = [path for path in (args.json, args.plot) if path]
+    for path in outputs:
+        check_writable(path, inputs)
+    if len({Path(path).resolve() for path in outputs}) < len(outputs):
+        raise InputError(f"--json and --plot both name {args.plot}")
+    if args.plot:
+        figure_format(args.plot)
+
+
+def _own_rule(file: OwnFile) -> "EvictionRule":
+    """The user's function, whose exceptions name its file and line."""
+    function = file.load()
+
+    def rule(cache: "FullCache") -> int | None:
+        with file.blamed():
+            return function(cache)
+
+    rule.__name__ = file.name
+    return rule
+
+
+def _stored(result: "Replayed") -> dict[str, object]:
+    return {
+        "format": REPLAY_FORMAT,
+        "policy": result.policy,
+        "capacity": result.capacity,
+        "unit": "bytes" if result.in_bytes else "objects",
+        **{name: getattr(result, name) for name in _FIGURES},
+        "skipped": result.skipped,
+        **({"warmup": result.warmup} if result.warmup else {}),
+    }
+
+
+def _print_table(runs: "list[Replayed]") -> None:
+    warmup = f", after a warm-up of {runs[0].warmup:,}" if runs[0].warmup else ""
+    print(f"{runs[0].requests:,} requests{warmup}\n")
+    rows = [("policy", "capacity", "misses", "miss_ratio", "byte_miss_ratio")]
+    for result in runs:
+        capacity = bytes_as_text(result.capacity) if result.in_bytes else f"{result.capacity:,}"
+        ratios = f"{result.miss_ratio:.6f}", f"{result.byte_miss_ratio:.6f}"
+        rows.append((result.policy, capacity, f"{result.misses:,}", *ratios))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for policy, *figures in rows:
+        print(policy.ljust(widths[0]), *map(str.rjust, figures, widths[1:]), sep="  ")

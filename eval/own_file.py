@@ -3,12 +3,12 @@
 import hashlib
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from edgecache.inputs.errors import InputError, nearest
 
@@ -58,6 +58,12 @@ class OwnFile:
         Args:
             env: the environment that the policy will play.
         """
+        factory = self.load()
+        with self.blamed(f"{self.name}(env) is called with the environment, and returns a policy"):
+            return factory(env)
+
+    def load(self) -> Callable[..., Any]:
+        """Run the file, and return NAME itself."""
         with self.blamed():
             defined = vars(self._run())
         if not callable(defined.get(self.name)):
@@ -67,8 +73,7 @@ class OwnFile:
                 f"policy {self.name!r}: {self.path} has no function or class of that name"
                 + (f"; did you mean {guess!r}?" if guess else "")
             )
-        with self.blamed(f"{self.name}(env) is called with the environment, and returns a policy"):
-            return defined[self.name](env)
+        return defined[self.name]
 
     @contextmanager
     def blamed(self, hint: str = "") -> Iterator[None]:

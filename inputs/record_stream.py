@@ -5,13 +5,14 @@ from collections.abc import Generator
 
 import numpy as np
 
-from edgecache.inputs import limits
 from edgecache.inputs.files import open_chunks
 from edgecache.inputs.formats.layouts import recognise_binary
 from edgecache.inputs.formats.oracle_general import CHUNK_BYTES, records_in
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.strays import ALWAYS_NEAR_S
 from edgecache.inputs.trace_options import TraceOptions
+
+_ANY_LENGTH = 2**63  # nothing is kept, so only the growth on decompression has a limit
 
 
 class NotStreamableError(Exception):
@@ -25,7 +26,7 @@ def stream_records(report: FileReport, options: TraceOptions) -> Generator[np.nd
         raise NotStreamableError
     if options.selects:
         raise NotStreamableError
-    with open_chunks(report.path, limits.MAX_FILE_BYTES, CHUNK_BYTES) as chunks:
+    with open_chunks(report.path, _ANY_LENGTH, CHUNK_BYTES) as chunks:
         head, count, latest = next(chunks), 0, None
         if layout == "auto" and recognise_binary(head) != "oracle-general":
             raise NotStreamableError

@@ -1,82 +1,256 @@
-"""One cache over trace files, as `edgecache replay` runs it."""
+"""Caches over trace files, as `edgecache replay` runs them. See docs/replay.md."""
 
-from collections.abc import Generator, Sequence
+import tempfile
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-import polars as pl
 
+from edgecache.envs.caches.capacity import Capacity
 from edgecache.envs.caches.numbering import Numbering
+from edgecache.envs.caches.own_rule import EvictionRule, rule_name
 from edgecache.envs.caches.replay import Cache
+from edgecache.envs.caches.trace_requests import size_zero_notes, trace_requests
 from edgecache.inputs import limits
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.printable import printable
 from edgecache.inputs.record_stream import NotStreamableError, stream_records
 from edgecache.inputs.report import FileReport
-from edgecache.inputs.trace import read_trace, repeat_doubts
+from edgecache.inputs.trace import Trace, read_trace, repeat_doubts
 from edgecache.inputs.trace_options import TraceOptions
 
-__all__ = ["Replayed", "replay_files"]
+__all__ = ["Replayed", "replay_curves", "replay_files"]
 
 Item = TypeVar("Item")
+Paths = Sequence[str | Path] | str | Path
+
+_BATCH = 2**20  # requests that a cache is given at a time
+_SPOOLED = np.dtype([("object", "u4"), ("size", "u4")])
 
 
 @dataclass(frozen=True)
 class Replayed:
+    """One policy at one capacity. Requests of the warm-up count nowhere."""
+
     requests: int
     misses: int
     byte_miss_ratio: float
     skipped: int
     """The rows of the files that were left out."""
     notes: tuple[str, ...]
+    policy: str = ""
+    capacity: int = 0
+    in_bytes: bool = False
+    warmup: int = 0
+    """In requests."""
 
     @property
     def miss_ratio(self) -> float:
         return self.misses / self.requests
 
 
+class _Reading(NamedTuple):
+    requests: int
+    skipped: int
+    notes: list[str]
+
+
 def replay_files(
-    paths: Sequence[str | Path] | str | Path,
-    policy: str,
+    paths: Paths,
+    policy: str | EvictionRule,
     capacity: int,
     in_bytes: bool = False,
     options: TraceOptions | None = None,
     seed: int = 0,
+    warmup: int | float = 0,
 ) -> Replayed:
-    """Play a trace through a cache of `capacity` objects, or bytes. See docs/replay.md."""
-    paths = [paths] if isinstance(paths, str | Path) else list(paths)
-    options, cache = options or TraceOptions(), Cache(policy, capacity, in_bytes, seed)
-    if len(paths) == 1 and policy != "belady":
-        with suppress(NotStreamableError):
-            return _streamed(paths[0], options, Cache(policy, capacity, in_bytes, seed))
+    """Play a trace through one cache.
 
-    trace = read_trace(paths, options)
-    notes, sizes = trace.warnings(), np.ones(len(trace), dtype=np.int64)
-    if trace.sizes_bytes is not None:
-        sizes = _whole_sizes(trace.objects, trace.sizes_bytes)
-        if unknown := int(np.isnan(trace.sizes_bytes).sum()):
-            notes.append(
-                f"{unknown:,} requests state no size; each takes the last one stated for its "
-                "object, else the first, else the median"
+    Args:
+        paths: the files of the trace.
+        policy: a rule's name, or a function from a `FullCache` to the position of the victim.
+        capacity: in objects, or in bytes.
+        in_bytes: which of the two.
+        options: the reader's.
+        seed: for `random`.
+        warmup: the requests at the start that are not counted: a number, or a share below 1.
+    """
+    size = Capacity(capacity, "bytes" if in_bytes else "objects")
+    return replay_curves(paths, [policy], [size], options=options, seed=seed, warmup=warmup)[0]
+
+
+def replay_curves(
+    trace: Paths | Trace,
+    policies: Sequence[str | EvictionRule],
+    capacities: Sequence[int | str | Capacity],
+    *,
+    options: TraceOptions | None = None,
+    seed: int = 0,
+    warmup: int | float = 0,
+) -> list[Replayed]:
+    """Read a trace once, and play it under each policy at each capacity, in that order.
+
+    Args:
+        trace: its files, or a trace that has been read.
+        policies: rules' names, or functions from a `FullCache` to the position of the victim.
+        capacities: such as 1000 (objects), "128MiB", or "10%" of the working set. That is in
+            bytes if the trace has sizes, and else in objects.
+        options: the reader's, for files.
+        seed: for `random`.
+        warmup: the requests at the start that are not counted: a number, or a share below 1.
+    """
+    sizes = [size if isinstance(size, Capacity) else Capacity.parse(size) for size in capacities]
+    plan = _Plan(list(policies), sizes, seed, warmup)
+    plan.check()
+    if isinstance(trace, Trace):
+        if options is not None:
+            raise InputError("the reader's options apply to files, not to a trace that was read")
+    else:
+        paths = [trace] if isinstance(trace, str | Path) else list(trace)
+        options = options or TraceOptions()
+        if len(paths) == 1:
+            with suppress(NotStreamableError):
+                return _streamed(paths[0], options, plan)
+        trace = read_trace(paths, options)
+    requests = trace_requests(trace)
+    notes = trace.warnings() + requests.notes
+    reading = _Reading(len(requests.objects), trace.skipped + requests.left_out, notes)
+    return plan.play(requests.objects, requests.sizes, reading)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    policies: list[str | EvictionRule]
+    capacities: list[Capacity]
+    seed: int
+    warmup: int | float
+
+    def check(self) -> None:
+        """Refuse what is wrong before any file is read."""
+        if not self.policies or not self.capacities:
+            raise InputError("replay needs at least one policy and one capacity")
+        if not (0 <= self.warmup < 1 or (self.warmup >= 1 and self.warmup % 1 == 0)):
+            raise InputError(
+                f"the warm-up is a number of requests, or a share below 1; not {self.warmup}"
             )
-    elif in_bytes:
+        for policy in self.policies:
+            for capacity in self.capacities:
+                Cache(policy, int(capacity.amount), in_bytes=False, seed=self.seed)
+
+    @property
+    def needs_one_pass(self) -> bool:
+        """Whether there is one cache, which needs to know nothing of the trace beforehand."""
+        if len(self.policies) * len(self.capacities) > 1 or 0 < self.warmup < 1:
+            return False
+        # A user's function may keep state, which a stream that is given up would spoil.
+        plain = isinstance(self.policies[0], str) and self.policies[0] != "belady"
+        return plain and self.capacities[0].unit != "%"
+
+    def warmup_of(self, requests: int) -> int:
+        share = Fraction(str(self.warmup))  # so that 0.29 of 100 is 29
+        warmup = int(share * requests if share < 1 else share)
+        if warmup >= requests:
+            raise InputError(
+                f"a warm-up of {warmup:,} requests leaves none of the trace's {requests:,} to count"
+            )
+        return warmup
+
+    def play(
+        self, objects: np.ndarray, sizes: np.ndarray | None, reading: _Reading
+    ) -> list[Replayed]:
+        """One cache after the other, so that memory does not grow with their number."""
+        warmup = self.warmup_of(len(objects))
+        capacities, notes = _resolved(self.capacities, objects, sizes)
+        charged = np.broadcast_to(1, len(objects)) if sizes is None else sizes
+        results = []
+        for policy in self.policies:
+            batch = len(objects) if policy == "belady" else _BATCH
+            for capacity in capacities:
+                in_bytes = capacity.unit == "bytes"
+                cache = Cache(policy, int(capacity.amount), in_bytes, self.seed, warmup)
+                for first in range(0, len(objects), batch):
+                    cache.play(objects[first : first + batch], charged[first : first + batch])
+                own_notes = list(notes)
+                if policy == "belady" and in_bytes and charged.min() != charged.max():
+                    own_notes.append(
+                        "the sizes differ, so Belady's rule is a reference here and not a bound"
+                    )
+                results.append(_result(cache, policy, capacity, reading, own_notes))
+        return results
+
+
+def _resolved(
+    capacities: list[Capacity], objects: np.ndarray, sizes: np.ndarray | None
+) -> tuple[list[Capacity], list[str]]:
+    """The capacities in objects or bytes, and a note on the working set if one is a share of it."""
+    if sizes is None and any(capacity.unit == "bytes" for capacity in capacities):
         raise InputError(
             "the capacity is in bytes, but the trace has no sizes; "
             "give a number of objects, or name the size column with --trace-columns"
         )
-    if in_bytes and policy == "belady" and sizes.min() != sizes.max():
-        notes.append("the sizes differ, so Belady's rule is a reference here and not a bound")
-    cache.play(trace.objects, sizes)
-    return _result(cache, trace.skipped, notes)
+    if all(capacity.unit != "%" for capacity in capacities):
+        return capacities, []
+
+    first_sizes = np.full(int(objects.max()) + 1, -1)
+    for first in range(0, len(objects), _BATCH):
+        batch = objects[first : first + _BATCH]
+        new = np.flatnonzero(first_sizes[batch] < 0)
+        found, earliest = np.unique(batch[new], return_index=True)
+        first_sizes[found] = 1 if sizes is None else sizes[first + new[earliest]]
+    first_sizes = first_sizes[first_sizes >= 0]
+    whole = Capacity(int(first_sizes.sum(dtype=float)), "objects" if sizes is None else "bytes")
+    note = f"the working set is {len(first_sizes):,} objects"
+    if sizes is not None:
+        note += f" of {whole.amount:,} bytes in all; a percentage is of the bytes"
+    resolved = [
+        whole._replace(amount=int(capacity.amount * whole.amount) // 100)
+        if capacity.unit == "%"
+        else capacity
+        for capacity in capacities
+    ]
+    return resolved, [note]
 
 
-def _streamed(path: str | Path, options: TraceOptions, cache: Cache) -> Replayed:
-    """Reading, numbering and the cache each work on a batch of their own, at the same time."""
-    report, numbering = FileReport(str(path)), Numbering()
+def _streamed(path: str | Path, options: TraceOptions, plan: _Plan) -> list[Replayed]:
+    if plan.needs_one_pass:
+        policy = plan.policies[0]
+        capacity = plan.capacities[0]
+        in_bytes = capacity.unit == "bytes"
+        cache = Cache(policy, int(capacity.amount), in_bytes, plan.seed, int(plan.warmup))
+        reading = _stream(path, options, cache.play)
+        plan.warmup_of(reading.requests)
+        return [_result(cache, policy, capacity, reading, [])]
+
+    with tempfile.TemporaryFile(buffering=0) as spool:
+
+        def keep(objects: np.ndarray, sizes: np.ndarray) -> None:
+            records = np.empty(len(objects), _SPOOLED)
+            records["object"] = objects
+            records["size"] = sizes
+            try:
+                records.tofile(spool)
+            except OSError as error:
+                raise InputError(
+                    f"cannot keep the requests in {tempfile.gettempdir()} ({error}); "
+                    "set TMPDIR to a folder with room"
+                ) from None
+
+        reading = _stream(path, options, keep)
+        kept = np.memmap(spool, _SPOOLED, "r")
+        return plan.play(kept["object"], kept["size"], reading)
+
+
+def _stream(
+    path: str | Path, options: TraceOptions, take: Callable[[np.ndarray, np.ndarray], object]
+) -> _Reading:
+    """Give `take` the objects and sizes. Reading, numbering and `take` work at the same time."""
+    report = FileReport(str(path))
+    numbering = Numbering()
 
     def numbered() -> Generator[tuple[np.ndarray, np.ndarray], None, None]:
         with closing(_ahead(stream_records(report, options))) as batches:
@@ -86,11 +260,17 @@ def _streamed(path: str | Path, options: TraceOptions, cache: Cache) -> Replayed
                 limits.check_limit(what, numbering.count, limits.MAX_OBJECTS)
                 yield objects, records["size"].astype(np.int64)
 
+    records = requests = 0
     with closing(_ahead(numbered())) as batches:
-        for batch in batches:
-            cache.play(*batch)
-    notes = report.warnings() + repeat_doubts(cache.requests, numbering.count)
-    return _result(cache, sum(skip.count for skip in report.skips), notes)
+        for objects, sizes in batches:
+            kept = slice(None) if sizes.all() else sizes > 0
+            take(objects[kept], sizes[kept])
+            records += len(sizes)
+            requests += int(np.count_nonzero(sizes))
+    notes = report.warnings() + repeat_doubts(records, numbering.count)
+    notes += size_zero_notes(records - requests, records)
+    skipped = sum(skip.count for skip in report.skips) + records - requests
+    return _Reading(requests, skipped, notes)
 
 
 def _ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None]:
@@ -102,14 +282,21 @@ def _ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None]:
             yield item
 
 
-def _result(cache: Cache, skipped: int, notes: list[str]) -> Replayed:
-    byte_miss_ratio = cache.missed_volume / (cache.volume or 1)
-    return Replayed(cache.requests, cache.misses, byte_miss_ratio, skipped, tuple(notes))
-
-
-def _whole_sizes(objects: np.ndarray, stated: np.ndarray) -> np.ndarray:
-    """Whole bytes for every request."""
-    size = pl.col("size").fill_nan(None)
-    filled = size.forward_fill().backward_fill().over("object").fill_null(size.median())
-    table = pl.DataFrame({"object": objects, "size": stated})
-    return table.select(filled.fill_null(1).clip(0, 2**62).ceil().cast(pl.Int64))["size"].to_numpy()
+def _result(
+    cache: Cache,
+    policy: str | EvictionRule,
+    capacity: Capacity,
+    reading: _Reading,
+    notes: list[str],
+) -> Replayed:
+    return Replayed(
+        requests=cache.requests,
+        misses=cache.misses,
+        byte_miss_ratio=cache.missed_volume / (cache.volume or 1),
+        skipped=reading.skipped,
+        notes=(*reading.notes, *notes),
+        policy=rule_name(policy),
+        capacity=int(capacity.amount),
+        in_bytes=capacity.unit == "bytes",
+        warmup=reading.requests - cache.requests,
+    )

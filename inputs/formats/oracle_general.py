@@ -48,7 +48,6 @@ def records_in(chunks: Iterable[bytes], report: FileReport) -> Iterator[np.ndarr
         data = rest + chunk
         records = np.frombuffer(data, _RECORD, len(data) // _RECORD.itemsize)
         count, rest = count + len(records), data[records.nbytes :]
-        check_rows(count)
         if len(records):
             yield records
     if rest:

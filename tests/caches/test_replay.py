@@ -93,9 +93,61 @@ def plain_s3_fifo(objects, sizes, _, capacity):
     return hits
 
 
-@pytest.mark.parametrize("policy", sorted(set(POLICIES) - {"random"}))
+def plain_gdsf(objects, sizes, _, capacity):
+    held, inflation, hits = {}, 0, []  # each object's key, last request, count and size
+    for i, (item, size) in enumerate(zip(objects, sizes, strict=True)):
+        hits.append(item in held)
+        count, size = held[item][2:] if item in held else (0, size)
+        if size <= capacity:
+            held[item] = inflation + ((count + 1) * 1e6 / size if size else np.inf), i, count + 1, size
+        while sum(entry[3] for entry in held.values()) > capacity:
+            inflation = held.pop(min(held, key=held.get))[0]
+    return hits
+
+
+def plain_arc(objects, capacity):
+    """The paper's Figure 4, which is for equal sizes."""
+    t1, t2, b1, b2, target, hits = [], [], [], [], 0, []
+
+    def replace(item):
+        if t1 and (len(t1) > target or (item in b2 and len(t1) == target)):
+            b1.append(t1.pop(0))
+        else:
+            b2.append(t2.pop(0))
+
+    for item in objects:
+        hits.append(item in t1 + t2)
+        home = next((each for each in (t1, t2, b1, b2) if item in each), None)
+        if home is b1:
+            target = min(target + max(len(b2) / len(b1), 1), capacity)
+        elif home is b2:
+            target = max(target - max(len(b1) / len(b2), 1), 0)
+        if home is b1 or home is b2:
+            replace(item)
+        elif home is None and len(t1) == capacity:
+            del t1[0]
+        elif home is None and len(t1 + t2) == capacity:
+            if len(t1 + b1) == capacity:
+                del b1[0]
+            elif len(b1 + b2) == capacity:
+                del b2[0]
+            replace(item)
+        if home is not None:
+            home.remove(item)
+        (t1 if home is None else t2).append(item)
+    return hits
+
+
+def test_arc_equals_its_paper():
+    for seed in range(12):
+        objects, _ = zipf(600, 60, seed=seed)
+        assert replay(objects, "arc", 3 + 2 * seed).tolist() == plain_arc(objects, 3 + 2 * seed)
+
+
+@pytest.mark.parametrize("policy", sorted(set(POLICIES) - {"random", "arc"}))
 def test_equals_the_plain_version(policy):
-    reference = {"sieve": plain_sieve, "s3-fifo": plain_s3_fifo}.get(policy, plain)
+    own_versions = {"sieve": plain_sieve, "s3-fifo": plain_s3_fifo, "gdsf": plain_gdsf}
+    reference = own_versions.get(policy, plain)
     for seed in range(24):
         rng, (objects, _) = np.random.default_rng(seed), zipf(500, 60, seed=seed)
         largest = [1, 6][seed % 2]
@@ -149,6 +201,29 @@ def test_belady_has_the_fewest_misses_of_any_eviction_order():
         assert (~replay(np.array(objects), "belady", 3)).sum() == fewest(0, frozenset())
 
 
+OWN_RULES = {
+    "lru": lambda cache: cache.last_request.argmin(),
+    "fifo": lambda cache: cache.admitted.argmin(),
+    "lfu": lambda cache: np.lexsort((cache.last_request, cache.hits))[0],
+}
+
+
+@pytest.mark.parametrize("policy", OWN_RULES)
+def test_a_rule_of_ones_own_can_be_a_built_in_one(policy):
+    objects, _ = zipf(1500, 200)
+    sizes = np.random.default_rng(0).integers(0, 9, 1500) + 500 * (objects == 7)
+    for capacity, charged in ((0, None), (30, None), (150, sizes)):
+        own = replay(objects, OWN_RULES[policy], capacity, charged)
+        assert (own == replay(objects, policy, capacity, charged)).all()
+
+
+def test_a_rule_of_ones_own_may_decline_but_must_name_a_resident():
+    assert replay([0, 1, 2, 2, 0], lambda cache: None, 2).tolist() == [0, 0, 0, 0, 1]
+    for choice in (2, -1, 0.0, True, "0"):
+        with pytest.raises(InputError, match=r"'<lambda>' gave .* at request 2.* from 0 to 1"):
+            replay([0, 1, 2], lambda cache, choice=choice: choice, 2)
+
+
 def test_random_depends_on_its_seed_alone():
     objects, _ = zipf(2000, 100)
     first, again, other = (replay(objects, "random", 10, seed=seed) for seed in (1, 1, 2))
@@ -192,22 +267,24 @@ def oracle_general(tmp_path):
     records = np.zeros(3000, [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
     records["time"], records["id"], records["next"] = np.arange(3000) // 7, objects + 1, -1
     records["size"] = 100 + 37 * (objects % 53)
+    records["size"][::41] = 0  # libCacheSim leaves these out
     records.tofile(path := tmp_path / "trace.bin")
     return path
 
 
-@pytest.mark.parametrize("policy", ["lru", "fifo"])
+@pytest.mark.parametrize("policy", ["lru", "fifo", "arc", "gdsf"])
 def test_command_equals_libcachesim_on_the_same_file(policy, oracle_general, command, tmp_path):
     peer = pytest.importorskip("libcachesim")
     reader = peer.TraceReader(str(oracle_general), peer.TraceType.ORACLE_GENERAL_TRACE)
     theirs = getattr(peer, policy.upper())(32 * 1024, hashpower=12)
     missed = [(not theirs.get(request), request.obj_size) for request in reader]
     out = tmp_path / "out.json"
-    status, *_ = command(
+    status, _, err = command(
         "replay", oracle_general, "--policy", policy, "--capacity", "32KiB", "--json", out
     )
     result, (misses, sizes) = json.loads(out.read_text()), np.array(missed).T
-    assert (status, result["requests"], result["misses"]) == (0, 3000, misses.sum())
+    assert (status, result["requests"], result["misses"]) == (0, len(missed), misses.sum())
+    assert result["skipped"] == 74 and "74 of 3,000 records have size 0" in err
     assert result["byte_miss_ratio"] == pytest.approx(misses @ sizes / sizes.sum())
 
 
@@ -237,3 +314,54 @@ def test_command_names_what_is_wrong(policy, capacity, cause, command, tmp_path)
     path.write_text("time,object\n1,a\n2,b\n")
     status, _, err = command("replay", path, "--policy", policy, "--capacity", capacity)
     assert status == 2 and cause in err
+
+
+@pytest.fixture
+def five_requests(tmp_path):
+    path = tmp_path / "trace.csv"
+    path.write_text("time,object\n1,a\n2,b\n3,a\n4,b\n5,c\n")
+    return path
+
+
+def test_command_draws_curves_with_a_rule_of_ones_own(five_requests, command, tmp_path):
+    (own := tmp_path / "own.py").write_text("def stay(cache):\n    return None\n")
+    out, plot = tmp_path / "out.json", tmp_path / "curves.svg"
+    options = "--capacity", "1", "--capacity", "67%,1", "--warmup", "20%", "--plot", plot
+    status, table, err = command(
+        "replay", five_requests, "--policy", f"lru,{own}:stay", *options, "--json", out
+    )
+    runs = json.loads(out.read_text())["runs"]
+    assert status == 0 and "working set is 3 objects" in err and "warm-up of 1" in table
+    assert [(run["policy"], run["capacity"], run["requests"], run["misses"]) for run in runs] == [
+        ("lru", 1, 4, 4),
+        ("lru", 2, 4, 2),
+        ("stay", 1, 4, 3),
+        ("stay", 2, 4, 2),
+    ]
+    assert "stay" in plot.read_text()
+    own.write_text("def stay(cache):\n    return cache.age\n")
+    status, _, err = command("replay", five_requests, "--policy", f"{own}:stay", "--capacity", "1")
+    assert status == 2 and "line 2, raised AttributeError" in err
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--warmup", "5"], "leaves none of the trace's 5"),
+        (["--warmup", "1.5"], "--warmup takes"),
+        (["--warmup", "100%"], "--warmup takes"),
+        (["--capacity", "10,000"], "write a thousand as 1000"),
+        (["--plot", "curves.bmp"], "picture format"),
+        (["--policy", "absent.py:rule"], "there is no file"),
+        (["--dataset", "nasa"], "either the files"),
+    ],
+)
+def test_command_names_a_wrong_option(options, cause, five_requests, command):
+    status, _, err = command("replay", five_requests, "--policy", "lru", "--capacity", 1, *options)
+    assert status == 2 and cause in err
+
+
+def test_command_plays_every_request_that_a_row_stands_for(command, tmp_path):
+    (path := tmp_path / "counts.csv").write_text("time,object,count\n0,a,30\n3600,b,12\n7200,a,8\n")
+    status, out, _ = command("replay", path, "--policy", "lru", "--capacity", 1)
+    assert status == 0 and "requests: 50\nmisses: 3\n" in out

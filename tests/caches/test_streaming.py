@@ -8,10 +8,11 @@ import pytest
 import zstandard
 
 from edgecache import InputError
+from edgecache.envs.caches import recency_log
 from edgecache.envs.caches import replay_files as module
 from edgecache.envs.caches.numbering import Numbering
 from edgecache.envs.caches.replay import Cache, replay
-from edgecache.envs.caches.replay_files import replay_files
+from edgecache.envs.caches.replay_files import replay_curves, replay_files
 from edgecache.envs.caches.stores import RULES
 from edgecache.inputs import limits, record_stream
 from edgecache.inputs.trace import read_trace
@@ -30,7 +31,7 @@ def test_numbering_equals_a_dictionary():
         assert (numbering.numbers(batch).tolist(), numbering.count) == (expected, len(known))
 
 
-@pytest.mark.parametrize("policy", RULES)
+@pytest.mark.parametrize("policy", [*RULES, "arc", "gdsf"])
 def test_batches_give_what_one_piece_does(policy):
     for seed in range(6):
         rng = np.random.default_rng(seed)
@@ -53,7 +54,7 @@ def records(**fields):
     table = np.zeros(COUNT, [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
     table["time"], table["next"] = np.arange(COUNT) // 3, -1
     table["id"] = rng.integers(2**64, size=500, dtype=np.uint64)[rng.zipf(1.2, COUNT) % 500]
-    table["size"] = rng.integers(0, 900, COUNT)
+    table["size"] = rng.integers(1, 900, COUNT)
     for name, values in fields.items():
         table[name] = values
     return table.tobytes()
@@ -96,6 +97,8 @@ FILES = {  # the bytes, whether they are streamed, and words from the outcome
         "=3000",
     ),
     "cut record": (WHOLE[:-5], True, "record cut short (first at line 3000)"),
+    "size 0": (records(size=ORDER % 100), True, "30 of 3,000 records have size 0"),
+    "only size 0": (records(size=0), True, "every record has size 0"),
     "no repeats": (records(id=ORDER), True, "no object is requested twice"),
     "unsorted": (records(time=COUNT - ORDER), False, "skipped=0"),
     "unsorted between chunks": (records(time=ORDER % CHUNK), False, "skipped=0"),
@@ -121,7 +124,7 @@ def test_a_file_fares_as_under_the_general_reader(name, monkeypatch, tmp_path):
     ("policy", "options", "expected"),
     [
         ("random", {}, True),
-        ("belady", {}, False),
+        ("belady", {}, True),
         ("fifo", {"trace_format": "oracle-general"}, True),
         ("lru", {"trace_columns": "size="}, False),
         ("lru", {"trace_time_unit": "spreadsheet"}, False),
@@ -132,9 +135,44 @@ def test_options_are_honoured(policy, options, expected, monkeypatch, tmp_path):
     assert both_ways(monkeypatch, path, policy, **options)[1] == expected
 
 
-@pytest.mark.parametrize("limit", ["MAX_ROWS", "MAX_OBJECTS", "MAX_FILE_BYTES"])
-def test_limits_hold_for_a_stream(limit, monkeypatch, tmp_path):
-    (path := tmp_path / "trace").write_bytes(zstandard.compress(records(id=ORDER, size=1)))
-    monkeypatch.setattr(limits, limit, 50_000 if limit == "MAX_FILE_BYTES" else 2500)
-    found, streamed = both_ways(monkeypatch, path)
-    assert streamed and "above the limit" in found
+def test_a_stream_is_refused_for_its_objects_but_not_for_its_length(monkeypatch, tmp_path):
+    (path := tmp_path / "trace").write_bytes(zstandard.compress(WHOLE))
+    expected = outcome(path)
+    monkeypatch.setattr(limits, "MAX_ROWS", 2500)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 50_000)
+    monkeypatch.setattr(recency_log, "_LAST_PLACE", 1500)
+    assert outcome(path) == expected
+    assert replay_curves(path, ["lru"], [40, "1%"])[0].misses == expected[0].misses
+    monkeypatch.setattr(limits, "MAX_OBJECTS", 100)
+    assert "above the limit" in outcome(path)
+
+
+def test_the_log_of_a_cache_that_never_fills_does_not_grow_with_the_requests():
+    cache, objects = Cache("lru", 1000, in_bytes=False), np.arange(100) % 10
+    for _ in range(300):
+        cache.play(objects, np.ones(100))
+    assert cache.misses == 10 and len(cache._store._sizes) < 2000
+
+
+@pytest.mark.parametrize("warmup", [0, 1500, 0.25])
+def test_curves_from_one_reading_equal_single_runs(warmup, monkeypatch, tmp_path):
+    (path := tmp_path / "trace").write_bytes(WHOLE)
+    readings, stream = [], module.stream_records
+    with monkeypatch.context() as patch:
+        patch.setattr(module, "_BATCH", 700)
+        patch.setattr(module, "stream_records", lambda *given: readings.append(1) or stream(*given))
+        runs = replay_curves(path, ["lru", "arc", "belady"], [40, "9kB", "10%"], warmup=warmup)
+    assert len(readings) == 1 and len(runs) == 9
+
+    trace, first_sizes = read_trace(path), {}
+    sizes = trace.sizes_bytes.astype(int)
+    for item, size in zip(trace.objects, sizes, strict=True):
+        first_sizes.setdefault(item, size)
+    assert [run.capacity for run in runs[:3]] == [40, 9000, sum(first_sizes.values()) // 10]
+    counted = slice(750 if warmup == 0.25 else warmup, None)
+    for run in runs:
+        missed = ~replay(trace.objects, run.policy, run.capacity, sizes if run.in_bytes else None)
+        single = replay_files(path, run.policy, run.capacity, run.in_bytes, warmup=warmup)
+        assert run.misses == single.misses == missed[counted].sum()
+        assert run.requests == single.requests == len(sizes[counted])
+        assert run.byte_miss_ratio == pytest.approx(np.average(missed[counted], 0, sizes[counted]))
