@@ -81,14 +81,14 @@ def _evict(nodes: np.ndarray, capacity: int, target: float, size: int, found: in
     frequent = nodes[_FREQUENT].size
     recent_ghosts = nodes[_RECENT_GHOSTS].size
     frequent_ghosts = nodes[_FREQUENT_GHOSTS].size
+    everything = recent + frequent + recent_ghosts + frequent_ghosts
     if not found and recent + recent_ghosts + size > capacity:
         if not recent_ghosts:
             _move(nodes, as_int(nodes[_RECENT].newer), nowhere)
             return
         _move(nodes, as_int(nodes[_RECENT_GHOSTS].newer), nowhere)
-    elif not found and frequent_ghosts:
-        if recent + frequent + recent_ghosts + frequent_ghosts >= 2 * capacity:
-            _move(nodes, as_int(nodes[_FREQUENT_GHOSTS].newer), nowhere)
+    elif not found and frequent_ghosts and everything >= 2 * capacity:
+        _move(nodes, as_int(nodes[_FREQUENT_GHOSTS].newer), nowhere)
 
     above_target = recent > target or (recent == target and found == _FREQUENT_GHOSTS)
     if (recent and above_target) or not frequent:

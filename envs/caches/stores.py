@@ -38,6 +38,11 @@ _QUEUE = np.dtype(
 )
 
 
+def small_queue_limit(capacity: int | np.ndarray) -> np.ndarray:
+    """The room in S3-FIFO's small queue. It admits no object that is larger."""
+    return np.maximum(capacity // 10, 1)
+
+
 class Stores(NamedTuple):
     """C caches over U contents."""
 
@@ -58,7 +63,7 @@ class Stores(NamedTuple):
         check_limit("caches x distinct contents", caches * contents, MAX_STORE_ENTRIES)
         queues = np.zeros((caches, 3), _QUEUE)
         queues["limit"][:, _MAIN] = capacities
-        queues["limit"][:, _SMALL] = np.maximum(capacities // 10, 1)
+        queues["limit"][:, _SMALL] = small_queue_limit(capacities)
         queues["limit"][:, _GHOST] = capacities * 9 // 10
         queues["draw"] = np.random.PCG64(seed).random_raw((caches, 3)).view(np.int64)
         heaps = np.zeros((caches, 3, contents + 1), np.uint32)

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.forks import fork_safe
 from edgecache.inputs.trace import Trace
 
 
@@ -57,6 +58,7 @@ def size_zero_notes(left_out: int, records: int) -> list[str]:
     return [note] if left_out else []
 
 
+@fork_safe
 def _whole_sizes(objects: np.ndarray, stated: np.ndarray) -> np.ndarray:
     """Whole bytes for every request."""
     size = pl.col("size").fill_nan(None)

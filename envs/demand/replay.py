@@ -25,6 +25,7 @@ class TraceDemand:
     def __init__(self, settings: DemandSettings, trace: Trace, history: History) -> None:
         self.settings = settings
         self.cells = history.cells
+        self.trace = trace
         self.history = history
         self.fingerprint = trace.fingerprint()
         self._warnings = [*trace.warnings(), *history.notes]

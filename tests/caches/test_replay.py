@@ -99,7 +99,12 @@ def plain_gdsf(objects, sizes, _, capacity):
         hits.append(item in held)
         count, size = held[item][2:] if item in held else (0, size)
         if size <= capacity:
-            held[item] = inflation + ((count + 1) * 1e6 / size if size else np.inf), i, count + 1, size
+            held[item] = (
+                inflation + ((count + 1) * 1e6 / size if size else np.inf),
+                i,
+                count + 1,
+                size,
+            )
         while sum(entry[3] for entry in held.values()) > capacity:
             inflation = held.pop(min(held, key=held.get))[0]
     return hits
@@ -363,5 +368,6 @@ def test_command_names_a_wrong_option(options, cause, five_requests, command):
 
 def test_command_plays_every_request_that_a_row_stands_for(command, tmp_path):
     (path := tmp_path / "counts.csv").write_text("time,object,count\n0,a,30\n3600,b,12\n7200,a,8\n")
-    status, out, _ = command("replay", path, "--policy", "lru", "--capacity", 1)
+    options = "--policy", "lru", "--capacity", 1, "--trace-columns", "count=count"
+    status, out, _ = command("replay", path, *options)
     assert status == 0 and "requests: 50\nmisses: 3\n" in out
