@@ -76,7 +76,7 @@ def _check_runs(runs: list[object], file: OwnFile | None) -> None:
                 f"{source} {run!r:.60}, not a callable from observation to action, "
                 "a Stable-Baselines3 model, or a list of either"
             )
-    models = [id(model) for run in runs if (model := _model_in(run)) is not None]
+    models = [id(run) for run in runs if _model_in(run) is run]
     if len(set(models)) < len(models):
         raise InputError("its list holds one model twice, which would make intervals too narrow")
 
@@ -90,7 +90,7 @@ def _model_in(run: object) -> "Model | None":
 
     from edgecache.agents.model import Agent
 
-    if type(run) is Agent and run.record is None:
+    if type(run) is Agent:
         run = run.policy
     return run if isinstance(run, BaseAlgorithm | BasePolicy) else None
 

@@ -5,8 +5,9 @@ import math
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -57,6 +58,8 @@ def record_video(
     for name, policy in policies.items():
         camera = _Camera(env, name, policy, scale=min(1, _WIDEST / (across * WIDTH)))
         player = Wrapped(camera, policy.env) if isinstance(policy, Wrapped) else camera
+        if hasattr(env, "by_period"):  # Its steps are many, and most shots would be thrown away.
+            camera.rehearse(partial(play, env, {name: player}, seed))
         play(env, {name: player}, seed)
         films.append([*camera.shots, camera.shoot()])
     encode = _gif if Path(path).suffix.lower() == ".gif" else _mp4
@@ -70,13 +73,23 @@ class _Camera:
         self._env, self._policy, self._scale = env, policy, scale
         self._title = printable(name)[:_LONGEST_NAME]
         self.shots: list[bytes] = []
-        self._step, self._stride = 0, 1
+        self._step = 0
+        self._stride = 1
+        self._rolling = True
+
+    def rehearse(self, play_episode: Callable[[], object]) -> None:
+        """Count the episode's steps without a picture, to know how many lie between two."""
+        self._rolling = False
+        play_episode()
+        self._stride = math.ceil(self._step / (MAX_FRAMES // 2))
+        self._step = 0
+        self._rolling = True
 
     def reset(self) -> None:
         getattr(self._policy, "reset", lambda: None)()
 
     def __call__(self, observation: Any) -> Any:
-        if self._step % self._stride == 0:
+        if self._rolling and self._step % self._stride == 0:
             self.shots.append(self.shoot())
         if len(self.shots) == MAX_FRAMES:
             self.shots, self._stride = self.shots[::2], 2 * self._stride
