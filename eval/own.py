@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium as gym
+import numpy as np
 
 from edgecache.envs.base import CachingEnv
+from edgecache.envs.per_copy import PerCopyPolicy, is_per_copy
 from edgecache.eval.contest import Entrant, own_entrant
 from edgecache.eval.own_file import OwnFile
 from edgecache.eval.rollout import AnyPolicy, Wrapped, reset_policy
@@ -17,6 +19,8 @@ from edgecache.inputs.errors import InputError
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.policies import BasePolicy
+
+    from edgecache.agents.sb3_model import Sb3Model
 
     Model = BaseAlgorithm | BasePolicy
 
@@ -100,35 +104,58 @@ def _player(
 ) -> AnyPolicy:
     policy = cast(AnyPolicy, run)
     if (model := _model_in(run)) is not None:
-        from edgecache.agents.sb3_model import training_env
-
-        attached = training_env(model)
-        # A file has no other way to give wrappers: PPO.load(path, env=FlattenObservation(env)).
-        if file and attached is not None and attached.unwrapped is env.unwrapped:
-            env = attached
-            notes += _wrapper_notes(env, keep_wrappers=True, any_own=True)
-        policy = _model_policy(model, env)
-        notes += _model_notes(name, model, env)
+        policy, env = _model_player(name, model, env, file is not None, notes)
     if file:
         policy = _FromFile(policy, file)
     return policy if env is env.unwrapped else Wrapped(policy, env)
 
 
-def _model_policy(model: "Model", env: gym.Env[Any, Any]) -> AnyPolicy:
-    from edgecache.agents.sb3_model import Sb3Model, misfit
+def _model_player(
+    name: str, model: "Model", env: gym.Env[Any, Any], from_file: bool, notes: list[str]
+) -> tuple[AnyPolicy, gym.Env[Any, Any]]:
+    """The model as a policy, and the environment that it is to step. Adds to `notes`."""
+    from edgecache.agents.sb3_model import Sb3Model, lost_normalisation, training_env
 
     player = Sb3Model(model)
+    if lost_normalisation(model):
+        notes.append(
+            f"{name} was trained under a VecNormalize, but played without. If that normalised "
+            "observations, load the model with env=VecNormalize.load(...)."
+        )
+    if is_per_copy(player.observation_space, player.action_space):
+        notes.append(
+            f"{name} was trained on per_copy, and played through that view"
+            + (", without the wrappers." if changing_wrappers(env) else ".")
+            + " Only what lies below its control, per_copy's keep_everything, was learned."
+        )
+        return PerCopyPolicy(env.unwrapped, _AllCopies(player)), env.unwrapped
+
+    attached = training_env(model)
+    # A file has no other way to give wrappers: PPO.load(path, env=FlattenObservation(env)).
+    if from_file and attached is not None and attached.unwrapped is env.unwrapped:
+        env = attached
+        if listed := ", ".join(changing_wrappers(env)):
+            notes.append(f"{name} played through {listed}, on the same episodes as the others.")
+    trained_through = [] if attached is None else changing_wrappers(attached)
+    missing = ", ".join(kind for kind in trained_through if kind not in changing_wrappers(env))
+    _check_spaces(player, env, missing)
+    if missing:
+        notes.append(f"{name} was trained through {missing}, but played without.")
+    if player.takes_masks:
+        player.action_masks = _masks_of(env)
+    return player, env
+
+
+def _check_spaces(player: "Sb3Model", env: gym.Env[Any, Any], missing: str) -> None:
+    from edgecache.agents.sb3_model import misfit
+
     if cause := misfit(player, env):
-        missing = ", ".join(_missing_wrappers(model, env))
         advice = f"It was trained through {missing}: " if missing else "If it needs wrappers, "
         raise InputError(
             f"the model's spaces do not fit: {cause}. Use the settings that it was trained with. "
             f"{advice}give compare the wrapped environment and keep_wrappers=True, or with --own "
             "load the model with env=Wrapper(env)"
         )
-    if player.takes_masks:
-        player.action_masks = _masks_of(env)
-    return player
 
 
 def _masks_of(env: gym.Env[Any, Any]) -> Callable[[], Any]:
@@ -140,26 +167,17 @@ def _masks_of(env: gym.Env[Any, Any]) -> Callable[[], Any]:
     return env.get_wrapper_attr("action_masks")
 
 
-def _model_notes(name: str, model: "Model", env: gym.Env[Any, Any]) -> list[str]:
-    from edgecache.agents.sb3_model import lost_normalisation
+@dataclass(frozen=True)
+class _AllCopies:
+    """A model that decides for all copies at once, each with a state of its own."""
 
-    notes = []
-    if missing := _missing_wrappers(model, env):
-        notes.append(f"{name} was trained through {', '.join(missing)}, but played without.")
-    if lost_normalisation(model):
-        notes.append(
-            f"{name} was trained under a VecNormalize, but played without. If that normalised "
-            "observations, load the model with env=VecNormalize.load(...)."
-        )
-    return notes
+    player: "Sb3Model"
 
+    def reset(self) -> None:
+        self.player.reset()
 
-def _missing_wrappers(model: "Model", env: gym.Env[Any, Any]) -> list[str]:
-    from edgecache.agents.sb3_model import training_env
-
-    attached = training_env(model)
-    trained_through = [] if attached is None else changing_wrappers(attached)
-    return [name for name in trained_through if name not in changing_wrappers(env)]
+    def __call__(self, features: np.ndarray) -> np.ndarray:
+        return self.player.act_on_batch(features)
 
 
 @dataclass(frozen=True)

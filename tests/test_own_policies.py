@@ -19,6 +19,7 @@ from stable_baselines3.common import vec_env
 from edgecache import InputError
 from edgecache.agents import Agent
 from edgecache.baselines import make_policy
+from edgecache.envs.per_copy import PerCopyPolicy, per_copy
 from edgecache.eval import video
 from edgecache.eval.compare import compare
 from edgecache.eval.stored import load_comparison
@@ -148,6 +149,22 @@ def test_action_masks_are_passed(make):
         costs(env.env, model, keep_wrappers=True)
 
 
+def test_a_model_of_per_copy_plays_through_that_view(make, small):
+    view = per_copy(ENV, seed=0, **small(ENV))
+    envs = vec_env.VecNormalize(vec_env.VecFrameStack(view, 1))
+    options = TINY | {"n_steps": 2, "batch_size": 2 * view.num_envs}
+    model = PPO("MlpPolicy", envs, **options).learn(1)
+
+    def played(prepare):
+        policy = PerCopyPolicy(
+            ENV, lambda rows: model.predict(prepare(rows), deterministic=True)[0]
+        )
+        return gym_loop(make(), policy)
+
+    assert costs(make(), model) == played(envs.normalize_obs) != played(np.asarray)
+    assert costs(make(rrhs=6), model) != costs(make(), model)
+
+
 def test_a_list_of_models_is_several_runs(make):
     models = [PPO("MultiInputPolicy", make(), **TINY | {"seed": seed}) for seed in (0, 1)]
     result = compare(make(), {"mine": models}, policies=[], episodes=2)
@@ -188,7 +205,7 @@ def test_wrappers_are_kept_or_named(make):
     assert kept.bound == dropped.bound and "played through TransformAction;" in kept.notes[0]
     assert "wrappers: TransformAction. " in dropped.notes[0]
     assert "mine was trained through TransformAction, but played without." in dropped.notes
-    assert not compare(make(), **given).notes
+    assert not any("wrapper" in note for note in compare(make(), **given).notes)
 
 
 def test_steps_that_a_wrapper_hides_are_paid_for(make):
