@@ -60,7 +60,10 @@ class D2DDemand:
             if settings.replayed or settings.demand
             else MandelbrotDemand(settings, 1)
         )
-        self.fingerprint = self._requests.fingerprint
+
+    @property
+    def fingerprint(self) -> str:
+        return self._requests.fingerprint
 
     def independent_episodes(self, seeds: list[int]) -> float:
         return self._requests.independent_episodes(seeds)

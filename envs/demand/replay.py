@@ -1,5 +1,7 @@
 """Episodes as windows of a trace, which is split by time into training, validation and test."""
 
+from functools import cached_property
+
 import numpy as np
 
 from edgecache.envs.demand.episode import DAY_S, Episode, usual_load
@@ -27,7 +29,7 @@ class TraceDemand:
         self.cells = history.cells
         self.trace = trace
         self.history = history
-        self.fingerprint = trace.fingerprint()
+        self.trace = trace
         self._warnings = [*trace.warnings(), *history.notes]
         if not trace.has_times:
             self._warnings.append("The trace has no times, so each request counts as one second.")
@@ -51,6 +53,10 @@ class TraceDemand:
         else:
             self.warmup = 0
             self.steps = min(settings.periods, len(self._places))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return self.trace.fingerprint()
 
     def first_period(self, seed: int) -> int:
         """The trace's period that the first step of episode `seed` pays for."""

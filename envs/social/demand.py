@@ -1,16 +1,16 @@
 """Interests, contacts and whereabouts: drawn, or with contacts replayed from a file."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edgecache.envs.demand import DemandSettings, dynamics, file_stamp
+from edgecache.envs.demand import DemandSettings, dynamics
 from edgecache.envs.social.episode import Content, Meetings, Rates, SocialEpisode
 from edgecache.envs.social.settings import SocialSettings
 from edgecache.inputs.datasets import DATASETS
 from edgecache.inputs.datasets.places import locate
 from edgecache.inputs.limits import check_limit
+from edgecache.inputs.sources import stamp
 
 if TYPE_CHECKING:
     from edgecache.envs.social.recording import Recording
@@ -36,7 +36,7 @@ class SocialDemand:
 
             shared = settings.model_copy(update={"split": "train", "whole": False})
             path = settings.contacts or locate(DATASETS[settings.dataset])
-            self.recording = recording = load_recording(shared, _USERS, file_stamp(Path(path)))
+            self.recording = recording = load_recording(shared, _USERS, stamp(path))
             self.users, self.fingerprint = recording.users, recording.fingerprint
             start_s, end_s = recording.parts[settings.split]
             fitting = int((end_s - start_s) / recording.deadline_s)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from edgecache.inputs.datasets.catalogue import DATASETS, Dataset, dataset_named
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.forks import fork_safe
 
 if TYPE_CHECKING:
     from edgecache.inputs.contacts import Contacts
@@ -15,6 +16,7 @@ __all__ = ["DATASETS", "Dataset", "dataset_named", "read_contact_dataset", "read
 _SELECTING = ("trace_start", "trace_end", "trace_sample")
 
 
+@fork_safe
 def read_dataset(
     name: str, options: "TraceOptions | None" = None, *, users: bool = True
 ) -> "Trace":
@@ -54,6 +56,7 @@ def read_dataset(
     return select_requests(trace, options.model_copy(update=span))
 
 
+@fork_safe
 def read_contact_dataset(name: str) -> "Contacts":
     """The contacts of a named data set.
 

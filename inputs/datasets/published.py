@@ -7,29 +7,26 @@ in bytes and `count`. Contacts have `start`, `end`, `first` and `second`. Rows a
 import hashlib
 import json
 import re
-import tarfile
 import tempfile
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import IO
 
 import polars as pl
 
 from edgecache.inputs.contacts import read_contacts
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.files import open_file
 from edgecache.inputs.limits import check_limit
 from edgecache.inputs.printable import printable
+from edgecache.inputs.sources import open_sources
 from edgecache.inputs.trace import Trace, read_trace
 
 _MAX_BYTES = 2**29  # unpacked; the largest set has 221 MB
 _GLOBO_FILE = re.compile(r"(?:^|/)clicks_hour_(\d+)\.csv$")
 _GLOBO_COLUMNS = ("click_timestamp", "click_article_id", "user_id", "click_region")
 _WIKIPEDIA_FILE = re.compile(r"(?:^|/)data/(\d{4}/\d\d/\d\d/\d\d)\.json$")
-_DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, tarfile.TarError, RuntimeError)
-_OTHER_CONTENT = (ValueError, KeyError, TypeError, pl.exceptions.PolarsError)
+_OTHER_CONTENT = (ValueError, RecursionError, KeyError, TypeError, pl.exceptions.PolarsError)
 
 
 def read_published(name: str, path: Path) -> pl.DataFrame:
@@ -38,7 +35,7 @@ def read_published(name: str, path: Path) -> pl.DataFrame:
         return _READERS[name](path)
     except InputError:
         raise
-    except (*_DAMAGE, *_OTHER_CONTENT) as error:
+    except _OTHER_CONTENT as error:
         cause = printable(str(error).partition("\n")[0])
         raise InputError(f"{printable(path)} is damaged or holds other data: {cause}") from error
 
@@ -96,8 +93,8 @@ def _movietweetings(path: Path) -> pl.DataFrame:
 
 def _nasa(path: Path) -> pl.DataFrame:
     """Hosts become host1, host2 and so on, so that copies with and without their names agree."""
-    with path.open("rb") as file:
-        header, *rows = _limited(file, 0).splitlines()
+    with open_file(path, _MAX_BYTES) as file:
+        header, *rows = file.head(file.size).splitlines()
     numbers: dict[bytes, int] = {}
     lines = [header]
     for row in rows:
@@ -142,44 +139,19 @@ def _as_table(trace: Trace) -> pl.DataFrame:
 
 
 def _members(path: Path, pattern: re.Pattern[str]) -> Iterator[tuple[str, bytes]]:
-    """The group that `pattern` finds in a file's name, and its bytes. Nothing is unpacked to disk.
+    """For each file whose name has `pattern`: the group that it finds there, and the file's bytes.
 
     Args:
-        path: a folder, a zip archive or a tar archive.
+        path: a file, a folder or an archive.
         pattern: files whose names do not match it are passed over.
     """
     total = files = 0
-    for name, file in _opened(path):
-        if found := pattern.search(name):
-            content = _limited(file, total)
-            total += len(content)
+    for source in open_sources(path, notes=[]):
+        if found := pattern.search(source.name.replace("\\", "/")):
+            total += source.file.size
             files += 1
-            yield found[1], content
+            what = f"the size in bytes of the data set in {printable(path)}"
+            check_limit(what, total, _MAX_BYTES)
+            yield found[1], source.file.head(source.file.size)
     if not files:
         raise InputError(f"{printable(path)} holds none of the data set's files")
-
-
-def _opened(path: Path) -> Iterator[tuple[str, IO[bytes]]]:
-    if path.is_dir():
-        for inner in filter(Path.is_file, path.rglob("*")):
-            with inner.open("rb") as file:
-                yield inner.as_posix(), file
-    elif zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as zipped:
-            for name in zipped.namelist():
-                with zipped.open(name) as member:
-                    yield name, member
-    else:
-        with tarfile.open(path) as archive:
-            for entry in archive:
-                if entry.isfile() and (stream := archive.extractfile(entry)):
-                    yield entry.name, stream
-
-
-def _limited(file: IO[bytes], read_before: int) -> bytes:
-    """All of `file`, unless that takes the bytes read for one data set past the limit."""
-    content = bytearray()
-    while chunk := file.read(2**20):
-        content += chunk
-        check_limit("the size in bytes of a data set", read_before + len(content), _MAX_BYTES)
-    return bytes(content)

@@ -12,13 +12,15 @@ from edgecache.inputs.datasets.places import cache_folder, locate
 from edgecache.inputs.datasets.published import fingerprint, read_published
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.printable import printable
+from edgecache.inputs.sources import stamp
 from edgecache.inputs.storage import write_bytes
 
 
 def load_table(dataset: Dataset) -> pl.DataFrame:
     """The table of the copy on this machine. One with another fingerprint is refused."""
     path = locate(dataset)
-    parsed = cache_folder() / "parsed" / f"{dataset.name}-{_stamp(path)}.arrow"
+    state = hashlib.sha256(repr(stamp(path)).encode()).hexdigest()[:16]
+    parsed = cache_folder() / "parsed" / f"{dataset.name}-{state}.arrow"
     with suppress(OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
         table = pl.read_ipc(parsed.read_bytes())
         if fingerprint(table) == dataset.fingerprint:
@@ -26,7 +28,9 @@ def load_table(dataset: Dataset) -> pl.DataFrame:
     table = checked_table(dataset, path)
     buffer = io.BytesIO()
     table.write_ipc(buffer, compression="zstd")
-    with suppress(InputError):  # without a writable cache the files are just parsed again
+    with suppress(InputError, OSError):  # without a writable cache the files are just parsed again
+        for outdated in parsed.parent.glob(f"{dataset.name}-*.arrow"):
+            outdated.unlink(missing_ok=True)
         write_bytes(parsed, buffer.getvalue())
     return table
 
@@ -42,17 +46,3 @@ def checked_table(dataset: Dataset, path: Path) -> pl.DataFrame:
             f"{'trace' if dataset.kind == 'requests' else 'contacts'}"
         )
     return table
-
-
-def _stamp(path: Path) -> str:
-    """A key that changes with the bytes of a file, or of the files in a folder."""
-    digest = hashlib.sha256()
-    files = sorted(path.rglob("*")) if path.is_dir() else [path]
-    try:
-        for file in filter(Path.is_file, files):
-            with file.open("rb") as stream:
-                digest.update(bytes(file.relative_to(path)))
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
-    except OSError as error:
-        raise InputError(f"cannot read {printable(path)}: {error.strerror}") from error
-    return digest.hexdigest()[:16]
