@@ -53,6 +53,8 @@ class JointStorageEnv(TwoTierEnv):
     | `savings` | [R + B, F] `uncached_cost - cost`, split up: an RRH's row has its cell's requests and its refills, a pool's row its refills |
     | `group_savings` | [B, F] the same, summed per pool and content |
 
+    The reactive baselines take an episode over with `use`, which says what `info` then holds.
+
     ## Start and end
     Caches start empty, and one period has been observed. The episode terminates after `periods`
     steps.
