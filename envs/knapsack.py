@@ -4,7 +4,7 @@ import numpy as np
 
 from edgecache.envs.kernels import kernel
 
-_MAX_TABLE = 2**27  # entries of the dynamic programme; beyond them the grid coarsens tenfold
+MAX_TABLE = 2**27  # entries of the dynamic programme; beyond them the grid coarsens tenfold
 
 
 def resolution_mb(sizes_mb: np.ndarray) -> float:
@@ -41,7 +41,7 @@ def knapsack(density: np.ndarray, weights: np.ndarray, capacity: int) -> np.ndar
         chosen[item] = True
         capacity -= weights[item]
     items = items[undecided]
-    most_steps = _MAX_TABLE // max(len(items), 1)
+    most_steps = MAX_TABLE // max(len(items), 1)
     values = density[items] * weights[items]
     chosen[items] = _programme(values, weights[items], capacity, most_steps)
 

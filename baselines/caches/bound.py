@@ -23,7 +23,7 @@ charged for the W seconds after a request for it.
 After a warm-up, only the counted requests are relaxed, and a chain may start with its copy.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,8 @@ from edgecache.envs.caches.limits import MAX_BOUND_ENTRIES
 from edgecache.envs.kernels import lean_kernel
 from edgecache.inputs.limits import check_limit
 
+MOMENTUM = 0.8
+"""The share of a step's direction that comes from the steps before."""
 _ITERATIONS = 120
 _AVERAGED = 50
 _FEWEST_ITERATIONS = 16
@@ -59,6 +61,12 @@ class Span(NamedTuple):
         """The requests after the warm-up."""
         return arrivals.only(arrivals.steps >= self.warmup) if self.warmup else arrivals
 
+    def affordable_share(self, work: int) -> float:
+        """The share of the usual iterations to run, if each has this many links and prices."""
+        if not self.whole:
+            return 1.0
+        return float(np.clip(_WHOLE_RUN_WORK / work, _FEWEST_ITERATIONS, _ITERATIONS)) / _ITERATIONS
+
 
 class Filling(NamedTuple):
     """The least that it costs a cache to get a copy; infinite where it cannot."""
@@ -79,6 +87,10 @@ class Relaxation:
     """No policy saves more, net of what it pays to fetch copies."""
     priorities: np.ndarray
     """[N, C] how firmly the relaxed solutions keep each request's content; -1 out of reach."""
+    duals: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """u for each counted request, at the end of the descent."""
+    prices: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    """[B, G] of a slot for one request, in each block of counted requests, likewise."""
 
 
 def relax(
@@ -89,6 +101,8 @@ def relax(
     enough: float = -np.inf,
     ranked: bool = True,
     span: Span = Span(),  # noqa: B008
+    momentum: float = 0.0,
+    effort: float = 1.0,
 ) -> Relaxation:
     """Relax an episode's counted requests.
 
@@ -100,66 +114,99 @@ def relax(
         enough: stop early once `most_saved` is down to this.
         ranked: false leaves the priorities out.
         span: which steps count.
+        momentum: `MOMENTUM` gives a tighter bound. `hindsight` follows the steps without it.
+        effort: a factor on the iterations.
     """
-    uncounted = arrivals.begins[span.warmup]
-    arrivals = span.counted(arrivals)
-    keep_costs = filling.keep_costs
-    savings, budgets, count = coverage.savings, coverage.budgets, len(arrivals.cells)
-    caches, limits = savings.shape[1], budgets.limits_mb
-    check_limit("requests x caches", count * caches, MAX_BOUND_ENTRIES, "lower periods or the load")
-    cells, steps = arrivals.cells, arrivals.steps
-    settled, granted = np.arange(count) + 1, np.zeros(count)
-    if in_flight_s > 0:
-        # Each period's Data is delivered before the next period begins.
-        times = arrivals.times + steps * (arrivals.times.max(initial=0) + 3 * in_flight_s)
-        settled = np.searchsorted(times, times + in_flight_s, side="right")
-        granted = _shared_savings(arrivals, savings, keep_costs == 0, times, in_flight_s)
-
-    involved = ((savings > 0) | np.isfinite(keep_costs)) & (limits[budgets.of_cache] > 0)
-    reach = np.argsort(~involved, axis=1, kind="stable")[:, : involved.sum(axis=1).max()]
-    requests = cells, arrivals.contents, arrivals.begins[steps], settled
-    shape = len(arrivals.ids), caches, len(limits)
-    links = _links(coverage, filling, reach)
-    chains = Chains.of(requests, links, involved.sum(axis=1), shape, warm=span.warmup > 0)
-    most = np.maximum((savings * involved).max(axis=1)[cells], granted)
-    duals, serving, never = (most + granted) / 2, np.zeros(count), -1e3 * savings.max()
-    prices = np.full((count // BLOCK + 1, len(limits)), savings.max() / (4 * limits.sum() + 1))
-    used, level = np.zeros(prices.shape), np.zeros(len(limits), np.int64)
-
-    kept, leads = np.zeros((2, count * ranked, reach.shape[1]), dtype=np.float32)
-    least = float(most.sum())
-    iterations = _ITERATIONS
-    if span.whole:
-        affordable = _WHOLE_RUN_WORK / (chains.choices.size + prices.size)
-        iterations = int(np.clip(affordable, _FEWEST_ITERATIONS, _ITERATIONS))
-    samples = iterations * _AVERAGED // _ITERATIONS
+    counted = span.counted(arrivals)
+    descent = _Descent(counted, coverage, filling, in_flight_s, warm=span.warmup > 0)
+    share = effort * span.affordable_share(descent.chains.choices.size + descent.prices.size)
+    iterations = round(share * _ITERATIONS)
+    samples = round(share * _AVERAGED)
+    kept, leads = np.zeros((2, len(counted.cells) * ranked, descent.reach.shape[1]), np.float32)
     for iteration in range(iterations):
-        if least <= enough:
+        if descent.least <= enough:
             break
-        rate = 0.02 ** (iteration / iterations)
-        averaged = slice(None if iteration >= iterations - samples else 0)
-        value = choose(chains, duals, prices, leads[averaged], never)
-        # The last block is short, and `rents` counts it in full.
-        rent = chains.rents[-2] + count % BLOCK * prices[-1]
-        least = min(least, value + float(duals.sum() + rent @ limits))
-        follow(chains, duals, serving, kept[averaged])
-        count_used(chains, level, used)
-        _step_duals(duals, serving, granted, most, 0.3 * rate)
-        _price_steps(used, limits, count, 0.8 * rate)
-        prices *= np.exp(used, out=used)
-    most_saved = least * (1 + 1e-9)  # the margin covers rounding
+        sampled = slice(None if iteration >= iterations - samples else 0)
+        descent.step(0.02 ** (iteration / iterations), momentum, kept[sampled], leads[sampled])
+
+    most_saved = descent.least * (1 + 1e-9)  # The margin covers rounding.
+    caches = coverage.savings.shape[1]
     if not ranked:
         return Relaxation(most_saved, np.zeros((0, caches), np.float32))
 
     # A real cache strays from the relaxed solutions, and then how clear a choice was matters too.
-    clear = 3 * leads / (samples * (savings.max() or 1))
+    clear = 3 * leads / (samples * (coverage.savings.max() or 1))
     ranks = kept / samples + 1 + clear / (1 + np.abs(clear))
+    uncounted = len(arrivals.cells) - len(counted.cells)
     # The spare column takes the padding.
-    priorities = np.full((uncounted + count, caches + 1), -1, np.float32)
+    priorities = np.full((len(arrivals.cells), caches + 1), -1, np.float32)
     priorities[:uncounted] = _FIRST_TO_GO
-    reach = np.where(np.take_along_axis(involved, reach, 1), reach, -1)
-    np.put_along_axis(priorities[uncounted:], reach[cells], ranks, axis=1)
-    return Relaxation(most_saved, priorities[:, :-1])
+    np.put_along_axis(priorities[uncounted:], descent.reach[counted.cells], ranks, axis=1)
+    return Relaxation(most_saved, priorities[:, :-1], descent.duals, descent.prices)
+
+
+class _Descent:
+    """Subgradient steps on u and the prices. `least` is the lowest dual value so far."""
+
+    def __init__(
+        self,
+        arrivals: Arrivals,
+        coverage: Coverage,
+        filling: Filling,
+        in_flight_s: float,
+        warm: bool,
+    ) -> None:
+        savings = coverage.savings
+        count = len(arrivals.cells)
+        caches = savings.shape[1]
+        advice = "lower periods or the load"
+        check_limit("requests x caches", count * caches, MAX_BOUND_ENTRIES, advice)
+        self.limits = limits = coverage.budgets.limits_mb
+        steps = arrivals.steps
+        settled = np.arange(count) + 1
+        self.granted = np.zeros(count)
+        if in_flight_s > 0:
+            # Each period's Data is delivered before the next period begins.
+            times = arrivals.times + steps * (arrivals.times.max(initial=0) + 3 * in_flight_s)
+            settled = np.searchsorted(times, times + in_flight_s, side="right")
+            passes = filling.keep_costs == 0
+            self.granted = _shared_savings(arrivals, savings, passes, times, in_flight_s)
+
+        involved = (savings > 0) | np.isfinite(filling.keep_costs)
+        involved &= limits[coverage.budgets.of_cache] > 0
+        reach = np.argsort(~involved, axis=1, kind="stable")[:, : involved.sum(axis=1).max()]
+        requests = arrivals.cells, arrivals.contents, arrivals.begins[steps], settled
+        shape = len(arrivals.ids), caches, len(limits)
+        links = _links(coverage, filling, reach)
+        self.chains = Chains.of(requests, links, involved.sum(axis=1), shape, warm)
+        self.reach = np.where(np.take_along_axis(involved, reach, 1), reach, -1)
+
+        self.most = np.maximum((savings * involved).max(axis=1)[arrivals.cells], self.granted)
+        self.least = float(self.most.sum())
+        self.duals = (self.most + self.granted) / 2
+        first_price = savings.max() / (4 * limits.sum() + 1)
+        self.prices = np.full((count // BLOCK + 1, len(limits)), first_price)
+        self._never = -1e3 * savings.max()
+        self._serving, self._mean_serving = np.ones((2, count))
+        self._used, self._mean_used = np.zeros((2, *self.prices.shape))
+
+    def step(self, rate: float, momentum: float, kept: np.ndarray, leads: np.ndarray) -> None:
+        """Solve the chains and move on. `kept` and `leads` are empty, or [N, K] sums to add to."""
+        chains = self.chains
+        count = len(self.duals)
+        value = choose(chains, self.duals, self.prices, leads, self._never)
+        # The last block is short, and `rents` counts it in full.
+        rent = chains.rents[-2] + count % BLOCK * self.prices[-1]
+        self.least = min(self.least, value + float(self.duals.sum() + rent @ self.limits))
+
+        follow(chains, self.duals, self._serving, kept)
+        count_used(chains, np.zeros(len(self.limits), np.int64), self._used)
+        _price_steps(self._used, self.limits, count, 0.8 * rate)
+        if momentum:
+            _smooth(self._serving, self._mean_serving, momentum)
+            _smooth(self._used.ravel(), self._mean_used.ravel(), momentum)
+        _step_duals(self.duals, self._serving, self.granted, self.most, 0.3 * rate)
+        self.prices *= np.exp(self._used, out=self._used)
 
 
 def _links(coverage: Coverage, filling: Filling, reach: np.ndarray) -> np.ndarray:
@@ -208,3 +255,10 @@ def _price_steps(used: np.ndarray, limits: np.ndarray, count: int, rate: float) 
         for g in range(len(limits)):
             supply = requests * limits[g]
             used[block, g] = rate * min(max(2 * (used[block, g] - supply) / max(supply, 1), -1), 1)
+
+
+@lean_kernel
+def _smooth(values: np.ndarray, means: np.ndarray, momentum: float) -> None:
+    """Take `values` into their running `means`, and replace them by those."""
+    for i in range(len(values)):
+        values[i] = means[i] = momentum * means[i] + (1 - momentum) * values[i]

@@ -31,12 +31,25 @@ class Oracle(Policy):
 
 
 def oracles(
-    knobs: Mapping[str, float], relaxed: Callable[[Any], Relaxation]
+    knobs: Mapping[str, float],
+    relaxed: Callable[[Any], Relaxation],
+    refined: Callable[[Any], np.ndarray] | None = None,
 ) -> dict[str, Baseline]:
-    """`oracle`, and `hindsight`, which follows the `relaxed` episode's solution."""
+    """The policies of a system that see the future, by name.
+
+    Args:
+        knobs: what `oracle` steers with.
+        relaxed: an environment's relaxed episode, whose solution `hindsight` follows.
+        refined: the priorities that `hindsight-refined` follows, if the system has that policy.
+    """
     knows = "knows the true rates, or on a trace the coming periods' counts"
     follow = partial(Unattended, prepare=lambda env: env.follow(relaxed(env).priorities))
-    return {
+    policies = {
         "oracle": Baseline("oracle", knows, partial(Oracle, knobs=knobs)),
         "hindsight": Baseline("oracle", "knows every request", follow),
     }
+    if refined is not None:
+        summary = "hindsight, improved one cache at a time unless the run is very long"
+        search = partial(Unattended, prepare=lambda env: env.follow(refined(env)))
+        policies["hindsight-refined"] = Baseline("oracle", summary, search)
+    return policies

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgecache.baselines.caches.unattended import Unattended
 from edgecache.baselines.cooperative import paper
-from edgecache.baselines.cooperative.bound import episode_bound
+from edgecache.baselines.cooperative.bound import episode_bound, is_loose
 from edgecache.baselines.cooperative.optimal import optimal
 from edgecache.baselines.cooperative.oracle import ORACLES
 from edgecache.baselines.cooperative.tuned import TUNED
@@ -84,4 +84,5 @@ SYSTEM = System(
     },
     policies=_policies,
     bound=episode_bound,
+    loose_bound=is_loose,
 )

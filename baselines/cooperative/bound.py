@@ -2,7 +2,8 @@
 
 Two relaxations apply to a network, and the higher bound holds:
 
-- The network as it is, with every refill at the price of its cheapest conceivable source.
+- The network as it is, with every refill at the price of its cheapest conceivable source. For a
+  small network, videos.py prices refills exactly.
 - Two cuts. Whatever enters RRH r pays d_r, and whatever comes from the origin pays the backhaul
   delay on top. The first is at best what the RRHs achieve alone, and the second at best what one
   cache with all the slots achieves. This one wins where most videos are requested rarely.
@@ -12,19 +13,29 @@ networks'. Without the U-turn nothing is cheaper, so that architecture is covere
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from edgecache.baselines.caches.belady import fewest_misses
-from edgecache.baselines.caches.bound import Filling, Relaxation, Span, relax
+from edgecache.baselines.caches.bound import MOMENTUM, Filling, Relaxation, Span, relax
+from edgecache.baselines.caches.refine import refine
+from edgecache.baselines.cooperative import videos
 from edgecache.envs.caches.arrivals import Arrivals
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
 from edgecache.envs.cooperative.problem import Network
 
+_MAX_LINKS_OF_WHOLE_RUN = 5e6  # Beyond this, the iterations that it gets do not beat the cuts.
 
-def episode_bound(env: CooperativeCachingEnv) -> float:
-    """No policy's cost over the counted steps of the episode that `env` is in goes below this."""
+
+def episode_bound(env: CooperativeCachingEnv, effort: float = 1.0) -> float:
+    """No policy's cost over the counted steps of the episode that `env` is in goes below this.
+
+    Args:
+        env: after `reset`.
+        effort: a factor on the iterations; more give a tighter bound.
+    """
     span = Span.of(env)
     scale = env.settings.refill_scale
     uncached = env.configured.origin_ms * len(span.counted(env.arrivals).cells)
@@ -33,26 +44,60 @@ def episode_bound(env: CooperativeCachingEnv) -> float:
         network = env.configured.arranged(architecture)
         least = _cuts(env.arrivals, network, scale, span)
         if least < bound:
-            filling = _filling(network, scale)
-            found = relax(
-                env.arrivals,
-                network.coverage,
-                filling,
-                enough=uncached - bound,
-                ranked=False,
-                span=span,
-            )
-            bound = min(bound, max(least, uncached - found.most_saved))
+            saved = _most_saved(env, network, enough=uncached - bound, effort=effort)
+            bound = min(bound, max(least, uncached - saved))
     return max(bound, 0.0) * (1 - 1e-12)  # A policy's cost is added up in another order.
+
+
+def is_loose(env: CooperativeCachingEnv) -> bool:
+    """Whether the bound may lie more than 5% below the best plan: all but the paper's case."""
+    return env.configured.rrhs > videos.MAX_RRHS or env.settings.replayed
 
 
 def relaxed(env: CooperativeCachingEnv) -> Relaxation:
     """For `hindsight`, which keeps only what passes and never fetches ahead."""
-    network = replace(env.configured, share_capacity=False)
+    return _relaxed(env.arrivals, env.configured, Span.of(env))
+
+
+def refined(env: CooperativeCachingEnv, effort: float = 1.0) -> np.ndarray:
+    """[N, C] the priorities of `hindsight-refined`, under the same rules."""
+    return refine(env.arrivals, *_keeping(env.configured), relaxed(env), Span.of(env), effort)
+
+
+@lru_cache(maxsize=1)
+def _relaxed(arrivals: Arrivals, network: Network, span: Span) -> Relaxation:
+    return relax(arrivals, *_keeping(network), span=span)
+
+
+def _keeping(network: Network) -> tuple[Coverage, Filling]:
+    """The network with each cache at its usual size, filled only by what passes."""
+    network = replace(network, share_capacity=False)
     filling = _filling(network, 1.0)
     keep = np.where(_passes(network), 0, np.inf)
-    filling = filling._replace(keep_costs=keep, fetch_costs=filling.fetch_costs + np.inf)
-    return relax(env.arrivals, network.coverage, filling, span=Span.of(env))
+    never = np.full(network.rrhs + 1, np.inf)
+    return network.coverage, filling._replace(keep_costs=keep, fetch_costs=never)
+
+
+def _most_saved(
+    env: CooperativeCachingEnv, network: Network, enough: float, effort: float
+) -> float:
+    span = Span.of(env)
+    scale = env.settings.refill_scale
+    if network.u_turn and videos.is_small(env.arrivals, network, span):
+        return videos.most_saved(env.arrivals, network, scale, span, relaxed(env).prices, effort)
+    links = len(env.arrivals.cells) * (network.rrhs + 1)
+    if network.u_turn and span.whole and links > _MAX_LINKS_OF_WHOLE_RUN * effort:
+        return np.inf
+    return relax(
+        env.arrivals,
+        network.coverage,
+        _filling(network, scale),
+        enough=enough,
+        ranked=False,
+        span=span,
+        momentum=MOMENTUM,
+        effort=effort,
+    ).most_saved
 
 
 def _passes(network: Network) -> np.ndarray:
@@ -102,5 +147,7 @@ def _cuts(arrivals: Arrivals, network: Network, scale: float, span: Span) -> flo
         (edge, Filling(keep, no_band, no_band, fetch)),
         (whole, Filling(free, free, free, np.array([scale * backhaul]))),
     )
-    saved = sum(relax(arrivals, *cut, ranked=False, span=span).most_saved for cut in cuts)
+    saved = sum(
+        relax(arrivals, *cut, ranked=False, span=span, momentum=MOMENTUM).most_saved for cut in cuts
+    )
     return float((near[counted.cells] + backhaul).sum()) - saved

@@ -9,7 +9,8 @@ from edgecache.baselines.generic import RandomPolicy, SolveEachPeriod
 from edgecache.baselines.interface import Baseline, Solution, System
 from edgecache.baselines.joint_storage import classic, paper
 from edgecache.baselines.joint_storage.allocation import AllocationOracle, TunedAllocation
-from edgecache.baselines.joint_storage.bound import episode_bound
+from edgecache.baselines.joint_storage.allocation_hindsight import AllocationHindsight
+from edgecache.baselines.joint_storage.bound import episode_bound, is_loose
 from edgecache.baselines.joint_storage.lagrangian import lagrangian
 from edgecache.baselines.joint_storage.optimal import optimal
 from edgecache.baselines.joint_storage.oracle import Oracle
@@ -68,6 +69,7 @@ def _policies(env_type: type) -> dict[str, Baseline]:
         return common | {
             "tuned": Baseline("tuned", "storage by smoothed load, searched", TunedAllocation),
             "oracle": Baseline("oracle", knows, AllocationOracle),
+            "hindsight": Baseline("oracle", "knows every request", AllocationHindsight),
         }
     return common | {
         "lru": Baseline(
@@ -95,4 +97,5 @@ SYSTEM = System(
     },
     policies=_policies,
     bound=episode_bound,
+    loose_bound=is_loose,
 )

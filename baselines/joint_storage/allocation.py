@@ -76,7 +76,7 @@ class AllocationOracle(Oracle):
         def best_sizes(wanted: np.ndarray, gain: np.ndarray, sizes: np.ndarray) -> np.ndarray:
             options = [fill_caches(wanted, problem.sizes, capacities) for capacities in sizes]
             values = np.array([(held * gain) @ problem.sizes for held in options])
-            return _within_budget(values, sizes, sizes[_SIZES == 1].sum())
+            return within_budget(values, sizes, sizes[_SIZES == 1].sum())
 
         pools = place_by_knapsack(problem, equal)[rrhs:][network.pool_of]
         gain = np.where(pools, gains.under, gains.alone)
@@ -88,7 +88,7 @@ class AllocationOracle(Oracle):
         return env.action_for_allocation(np.concatenate([at_rrh, at_pool]))
 
 
-def _within_budget(values: np.ndarray, sizes: np.ndarray, budget: float) -> np.ndarray:
+def within_budget(values: np.ndarray, sizes: np.ndarray, budget: float) -> np.ndarray:
     """One of [options, caches] `sizes` per cache: from nothing, the best value per MB first."""
     caches = np.arange(sizes.shape[1])
     pick = np.zeros(len(caches), dtype=int)

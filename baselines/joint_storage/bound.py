@@ -13,6 +13,9 @@ No real start is better, since a copy can be dropped for nothing.
 A whole run has too many chains, and most stay empty at any sensible price. Only the promising ones
 enter the descent. Each of the others is credited with what it would save if no other cache held its
 content and its refills came from the next tier, which is no less than it adds to any plan.
+
+In StorageAllocation-v0 a cache holds only what was requested there in the last period, and
+knapsack_rule.py has what else is known of its contents.
 """
 
 from dataclasses import dataclass
@@ -24,6 +27,7 @@ from scipy.sparse import csr_array
 
 from edgecache.baselines.joint_storage import chains
 from edgecache.baselines.joint_storage.gains import Gains
+from edgecache.baselines.joint_storage.knapsack_rule import KnapsackRule
 from edgecache.envs.budgets import SLACK
 from edgecache.envs.demand import Episode
 from edgecache.envs.joint_storage.allocation_env import StorageAllocationEnv
@@ -31,6 +35,7 @@ from edgecache.envs.joint_storage.base import TwoTierEnv
 from edgecache.envs.joint_storage.problem import Network
 
 _ITERATIONS = 300
+_RULE_ITERATIONS = 150
 _AVERAGED = 20
 _FEWEST_ITERATIONS = 60
 _WHOLE_RUN_WORK = 6e7  # steps x chains x iterations: a second or two
@@ -43,8 +48,13 @@ def episode_bound(env: TwoTierEnv) -> float:
     episode = env.window.episode
     traffic_mb = float(episode.traffic_mb[episode.warmup + 1 :].sum())
     uncached = sum(env.network.link_costs) * traffic_mb
-    saved = relax(env, rates=False).most_saved
+    saved = tightest(env).most_saved
     return uncached * (1 - 1e-9) - saved  # The margin covers rounding in the sums.
+
+
+def is_loose(env: TwoTierEnv) -> bool:
+    """Whether the bound may lie more than 5% below the best plan."""
+    return isinstance(env, StorageAllocationEnv)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +116,25 @@ def relax(env: TwoTierEnv, rates: bool) -> Relaxation:
     return _relax(env.network, episode, settings.refill_scale, rates, by_knapsack, settings.whole)
 
 
+def tightest(env: TwoTierEnv) -> Relaxation:
+    """The relaxation behind the bound. In StorageAllocation-v0 it may know more than `relax`."""
+    episode = env.window.episode
+    if isinstance(env, StorageAllocationEnv) and KnapsackRule.applies(episode):
+        return _relax_with_rule(env.network, episode, env.settings.refill_scale)
+    return relax(env, rates=False)
+
+
+@lru_cache(maxsize=1)
+def _relax_with_rule(network: Network, episode: Episode, refill_scale: float) -> Relaxation:
+    horizon = Horizon.of(network, episode, refill_scale, rates=False, by_knapsack=True)
+    copies = horizon.allowed.any(axis=0)
+    dual = None
+    if copies.any() and horizon.demand.any():
+        rule = KnapsackRule(network, episode, copies)
+        dual = _descend(horizon, copies, _RULE_ITERATIONS, rule=rule)
+    return _summed_up(horizon, copies, dual, episode.warmup)
+
+
 @lru_cache(maxsize=2)
 def _relax(
     network: Network,
@@ -116,28 +145,32 @@ def _relax(
     screened: bool,
 ) -> Relaxation:
     horizon = Horizon.of(network, episode, refill_scale, rates, by_knapsack)
-    steps, rrhs, contents = horizon.demand.shape
     # Copies cannot pay off in a pool whose cells ask for a content no more often than one refill.
     total = horizon.demand.sum(axis=0)
     worthwhile = network.pool_sums(total) > (0 if horizon.warm else refill_scale)
     copies = np.concatenate([worthwhile[network.pool_of] & (total > 0), worthwhile])
+    if not worthwhile.any():
+        dual = None
+    elif screened:
+        copies, dual = _descend_screened(horizon, copies)
+    else:
+        dual = _descend(horizon, copies, _ITERATIONS)
+    return _summed_up(horizon, copies, dual, episode.warmup)
 
+
+def _summed_up(horizon: Horizon, copies: np.ndarray, dual: _Dual | None, warmup: int) -> Relaxation:
+    """The result of a descent over `copies` [C, U]. Without a `dual`, nothing can be saved."""
+    steps, rrhs, contents = horizon.demand.shape
     alone, under = np.zeros((2, steps + 1, rrhs, contents), dtype=np.float32)
-    pool = np.zeros((steps + 1, network.pools, contents), dtype=np.float32)
-    saved = 0.0
-    if worthwhile.any():
-        if screened:
-            chosen, dual = _descend_screened(horizon, copies)
-        else:
-            chosen, dual = copies, _descend(horizon, copies, _ITERATIONS)
-        saved = dual.saved
-        alone[:, chosen[:rrhs]] = dual.pair_values[:, 2] - dual.pair_values[:, 0]
-        under[:, chosen[:rrhs]] = dual.pair_values[:, 3] - dual.pair_values[:, 1]
-        pool[:, chosen[rrhs:]] = dual.pool_values
+    pool = np.zeros((steps + 1, horizon.network.pools, contents), dtype=np.float32)
+    if dual is not None:
+        alone[:, copies[:rrhs]] = dual.pair_values[:, 2] - dual.pair_values[:, 0]
+        under[:, copies[:rrhs]] = dual.pair_values[:, 3] - dual.pair_values[:, 1]
+        pool[:, copies[rrhs:]] = dual.pool_values
     arriving = list(map(Gains, alone, under, pool))
     # Nothing counts before the last step of the warm-up, and nothing after the end.
     nothing = arriving[-1]
-    return Relaxation(saved, ([nothing] * episode.warmup + arriving)[1:])
+    return Relaxation(dual.saved if dual else 0.0, ([nothing] * warmup + arriving)[1:])
 
 
 def _descend_screened(horizon: Horizon, copies: np.ndarray) -> tuple[np.ndarray, _Dual]:
@@ -184,7 +217,11 @@ def _solo_savings(horizon: Horizon, prices: np.ndarray) -> np.ndarray:
 
 
 def _descend(
-    horizon: Horizon, copies: np.ndarray, iterations: int, prices: np.ndarray | None = None
+    horizon: Horizon,
+    copies: np.ndarray,
+    iterations: int,
+    prices: np.ndarray | None = None,
+    rule: KnapsackRule | None = None,
 ) -> _Dual:
     """Tighten the dual over the chains of `copies` [C, U], from `prices` [T, G] if given."""
     network, demand, sizes = horizon.network, horizon.demand, horizon.sizes_mb
@@ -238,11 +275,16 @@ def _descend(
         chains.step_multipliers(
             y, group_y, group_of, rent_step, scale * backhaul, rate, rent, fee, income, fetch
         )
-        chains.pair_values(gain, prices.take(pair_budget, axis=1), rent, fee, refill, worth, value)
+        pair_prices = prices.take(pair_budget, axis=1)
+        if rule:
+            rule.charge(pair_prices, income)
+        chains.pair_values(gain, pair_prices, rent, fee, refill, worth, value)
         chains.pair_choices(worth, fee, refill, x, y)
         group_values = chains.group_plans(income, fetch, lead, group_y) + horizon.warm * lead[0]
         dual = value[0, 3 * horizon.warm] @ pair_mb + group_values @ group_mb
         dual += (prices * limits).sum()
+        if rule:
+            dual += rule.respond(x[1:], group_y[1:], rate)
         if dual < least:
             least, best_prices = float(dual), prices
 

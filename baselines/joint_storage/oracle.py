@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from edgecache.baselines.interface import Policy
-from edgecache.baselines.joint_storage.bound import relax
+from edgecache.baselines.joint_storage.bound import Relaxation, relax
 from edgecache.baselines.joint_storage.gains import Gains, gains_from
 from edgecache.baselines.joint_storage.lagrangian import maximise
 from edgecache.envs.joint_storage.base import TwoTierEnv
@@ -25,13 +25,16 @@ class Oracle(Policy):
         env = self.env
         return env.action_for(maximise(env.network, self._gains(), env.window.sizes_mb)[0])
 
+    def _relaxation(self, rates: bool) -> Relaxation:
+        return relax(self.env, rates)
+
     def _gains(self) -> Gains:
         env, window, scale = self.env, self.env.window, self.env.settings.refill_scale
         episode = window.episode
         rates = not self.hindsight and episode.rates is not episode.requests
         coming = window.by_slot((episode.rates if rates else episode.requests)[window.row + 1])
         now = gains_from(env.network, coming, scale * ~env.held)
-        later = relax(env, rates).later[window.row]
+        later = self._relaxation(rates).later[window.row]
         return Gains(
             *(gain + window.by_slot(vars(later)[name]) for name, gain in vars(now).items())
         )

@@ -10,7 +10,7 @@ from edgecache.baselines.caches.unattended import Unattended
 from edgecache.baselines.generic import RandomPolicy
 from edgecache.baselines.interface import Baseline, Kind, Solution, System
 from edgecache.baselines.ndn import paper, smoothed
-from edgecache.baselines.ndn.bound import episode_bound
+from edgecache.baselines.ndn.bound import episode_bound, is_loose
 from edgecache.baselines.ndn.optimal import optimal
 from edgecache.baselines.ndn.oracle import ORACLES
 from edgecache.baselines.ndn.tuned import TUNED
@@ -57,4 +57,5 @@ SYSTEM = System(
     },
     policies=_policies,
     bound=episode_bound,
+    loose_bound=is_loose,
 )

@@ -1,7 +1,7 @@
-"""`oracle` and `hindsight`. The first steers with the knobs that `tuned` starts from."""
+"""The policies that see the future. `oracle` steers with the knobs that `tuned` starts from."""
 
 from edgecache.baselines.caches.oracle import oracles
-from edgecache.baselines.ndn.bound import relaxed
+from edgecache.baselines.ndn.bound import refined, relaxed
 from edgecache.baselines.ndn.tuned import SEARCH
 
-ORACLES = oracles({name: start for name, (start, _) in SEARCH.items()}, relaxed)
+ORACLES = oracles({name: start for name, (start, _) in SEARCH.items()}, relaxed, refined)

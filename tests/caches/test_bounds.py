@@ -8,6 +8,9 @@ import pytest
 
 from edgecache.baselines import baselines_of, episode_bound, make_policy
 from edgecache.baselines.caches.belady import fewest_misses
+from edgecache.baselines.caches.bound import Span
+from edgecache.baselines.caches.flow import best_flow
+from edgecache.baselines.cooperative import videos
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
 from edgecache.envs.ndn.env import NDNFogEnv
 from edgecache.eval.rollout import play
@@ -44,7 +47,7 @@ def subsets(items):
 
 @pytest.mark.parametrize("warmup", [0, 1])
 @pytest.mark.parametrize("scale", [0, 0.3, 1])
-def test_cooperative_bound_is_close_below_exhaustive_search(scale, warmup):
+def test_cooperative_bound_is_close_below_exhaustive_search(scale, warmup, monkeypatch):
     def delay(state, cell, f):
         return 0 if state[cell] == f else 20 if state[2] == f else 40 if f in state else 100
 
@@ -65,13 +68,28 @@ def test_cooperative_bound_is_close_below_exhaustive_search(scale, warmup):
     env = CooperativeCachingEnv(
         rrhs=2, users=10, edge_slots=1, cloud_slots=1, refill_scale=scale, **TINY
     )
-    bounds, least = [], []
+    bounds, of_large_networks, least = [], [], []
     for seed in range(3):
         reset(env, seed, warmup)
         bounds.append(episode_bound(env))
         least.append(best_with_hindsight(env, 3, serve, refill))
-    assert (np.array(bounds) <= least).all()
-    assert sum(bounds) > 0.4 * sum(least)
+        with monkeypatch.context() as patch:
+            patch.setattr(videos, "MAX_RRHS", 0)
+            of_large_networks.append(episode_bound(env))
+    assert (np.array([bounds, of_large_networks]) <= least).all()
+    assert sum(of_large_networks) > 0.4 * sum(least)
+    assert sum(bounds) > 0.65 * sum(least)
+
+    # A single video never lacks a slot, so its own best plan is the optimum.
+    env = env.sibling(contents=1, users=3)
+    for seed in range(3):
+        reset(env, seed, warmup)
+        span = Span.of(env)
+        count = len(span.counted(env.arrivals).cells)
+        free = np.zeros((count // 4 + 1, 3))
+        saved = videos.most_saved(env.arrivals, env.network, scale, span, free) if count else 0
+        optimum = best_with_hindsight(env, 3, serve, refill)
+        assert 100 * count - saved == pytest.approx(optimum, abs=1e-4)
 
 
 @pytest.mark.parametrize("warmup", [0, 1])
@@ -107,6 +125,32 @@ def test_belady_equals_exhaustive_search(warm):
             paid = [(cost + (f not in old), old) for cost, old in zip(costs, states, strict=True)]
             costs = [min(cost for cost, old in paid if new <= old | {f}) for new in states]
         assert found[cache] == min(costs)
+
+
+def test_the_flow_equals_exhaustive_search():
+    rng = np.random.default_rng(0)
+    choices = np.array(list(itertools.product([0, 1], repeat=10)))
+    nodes = np.arange(14)[:, None]
+    for units in [1, 2, 3] * 15:
+        tails = rng.integers(10, size=10)
+        heads = (tails | 1) + rng.integers(1, 5, size=10)
+        profits = rng.integers(-3, 20, size=10)
+        # No unit leaves an even node that none came to, and no more are under way than exist.
+        surplus = ((nodes == heads) * 1 - (nodes == tails))[::2]
+        under_way = (tails <= nodes[1::2]) & (nodes[1::2] < heads)
+        feasible = (choices @ surplus.T >= 0).all(axis=1) & (choices @ under_way.T <= units).all(1)
+        found = best_flow(tails, heads, profits, units)
+        assert feasible[(choices == found).all(axis=1)].all()
+        assert found @ profits == (choices[feasible] @ profits).max()
+
+
+@pytest.mark.parametrize("kind", [CooperativeCachingEnv, NDNFogEnv])
+def test_the_refined_plan_beats_hindsight_and_is_near_the_bound(kind):
+    env = kind(periods=4)
+    names = ("hindsight", "hindsight-refined")
+    outcomes = play(env, {name: make_policy(name, env) for name in names}, 0)
+    plain, refined = (outcomes[name].cost for name in names)
+    assert 0.94 * refined < episode_bound(env) < refined < 0.98 * plain
 
 
 def odd_cooperative(rng):
