@@ -86,8 +86,7 @@ def main(folder):
 
         node = NO_ACCELERATORS | {"node_ip_address": "127.0.0.1", "include_dashboard": False}
         cluster = Cluster()
-        cluster.add_node(num_cpus=0, **node)
-        cluster.add_node(num_cpus=2, **node)
+        cluster.add_node(num_cpus=1, **node)  # each further worker would load torch again
         print(cluster.address, file=sweep.stdin, flush=True)
         seen["status"] = watch(sweep, seen, folder)
         seen["written by workers"] = files_seen_by(1, folder)

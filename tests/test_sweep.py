@@ -9,18 +9,21 @@ import sys
 from concurrent.futures import Future
 from pathlib import Path
 
+import numpy as np
 import pytest
 from filelock import FileLock
 
 from edgecache.agents import model
 from edgecache.agents.tensor_file import read_tensors, write_tensors
 from edgecache.baselines.caches import tuned
+from edgecache.baselines.smoothing import Family
 from edgecache.eval.compare import compare
 from edgecache.inputs.errors import InputError
 from edgecache.train.sweep import local, read_results, run_sweep, schedule, work
 from edgecache.train.sweep.plan import read_plan
 
 OLD_RUN = Path(__file__).parent / "runs" / "format-1"
+OLD_SWEEP = Path(__file__).parent / "sweeps" / "format-1"
 SMALL = "rrhs = 4\ncontents = 12\nusers = 60\nperiods = 4\n"
 GRID = f'episodes = 2\npolicies = ["random", "t-l-kp"]\n[settings]\n{SMALL}'
 
@@ -110,7 +113,7 @@ def test_settings_whose_values_are_lists(env_id, line, values, sweep_file, write
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "describes no sweep"),
+        ("format = 1", "describes no sweep"),
         ("format = 2", "upgrade edgecache"),
         ("polices = []", "did you mean 'policies'"),
         ("[[grid]]\nrrhs = 3", "'rrhs' is a setting"),
@@ -131,10 +134,20 @@ def test_settings_whose_values_are_lists(env_id, line, values, sweep_file, write
         ("episodes = 0", "episodes must lie"),
         ('model = "nowhere"', "no run folder or model"),
         (f"env = 'NDNFog-v0'\nmodel = '{OLD_RUN.name}'", "was trained on JointStorage-v0"),
+        ('own = "policy.py"', "FILE.py:NAME"),
+        ('own = "missing.py:mine"', "policy 'mine': there is no file"),
+        ('own = "broken.py:mine"', "policy 'mine': cannot read"),
+        ('own = "policy.py:minE"', "did you mean 'mine'"),
+        ('own = "policy.py:random"', "'random' is taken"),
+        ('own = ["policy.py:mine", "policy.py:mine"]', "two policies the name"),
+        ('own = "policy.py:mine"\nown_needs = "gone.zip"', "own_needs: there is no file"),
+        ('agent = "stock"', "write train.agent"),
+        ('train.agent = "drect"', "did you mean 'direct'"),
+        ("whole = true", "'whole' is a setting"),
         ("train = 3", "true, false or a table"),
         ("train.seed = 1", "did you mean 'seeds'"),
         ("train.settings.rrhs = 0", "in training: setting rrhs"),
-        ("train.hyperparameters.epochs = [1, 0]", "hyperparameter epochs = 0"),
+        ('train = { agent = "direct", hyperparameters.epochs = [1, 0] }', "epochs = 0"),
         ("".join(f"settings.{n} = {list(range(1, 51))}\n" for n in "abc"), "above the limit"),
     ],
     ids=lambda value: value[:30],
@@ -142,6 +155,8 @@ def test_settings_whose_values_are_lists(env_id, line, values, sweep_file, write
 def test_a_bad_file_is_refused_before_any_job(text, cause, sweep_file, in_process, command):
     path = sweep_file(text)
     shutil.copytree(OLD_RUN, path.with_name(OLD_RUN.name))
+    path.with_name("policy.py").write_text("mine = random = print")
+    path.with_name("broken.py").write_text("def mine(")
     status, _, error = command("sweep", path)
     assert status == 2 and cause in error
     assert not in_process and not Path("runs").exists()
@@ -204,15 +219,20 @@ def test_tuned_is_searched_once_without_a_shared_cache(
     searches, search = [], tuned._search
     monkeypatch.setattr(tuned, "_search", lambda *given: searches.append(1) or search(*given))
     monkeypatch.setenv("EDGECACHE_CACHE", str(sweep_file("")))  # a file: nothing can be kept there
-    text = f'env = "CooperativeCaching-v0"\npolicies = "tuned"\nepisodes = 1\n[settings]\n{SMALL}'
+    family = Family.search
+    monkeypatch.setattr(Family, "search", lambda *given: searches.append(2) or family(*given))
+    text = 'env = "CooperativeCaching-v0"\npolicies = ["tuned", "pcd-smoothed"]\nepisodes = 1\n'
+    text += f"[settings]\n{SMALL}"
     run_sweep(sweep_file(f"seeds = [0, 1]\n{text}"))
     run_sweep(sweep_file(f"seeds = [0, 1, 2]\n{text}"))
-    assert len(table()) == 3 and len(searches) == 1
+    assert len(table()) == 6 and sorted(searches) == [1, 2]
 
 
 def test_trained_and_given_models(sweep_file, in_process, tmp_path):
     shutil.copytree(OLD_RUN, tmp_path / "old")
-    training = 'train = { seeds = [0, 1], steps = 8, settings.scenario = "steady" }'
+    training = (
+        'train = { agent = "direct", seeds = [0, 1], steps = 8, settings.scenario = "steady" }'
+    )
     path = sweep_file(f'model = "old"\n{training}\n{GRID}zipf = 0.9')
     assert not run_sweep(path).failed
     rows = table()
@@ -262,10 +282,109 @@ def test_the_shipped_model_counts_by_its_weights(sweep_file, in_process, monkeyp
     assert len(run_sweep(path).ran) == 1
 
 
+def write_policy(folder, score):
+    folder.mkdir(exist_ok=True)
+    (folder / "scores.py").write_text(f"SCORE = {score}")
+    (folder / "policy.py").write_text(
+        "import numpy, scores\nNOTES = 'notes.txt'\n"
+        "def mine(env): return lambda seen: numpy.full(env.action_space.shape, scores.SCORE)"
+    )
+
+
+def test_own_policies_count_by_their_files(sweep_file, in_process, tmp_path):
+    write_policy(tmp_path / "a", -1.0)
+    write_policy(tmp_path / "b", 0.5)
+    (tmp_path / "b" / "notes.txt").write_text("read or not")
+    top = f'reference = "mine"\n{GRID}'
+    path = sweep_file(
+        f'{top}[[grid]]\nown = "a/policy.py:mine"\n[[grid]]\nown = "b/policy.py:mine"'
+    )
+    first = run_sweep(path)
+    assert ["b/notes.txt" in note for note in first.notes] == [True]
+    settings = read_results("runs/grid")[0].comparison["settings"]
+    expected = {}
+    for name, score in (("a", -1.0), ("b", 0.5)):
+        own = {"mine": lambda seen, score=score: np.full(seen["cached"].size, score)}
+        result = compare(own=own, policies=[], episodes=2, settings=settings)
+        expected[f"{name}/policy.py:mine"] = result.policies["mine"].mean_cost
+    assert {row["own"]: float(row["mean_cost"]) for row in table() if row["own"]} == expected
+
+    (tmp_path / "a").rename(tmp_path / "moved")
+    sweep_file(path.read_text().replace("a/", "moved/"))
+    assert run_sweep(path).ran == []
+    write_policy(tmp_path / "moved", 0.25)  # only the neighbour changes
+    assert len(run_sweep(path).ran) == 1
+    sweep_file(path.read_text() + '\nown_needs = "b/notes.txt"')
+    assert run_sweep(path).notes == []
+    (tmp_path / "b" / "notes.txt").write_text("changed")
+    (tmp_path / "moved" / "scores.py").write_text("SCORE = 1 / 0")
+    last = run_sweep(path)
+    (cause,) = last.failed.values()
+    assert len(last.ran) == 1 and "policy 'mine'" in cause and "ZeroDivisionError" in cause
+
+
+def test_a_whole_run_shares_its_searches_and_training_with_windows(sweep_file, write_trace):
+    write_trace()
+    path = sweep_file(
+        'env = "edgecache:JointStorage-v0"\npolicies = ["tuned", "t-l-kp-smoothed"]\n'
+        'episodes = 2\nseeds = [0, 2]\ntrain.agent = "direct"\n'
+        f'[settings]\n{SMALL}trace = "trace.csv"\nwhole = [true, false]'
+    )
+    plan = read_plan(path)
+    kinds = [job.kind for job in plan.jobs.values()]
+    assert kinds == ["tune", "tune", "train", "compare", "compare", "compare"]
+    assert [(entry["seed"], entry["episodes"]) for entry in plan.entries] == [
+        (0, 1),
+        (0, 2),
+        (2, 2),
+    ]
+    assert ["uses neither episodes" in note for note in plan.notes] == [True]
+
+
+def test_each_agent_is_a_job_of_its_own(sweep_file):
+    def trainings(line):
+        jobs = read_plan(sweep_file(f"{line}\n{GRID}")).jobs
+        return {job.options["agent"]: key for key, job in jobs.items() if job.kind == "train"}
+
+    named = trainings('train.agent = ["direct", "stock"]')
+    assert len(set(named.values())) == 2
+    ((default, key),) = trainings("train = true").items()
+    assert trainings(f'train.agent = "{default}"') == {default: key}
+
+
+def test_a_folder_of_the_first_release_opens_and_goes_on(in_process, tmp_path, monkeypatch):
+    shutil.copytree(OLD_SWEEP, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    with Path("out/results.csv").open(newline="") as file:
+        before = list(csv.DictReader(file))
+    assert len(read_results("out")) == 7
+    summary = run_sweep("grid.toml", "out")
+    assert not in_process and len(summary.kept) == 9
+    said = "\n".join(summary.lines())
+    assert "trains the agent direct" in said and "without t-g-pop-smoothed" in said
+    with Path("out/results.csv").open(newline="") as file:
+        after = list(csv.DictReader(file))
+    for column in ("job", "policy", "mean_cost", "run"):
+        assert [row[column] for row in after] == [row[column] for row in before]
+
+    next(Path("out/jobs").glob("train-*")).unlink()  # as if it had been stopped in training
+    grid = Path("grid.toml")
+    grid.write_text(grid.read_text().replace("train.steps", "train.seeds = [0, 1]\ntrain.steps"))
+    assert not run_sweep(grid, "out").failed
+    assert [job.kind for job in in_process].count("tune") == 0
+    trained = [result for result in read_results("out") if result.description["run"]]
+    assert [result.description["agent"] for result in trained] == ["direct", "direct"]
+    (old_cost,) = [row["mean_cost"] for row in before if row["model"] == "trained"]
+    assert trained[0].comparison["policies"]["ppo"]["cost"] == pytest.approx([float(old_cost)])
+    assert not run_sweep(grid, "new", dry_run=True).notes
+
+
 def test_a_failed_job_is_reported_and_the_rest_go_on(
     sweep_file, in_process, command, monkeypatch, capsys
 ):
-    path = sweep_file(f"{GRID}[[grid]]\ntrain.steps = 8\n[[grid]]\nsettings.zipf = 1")
+    path = sweep_file(
+        f"{GRID}[[grid]]\ntrain.steps = 8\ntrain.agent = 'direct'\n[[grid]]\nsettings.zipf = 1"
+    )
     with monkeypatch.context() as patched:
         patched.setattr(work, "_train", lambda *_: 1 / 0)
         with pytest.raises(SystemExit, match="1"):
@@ -303,7 +422,15 @@ def test_ctrl_c_keeps_what_has_finished(sweep_file, in_process, command, monkeyp
     assert len(run_sweep(path).ran) == 2
 
 
-def test_a_worker_that_dies_takes_only_its_job(sweep_file, monkeypatch):
+def test_a_worker_that_dies_takes_only_its_job(sweep_file, monkeypatch, tmp_path):
+    """The worker that lives also shows that it has our `sys.path`, and no standard input."""
+    (tmp_path / "library").mkdir()
+    (tmp_path / "library" / "elsewhere.py").write_text("from numpy import ones")
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path / "library"), tmp_path])
+    (tmp_path / "policy.py").write_text(
+        "import os, elsewhere\nassert os.path.samestat(os.fstat(0), os.stat(os.devnull))\n"
+        "def mine(env): return lambda seen: elsewhere.ones(env.action_space.shape)"
+    )
     start, victims = local.LocalWorkers._process, []
 
     def start_and_kill_the_first_three(self):
@@ -314,7 +441,8 @@ def test_a_worker_that_dies_takes_only_its_job(sweep_file, monkeypatch):
         return process
 
     monkeypatch.setattr(local.LocalWorkers, "_process", start_and_kill_the_first_three)
-    summary = run_sweep(sweep_file(GRID + "zipf = [0.5, 1]"), workers=1, retries=1)
+    path = sweep_file(f'own = "policy.py:mine"\n{GRID}zipf = [0.5, 1]')
+    summary = run_sweep(path, workers=1, retries=1)
     first, second = summary.jobs
     assert summary.ran == [second] and "its worker died" in summary.failed[first]
 

@@ -41,8 +41,8 @@ def run_sweep(
     if retries < 0:
         raise InputError(f"retries must be 0 or more, not {retries}")
     pool = LocalWorkers(workers) if ray is None else RayWorkers(ray, workers)
-    plan = read_plan(path)
     folder = SweepFolder(Path(out or Path("runs") / Path(path).stem))
+    plan = read_plan(path, folder.defaults())
     folder.check([path, *plan.files()])
     if dry_run:
         return survey(plan, folder, refresh)

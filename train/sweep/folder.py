@@ -1,5 +1,6 @@
 """A sweep's output folder, which alone knows what has been done."""
 
+import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -13,6 +14,7 @@ from edgecache.eval.stored import comparison_from
 from edgecache.inputs.documents import read_json
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.storage import check_format, check_writable, write_bytes, write_json
+from edgecache.train.sweep.defaults import CURRENT, FIRST_AGENT, Defaults
 from edgecache.train.sweep.jobs import Job, Model, Report, Task
 
 FOLDER_FORMAT = 1
@@ -63,8 +65,17 @@ class SweepFolder:
         finally:
             lock.release()
 
+    def defaults(self) -> Defaults:
+        """Those that the folder began with. The first release did not note them."""
+        if not os.path.isfile(self._index):  # noqa: PTH113, which never raises
+            return Defaults()
+        edition = read_json(self._index).get("defaults", 1)
+        check_format({"format": edition}, CURRENT, self._index)
+        return Defaults(edition)
+
     def write_index(self, entries: list[dict[str, Any]]) -> None:
-        write_json(self._index, {"format": FOLDER_FORMAT, "comparisons": entries})
+        index = {"format": FOLDER_FORMAT, "defaults": self.defaults().edition}
+        write_json(self._index, index | {"comparisons": entries})
 
     def record(self, key: str) -> dict[str, Any] | None:
         """Of a finished job; None if it, or what the job made, is missing or damaged."""
@@ -87,12 +98,13 @@ class SweepFolder:
 
     def task(self, job: Job) -> Task:
         """`job`, with the results of the finished jobs that it needs."""
-        tuned, model = None, job.model
+        tuned = {}
+        model = job.model
         for need in job.needs:
             if (record := self.record(need.key)) is None:
                 raise InputError(f"the result of {need.key} was removed from {self.path}")
             if need.kind == "tune":
-                tuned = record["result"]
+                tuned[need.searched_policy] = record["result"]
             else:
                 run = self.run_folder(need.key).absolute()
                 model = Model(str(run), (run / _MODEL_FILE).read_bytes())
@@ -130,8 +142,12 @@ class SweepFolder:
         return self.path / "runs" / key
 
     def results(self) -> list[Result]:
-        found = ((entry, self.record(entry["job"])) for entry in self._entries())
-        return [Result(dict(entry), record["result"]) for entry, record in found if record]
+        results = []
+        for entry in self._entries():
+            if record := self.record(entry["job"]):
+                unstated = {"agent": FIRST_AGENT if entry.get("run") else None, "own": {}}
+                results.append(Result(unstated | dict(entry), record["result"]))
+        return results
 
     def _entries(self) -> list[Mapping[str, Any]]:
         if not self._index.is_file():

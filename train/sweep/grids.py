@@ -34,13 +34,14 @@ def _axis(value: Any) -> Any:
 class Training(Checked):
     """A grid's `train` table."""
 
+    agent: tuple[str, ...] = ()
     seeds: tuple[_Seed, ...] = (0,)
     steps: tuple[Annotated[int, Field(ge=1, le=10**15, strict=True)], ...] = ()
     settings: dict[str, Any] = Field(default_factory=dict)
     """What differs in training from the settings of the comparison."""
     hyperparameters: dict[str, Any] = Field(default_factory=dict)
 
-    _axes = field_validator("seeds", "steps", mode="before")(_axis)
+    _axes = field_validator("agent", "seeds", "steps", mode="before")(_axis)
 
 
 class Grid(Checked):
@@ -54,10 +55,12 @@ class Grid(Checked):
     seeds: tuple[_Seed, ...] = (0,)
     reference: str | None = None
     model: tuple[str, ...] = ()
+    own: tuple[str, ...] = ()
+    own_needs: tuple[str, ...] = ()
     train: Training | None = None
 
     _axes = field_validator("env", "seeds", mode="before")(_axis)
-    _lists = field_validator("policies", "model", mode="before")(_listed)
+    _lists = field_validator("policies", "model", "own", "own_needs", mode="before")(_listed)
 
 
 def read_grids(path: str | Path) -> list[Grid]:
@@ -114,6 +117,8 @@ def _grid(table: Mapping[str, Any]) -> Grid:
         raise InputError(f"key train = {train!r:.80}: should be true, false or a table")
     if train is not False:
         values["train"] = Training.parse({} if train is True else train, "train key")
+    if "agent" in values:
+        raise InputError("'agent' belongs to training: write train.agent")
     for name in values.keys() - Grid.model_fields.keys():
         if any(name in _setting_names(env_id) for env_id in ENVIRONMENTS):
             raise InputError(f"{name!r} is a setting: put it under [settings] or [grid.settings]")

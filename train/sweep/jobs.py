@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 from edgecache.inputs.settings import FILE_SETTINGS
+from edgecache.train.sweep.defaults import FIRST_AGENT
+from edgecache.train.sweep.own import OwnPolicies
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A search for the parameters of `tuned`, a training run, or a comparison."""
+    """A search for the parameters of a baseline, a training run, or a comparison."""
 
     kind: Literal["tune", "train", "compare"]
     env: str
@@ -24,29 +26,43 @@ class Job:
     """The fingerprint of the trace or contacts, or empty."""
     label: str
     options: dict[str, Any] = field(default_factory=dict)
-    """Keyword arguments of `train` or `compare`."""
+    """Keyword arguments of `train` or `compare`. A search names its `policy`, unless `tuned`."""
     needs: tuple["Job", ...] = ()
     model: "Model | None" = None
+    own: OwnPolicies | None = None
+    dataset_path: str = ""
+    """Where the sweep found the data set that the settings name."""
+
+    @property
+    def searched_policy(self) -> str:
+        return self.options.get("policy", "tuned")
 
     @cached_property
     def key(self) -> str:
         """The same wherever the files lie, and however the sweep file spells the settings."""
         settings = {k: v for k, v in self.settings.items() if k not in FILE_SETTINGS}
         needs, model = [job.key for job in self.needs], self.model and self.model.digest
-        inputs = [self.env, settings, self.data, self.options, needs, model]
+        options = dict(self.options)
+        if options.get("agent") == FIRST_AGENT:
+            del options["agent"]
+        inputs = [self.env, settings, self.data, options, needs, model]
+        if self.own:
+            inputs.append(self.own.digest)
         return f"{self.kind}-{digest(json.dumps(inputs, sort_keys=True).encode())}"
 
     def files(self) -> list[str]:
+        """The files and folders that the job reads, but for its model."""
         values = [self.settings.get(name) or () for name in sorted(FILE_SETTINGS)]
+        values += [self.dataset_path or (), self.own.files if self.own else ()]
         return [path for value in values for path in ([value] if isinstance(value, str) else value)]
 
 
 @dataclass(frozen=True)
 class Model:
     place: str
-    """Where the user has it: an absolute path, or "pretrained"."""
+    """Where the user has it: an absolute path, or the name of a shipped model."""
     content: bytes | None
-    """The model file; None for the one that ships with edgecache."""
+    """The model file; None for one that ships with edgecache."""
     digest: str = ""
 
 
@@ -55,7 +71,8 @@ class Task:
     """A job, with what the jobs that it needs have found."""
 
     job: Job
-    tuned: dict[str, Any] | None = None
+    tuned: dict[str, dict[str, Any]] | None = None
+    """The searched parameters, by policy."""
     model: Model | None = None
 
 

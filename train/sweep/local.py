@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from edgecache.inputs.forks import import_paths
 from edgecache.inputs.processes import ONE_THREAD, cores
 from edgecache.train.sweep.jobs import Report, Task
 
@@ -63,11 +64,12 @@ class LocalWorkers:
                 raise RuntimeError("the workers have been stopped")
             process = getattr(self._own, "process", None)
             if process is None or process.poll() is not None:
+                search_path = {"PYTHONPATH": os.pathsep.join(import_paths())}
                 process = self._own.process = subprocess.Popen(
                     [sys.executable, "-P", "-m", __name__],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
-                    env=ONE_THREAD | dict(os.environ),
+                    env=ONE_THREAD | dict(os.environ) | search_path,
                     process_group=0 if os.name == "posix" else None,  # Ctrl-C is for the sweep
                 )
                 self._processes.append(process)
@@ -85,6 +87,10 @@ def _serve() -> None:
     tasks: queue.SimpleQueue[tuple[Task, Path]] = queue.SimpleQueue()
     requests, reports = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a job prints must stay out of the reports
+    # On Windows a library may query standard input as it loads, as SciPy's do, and that waits for
+    # any read that is under way on the same pipe. So the listener has the pipe to itself.
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
 
     def listen() -> None:
         try:

@@ -4,17 +4,19 @@ import logging
 import socket
 import tempfile
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import ExitStack, chdir, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
+from edgecache.eval.own_file import OwnFile
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.extras import require
 from edgecache.inputs.processes import cores
 from edgecache.inputs.settings import FILE_SETTINGS
-from edgecache.train.sweep.jobs import Report, Task, code_digest, renamed
+from edgecache.train.sweep.files import Content, mirrored, read_content, write_content
+from edgecache.train.sweep.jobs import Job, Report, Task, code_digest, renamed
 from edgecache.train.sweep.loopback import NO_ACCELERATORS, loopback_only
 
 _QUEUED = 1000  # more jobs than cores are handed over, so that a cluster that can grow does
@@ -69,7 +71,7 @@ class RayWorkers:
     def _shipped(self, path: str) -> Any:
         """A file goes into the cluster's store once, however many jobs read it."""
         if path not in self._files:
-            self._files[path] = self._ray.put(Path(path).read_bytes())
+            self._files[path] = self._ray.put(read_content(Path(path)))
         return self._files[path]
 
     def _report(self, done: Future[Report]) -> Report:
@@ -92,34 +94,54 @@ def _host_and_port(address: str) -> tuple[str, int]:
     raise InputError(f"--ray takes HOST:PORT, ray://HOST:PORT, auto or local, not {address!r}")
 
 
-def _perform_with_copies(task: Task, code: str, *contents: bytes) -> Report:
+def _perform_with_copies(task: Task, code: str, *contents: Content) -> Report:
     """On the worker: `contents` are those of the job's files. Results name the originals."""
     from edgecache.train.sweep.work import perform
 
     if code != code_digest():
         return Report(error=f"{socket.gethostname()} has other edgecache code than the sweep")
     with tempfile.TemporaryDirectory(prefix="edgecache-") as scratch:
-        copies, folder = {}, Path(scratch) / "run"
-        for number, (path, content) in enumerate(zip(task.job.files(), contents, strict=True)):
-            copy = Path(scratch) / f"{number}.data"
-            copy.write_bytes(content)
-            copies[path] = str(copy)
-        settings = {
-            name: _copied(value, copies) if name in FILE_SETTINGS else value
-            for name, value in task.job.settings.items()
-        }
-        report = perform(replace(task, job=replace(task.job, settings=settings)), folder)
-        originals = {copy: path for path, copy in copies.items()}
+        root = Path(scratch) / "files"
+        folder = Path(scratch) / "run"
+        originals = {}
+        for path, content in zip(task.job.files(), contents, strict=True):
+            copy = mirrored(path, root)
+            write_content(copy, content)
+            originals[str(copy)] = path
+        job = _with_copies(task.job, root)
+        if job.own:
+            Path(job.own.working_folder).mkdir(parents=True, exist_ok=True)
+        with chdir(job.own.working_folder) if job.own else nullcontext():
+            report = perform(replace(task, job=job), folder)
         return replace(
             report,
             result=renamed(report.result, originals),
             error=renamed(report.error, originals),
+            details=renamed(report.details, originals),
             run_files=_packed(folder, originals) if folder.exists() and not report.error else {},
         )
 
 
-def _copied(paths: str | list[str] | None, copies: dict[str, str]) -> Any:
-    return [copies[path] for path in paths] if isinstance(paths, list) else paths and copies[paths]
+def _with_copies(job: Job, root: Path) -> Job:
+    """`job`, reading the copies of its files under `root`."""
+
+    def moved(paths: Any) -> Any:
+        if isinstance(paths, list | tuple):
+            return type(paths)(map(moved, paths))
+        return paths and str(mirrored(paths, root))
+
+    settings = {
+        name: moved(value) if name in FILE_SETTINGS else value
+        for name, value in job.settings.items()
+    }
+    if own := job.own:
+        policies = {
+            name: OwnFile(mirrored(file.path, root), name) for name, file in own.policies.items()
+        }
+        own = replace(
+            own, policies=policies, files=moved(own.files), working_folder=moved(own.working_folder)
+        )
+    return replace(job, settings=settings, own=own, dataset_path=moved(job.dataset_path))
 
 
 def _packed(folder: Path, originals: dict[str, str]) -> dict[str, bytes]:

@@ -47,6 +47,8 @@ class Summary:
     """With the cause."""
     table: Path | None = None
     """None after a dry run."""
+    notes: list[str] = field(default_factory=list)
+    """What the user should know about how the file was read."""
 
     def lines(self) -> list[str]:
         total, kept = len(self.jobs), set(self.kept)
@@ -64,6 +66,7 @@ class Summary:
             lines.append(
                 f"Jobs: {len(self.ran)} run, {len(kept)} done earlier, {len(self.failed)} failed."
             )
+        lines += [f"Note: {note}" for note in self.notes]
         if self.outdated:
             lines.append(
                 f"edgecache's code has changed since {len(self.outdated)} of them ran; "
@@ -85,7 +88,8 @@ def survey(plan: Plan, folder: SweepFolder, refresh: bool) -> Summary:
             same_code = record["code"] == code_digest()
             if same_code or not refresh:
                 current[key] = same_code
-    return Summary(plan.jobs, list(current), [key for key, same in current.items() if not same])
+    outdated = [key for key, same in current.items() if not same]
+    return Summary(plan.jobs, list(current), outdated, notes=plan.notes)
 
 
 def carry_out(

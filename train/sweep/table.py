@@ -8,7 +8,7 @@ from edgecache.eval.stored import comparison_from
 from edgecache.inputs.settings import FILE_SETTINGS
 from edgecache.train.sweep.folder import Result
 
-_OF_THE_MODEL = ("model", "train_seed", "train_steps", "train_settings", "run")
+_OF_THE_MODEL = ("model", "agent", "train_seed", "train_steps", "train_settings", "run")
 
 
 def rows(results: Sequence[Result]) -> Iterator[dict[str, Any]]:
@@ -17,6 +17,7 @@ def rows(results: Sequence[Result]) -> Iterator[dict[str, Any]]:
         dict.fromkeys(name for result in results for name in result.description[table])
         for table in ("settings", "hyperparameters")
     )
+    any_own = any(result.description["own"] for result in results)
     seen = set()
     for result in results:
         about, comparison = result.description, comparison_from(result.comparison)
@@ -34,10 +35,13 @@ def rows(results: Sequence[Result]) -> Iterator[dict[str, Any]]:
                 "episodes": about["episodes"],
                 "policy": figures["policy"],
                 "kind": figures["kind"],
+                **({"own": about["own"].get(figures["policy"])} if any_own else {}),
                 **{name: _cell(model.get(name)) for name in _OF_THE_MODEL},
                 **{name: model.get("hyperparameters", {}).get(name) for name in knobs},
             }
-            against = about["job"] if comparison.reference == "ppo" else comparison.reference
+            against = about["own"].get(comparison.reference, comparison.reference)
+            if comparison.reference == "ppo":
+                against = about["job"]
             if (identity := (*row.values(), against)) not in seen:
                 seen.add(identity)
                 del figures["runs"]  # each training seed has a row of its own
