@@ -37,7 +37,7 @@ def some_steps_in(env_id, settings, seed):
     for _ in range(2):
         observation = env.step(policy(observation))[0]
     copies = copies_type(env)(observation)
-    held, _ = copies.fill(observation["average_8"], rng.random(env.held.shape) < 0.5)
+    held = copies.fill(observation["average_8"], rng.random(env.held.shape) < 0.5)
     return env, copies, held
 
 
@@ -89,7 +89,6 @@ def test_filling_equals_a_plain_greedy(seed):
     offers = rng.random((2, 4, 7)) < 0.5
 
     held = np.zeros((4, 7), dtype=bool)
-    edges = {}
     for offer in offers.copy():
         offer &= ~held
         while offer.any():
@@ -99,13 +98,9 @@ def test_filling_equals_a_plain_greedy(seed):
             budget = budgets.of_cache[cache]
             if budgets.used_mb(held, space)[budget] + space[content] <= budgets.limits_mb[budget]:
                 held[cache, content] = True
-            else:
-                edges.setdefault(budget, gains[cache, content])
 
     copies = AnyCoverage({"cached": np.zeros((4, 7))}, coverage, space)
-    found, found_edges = copies.fill(demand, *offers)
-    assert (found == held).all()
-    assert found_edges == pytest.approx([edges.get(budget, 0) for budget in range(3)])
+    assert (copies.fill(demand, *offers) == held).all()
 
 
 def test_a_released_copy_stays_until_its_room_is_needed(small):

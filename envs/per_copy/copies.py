@@ -42,16 +42,12 @@ class Copies(ABC):
         """[C, F] what each copy would cost to fetch on the way to the placement `held`."""
 
     @abstractmethod
-    def fill(self, demand: np.ndarray, *offers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Fill the budgets with the copies that save most per unit of space.
+    def fill(self, demand: np.ndarray, *offers: np.ndarray) -> np.ndarray:
+        """[C, F] the budgets, filled with the copies that save most per unit of space.
 
         Args:
             demand: [R, F] the requests by which copies are ranked.
             offers: [C, F] booleans each. One is used up before the next is looked at.
-
-        Returns:
-            The placement [C, F], and for each budget [G] the saving per unit of space of the
-            first copy that it refused, or 0.
         """
 
     def action(self, held: np.ndarray, kept: np.ndarray, demand: np.ndarray) -> np.ndarray:
@@ -80,18 +76,17 @@ class CoveringCopies(Copies):
     def savings(self, demand: np.ndarray, held: np.ndarray) -> np.ndarray:
         return self.coverage.gains(demand, held) * self.space
 
-    def fill(self, demand: np.ndarray, *offers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def fill(self, demand: np.ndarray, *offers: np.ndarray) -> np.ndarray:
         by_content = np.array(demand.T, dtype=float, order="C")
         held = np.zeros(self.in_place.T.shape, dtype=bool)
         room = self.budgets.limits_mb * SLACK
-        edges = np.full(len(room), -1.0)
         # Of two copies that save the same, the one in place needs no refill.
         loyalty = np.array(1e-9 * self.in_place.T, order="C")
         for offer in offers:
-            offered = np.array((offer & (self.space > 0)).T & ~held, order="C")
+            offered = np.array((offer & (self.space > 0)).T, order="C")
             caches = self.coverage.savings, self.budgets.of_cache
-            _add_greedily(*caches, by_content, self.space, loyalty, offered, held, room, edges)
-        return np.ascontiguousarray(held.T), np.maximum(edges, 0)
+            _add_greedily(*caches, by_content, self.space, loyalty, offered, held, room)
+        return np.ascontiguousarray(held.T)
 
 
 @kernel
@@ -104,12 +99,8 @@ def _add_greedily(
     offered: np.ndarray,
     held: np.ndarray,
     room: np.ndarray,
-    edges: np.ndarray,
 ) -> None:
-    """Add to `held` [F, C], one by one, the `offered` copy that adds most and fits the `room`.
-
-    A budget's entry in `edges` is negative until it refuses a copy, and then that copy's gain.
-    """
+    """Add to `held` [F, C], one by one, the `offered` copy that adds most and fits the `room`."""
     contents, caches = held.shape
     gains = np.zeros((contents, caches))
     best_gain = np.full(contents, np.inf)  # infinite until the content has been looked at
@@ -122,23 +113,17 @@ def _add_greedily(
         if best_gain[content] < 0:
             return
         cache = best_cache[content]
-        changed = cache < 0
-        if cache >= 0:
-            budget = budget_of[cache]
-            offered[content, cache] = False
-            if space[content] <= room[budget]:
-                room[budget] -= space[content]
-                held[content, cache] = changed = True
-            elif edges[budget] < 0:
-                edges[budget] = gains[content, cache]
-        if changed:
+        fits = cache >= 0 and space[content] <= room[budget_of[cache]]
+        if fits:
+            room[budget_of[cache]] -= space[content]
+            held[content, cache] = True
+        if fits or cache < 0:
             copy_gains(savings, demand[content], held[content], gains[content])
 
         best_gain[content] = -1.0
         for cache in range(caches):
-            budget = budget_of[cache]
-            matters = space[content] <= room[budget] or edges[budget] < 0
             gain = gains[content, cache] + loyalty[content, cache]
-            if offered[content, cache] and matters and gain > best_gain[content]:
+            open_to = offered[content, cache] and not held[content, cache]
+            if open_to and space[content] <= room[budget_of[cache]] and gain > best_gain[content]:
                 best_gain[content] = gain
                 best_cache[content] = cache

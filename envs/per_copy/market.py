@@ -15,6 +15,8 @@ FEATURES = (
     "own_2",
     "own_8",
     "own_32",
+    "pool_2",
+    "pool_8",
     "common_last",
     "common_2",
     "common_8",
@@ -39,6 +41,7 @@ _LARGEST_FEATURE = 8.0
 _ESTIMATES = ("requests", *AVERAGES)  # in the order of the first columns of `load`
 _LAST, _FAST, _RANKING, _COMING = 0, 1, 2, 4  # columns of `load`
 _MOST_MARKUP = 3.0
+_PAYBACK_PERIODS = 3  # over which the rent's estimate spreads a refill
 
 
 def observation_space() -> spaces.Box:
@@ -54,8 +57,9 @@ def is_per_copy(observations: spaces.Space, actions: spaces.Space) -> bool:
 class Market:
     """The copies of one period, which rent their space from the budgets.
 
-    The view ranks copies by one plain running average. A budget's rent is what the first copy
-    that it refuses in that ranking would save, times a markup that follows the demand for it.
+    Where too many are kept, the view ranks them by one plain running average. The rent should make
+    that rare: it is an estimate of what the last copy that fits is worth, times a markup that
+    follows the demand for the budget.
 
     Args:
         copies: from the environment's observation.
@@ -67,9 +71,13 @@ class Market:
         self._markups = np.ones(len(copies.budgets.limits_mb)) if markups is None else markups
         self._average = copies.observation[_ESTIMATES[_RANKING]]
         self._average_load = float(copies.observation["load"][:, _RANKING].sum())
-        self._plan, edges = copies.fill(self._average, np.ones_like(copies.in_place))
-        self._rent = (edges * self._markups)[copies.budgets.of_cache, None] * copies.space
-        self._refill = copies.refill_costs(copies.in_place)
+        self._plan = copies.fill(self._average, np.ones_like(copies.in_place))
+        # Beside empty caches, every copy would count on the same requests.
+        self._others = copies.in_place if copies.in_place.any() else self._plan
+        self._refill = copies.refill_costs(self._others)
+        budget_of = copies.budgets.of_cache[:, None]
+        self._fits = copies.space <= copies.budgets.limits_mb[budget_of]
+        self._rent = (self._edge_worth() * self._markups)[budget_of] * copies.space
         # Amounts are given in units of what holding the copy costs, so that one network serves all
         # sizes and loads. The last term is for when space and refills are both free.
         unit = self._rent + 0.25 * self._refill + 0.02 * copies.hit_saving
@@ -81,21 +89,21 @@ class Market:
         seen = copies.observation
         loads = seen["load"].astype(float)
         total_loads = loads.sum(axis=0)
-        cell_shares = loads[:, _FAST, None] / (total_loads[_FAST] or 1.0)
-        own = []
-        common = []
-        for name, total in zip(_ESTIMATES, total_loads, strict=False):
-            demand = seen[name] * (self._average_load / (total or 1.0))
-            own.append(self._worth(demand, copies.in_place))
-            common.append(self._worth(cell_shares * demand.sum(axis=0), copies.in_place))
+        own = [
+            seen[name] * (self._average_load / (total or 1.0))
+            for name, total in zip(_ESTIMATES, total_loads, strict=False)
+        ]
+        one_pool = np.zeros(len(loads))
+        pool_of = seen.get("pool_of", one_pool)
+        pooled = [_pooled(own[k], loads[:, _FAST], pool_of) for k in (_FAST, _RANKING)]
+        common = [_pooled(demand, loads[:, _FAST], one_pool) for demand in own]
 
         reached = np.log1p(copies.reach @ loads)
         trends = reached - reached[:, _RANKING, None]
         common_trend = np.log1p(total_loads[_FAST]) - np.log1p(total_loads[_RANKING])
         periods_seen, steps_left = seen["progress"].tolist()
         columns = [
-            *own,
-            *common,
+            *(self._worth(demand, self._others) for demand in (*own, *pooled, *common)),
             self._worth(self._average, self._plan),
             self._plan,
             copies.in_place,
@@ -136,7 +144,7 @@ class Market:
 
     def place(self, kept: np.ndarray) -> np.ndarray:
         """[C, F] the kept copies that fit. A released one stays until its room is needed."""
-        return self._copies.fill(self._average, kept, self._copies.in_place)[0]
+        return self._copies.fill(self._average, kept, self._copies.in_place)
 
     def action(self, kept: np.ndarray, held: np.ndarray) -> np.ndarray:
         """The environment's action for the placement `held`, which `place` made from `kept`."""
@@ -145,9 +153,9 @@ class Market:
     def next_markups(self, kept: np.ndarray) -> np.ndarray:
         """[G] higher where more was kept than fits, and lower where room was left."""
         budgets = self._copies.budgets
-        wanted = budgets.used_mb(kept, self._copies.space)
+        wanted = budgets.used_mb(kept & self._fits, self._copies.space)
         excess = (wanted / np.maximum(budgets.limits_mb, 1e-30)).clip(0.5, 2)
-        return (self._markups * excess).clip(1 / _MOST_MARKUP, _MOST_MARKUP)
+        return (self._markups * np.sqrt(excess)).clip(1 / _MOST_MARKUP, _MOST_MARKUP)
 
     def rewards(
         self, kept: np.ndarray, held: np.ndarray, requests: np.ndarray, info: Mapping[str, Any]
@@ -168,10 +176,29 @@ class Market:
         rent = self._rent * (info["requests"] / self._average_load if self._average_load else 1.0)
         refills = copies.refill_costs(held) * ~copies.in_place
         # Or the few hottest copies, whose choice is plain, would drown out all the others.
-        scale = self._unit + np.abs(copies.savings(self._average, copies.in_place))
+        scale = self._unit + np.abs(copies.savings(self._average, self._others))
         return (kept * (savings - rent - refills) / scale).ravel()
+
+    def _edge_worth(self) -> np.ndarray:
+        """[G] what the best copy that no longer fits would earn per unit of space; 0 if all fit."""
+        copies = self._copies
+        loads = copies.observation["load"][:, _RANKING]
+        # In a cell's own counts alone, luck would make the edge look better than it is.
+        demand = (self._average + _pooled(self._average, loads, np.zeros(len(loads)))) / 2
+        refills = self._refill * ~copies.in_place / _PAYBACK_PERIODS
+        earnings = (copies.savings(demand, self._others) - refills) * self._fits
+        per_space = earnings / np.where(copies.space > 0, copies.space, 1)
+        return copies.budgets.fill_with_margins(per_space, copies.space)[1][:, 0]
 
     def _worth(self, demand: np.ndarray, held: np.ndarray) -> np.ndarray:
         """[C, F] on a log scale, what each copy would save of `demand` beside `held`."""
         savings = np.maximum(self._copies.savings(demand, held), 0)
         return 2 * np.log(0.25 + savings / self._unit)
+
+
+def _pooled(demand: np.ndarray, loads: np.ndarray, group_of: np.ndarray) -> np.ndarray:
+    """[R, F] each group's `demand` [R, F], shared out over its cells by their `loads` [R]."""
+    members = np.unique(group_of)[:, None] == group_of
+    group_loads = (members @ loads) @ members
+    shares = loads / np.where(group_loads > 0, group_loads, 1)
+    return (members * shares).T @ (members @ demand)

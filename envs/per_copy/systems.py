@@ -124,7 +124,7 @@ class D2DCopies(Copies):
     def refill_costs(self, held: np.ndarray) -> np.ndarray:
         return self._cell["refill_scale"] * self.hit_saving * np.array([[1.0], [0.0]])
 
-    def fill(self, demand: np.ndarray, *offers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def fill(self, demand: np.ndarray, *offers: np.ndarray) -> np.ndarray:
         shared = np.any(offers, axis=0)[D2D] & (self.space > 0)
         savings = self.savings(demand, np.array([np.zeros_like(shared), shared]))[BS]
         per_mb = savings / np.where(self.space > 0, self.space, 1)
@@ -134,9 +134,7 @@ class D2DCopies(Copies):
             scores[offer[BS]] = (precedence * len(rank) + rank + 1)[offer[BS]]
         scores *= self.space > 0
         cached = decoding.fill(scores, self.space, self._cell["bs_capacity"])
-        refused = scores * ~cached
-        edge = max(per_mb[refused.argmax()], 0) if refused.any() else 0.0
-        return np.array([cached, shared & ~cached]), np.array([edge, 0.0])
+        return np.array([cached, shared & ~cached])
 
     def action(self, held: np.ndarray, kept: np.ndarray, demand: np.ndarray) -> np.ndarray:
         """Sharing asks for the spectrum that full devices need; the downlink may take some back."""
