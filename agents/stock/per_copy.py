@@ -1,6 +1,7 @@
 """The agent `stock` where an action scores copies: unmodified PPO, trained on `per_copy`."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -11,15 +12,15 @@ from edgecache.agents.method import Method, Run, StoredModel
 from edgecache.agents.model import Agent, ModelRecord
 from edgecache.agents.stock.learner import StockHyperparameters, StockLearner, load_mlp_policy
 from edgecache.envs.base import CachingEnv
-from edgecache.envs.per_copy import PerCopyPolicy, per_copy
+from edgecache.envs.per_copy import PerCopyPolicy, keep_everything, per_copy
 from edgecache.envs.per_copy.copies import Observation
 from edgecache.envs.per_copy.market import observation_space
 from edgecache.envs.per_copy.systems import scores_copies
 from edgecache.envs.per_copy.vector import count_copies
 from edgecache.envs.registry import env_id_of, make_env
 
-_DEFAULT_STEPS = 4_000_000
-_MOST_DEFAULT_PERIODS = 8_000  # a network of few copies spends its time on periods, not on steps
+_DEFAULT_STEPS = 3_000_000
+_MOST_DEFAULT_PERIODS = 4_000  # a network of few copies spends its time on periods, not on steps
 _ROLLOUT_STEPS = 20_000
 _PERIODS_PER_ROLLOUT = (6, 12, 24, 48)
 
@@ -45,6 +46,8 @@ class PerCopyAgent(Agent):
 
 class PerCopyLearner(StockLearner):
     """A stage is the fewest rollouts that span an episode."""
+
+    most_steps_between_validations = 10_000_000
 
     def __init__(self, run: Run) -> None:
         assert isinstance(run.hyperparameters, StockHyperparameters)
@@ -75,7 +78,16 @@ class StockPerCopy(Method):
         """An environment with fewer copies at its default size gets longer rollouts."""
         wanted = _ROLLOUT_STEPS / count_copies(make_env(env_id))
         n_steps = min(_PERIODS_PER_ROLLOUT, key=lambda periods: abs(math.log(periods / wanted)))
-        return StockHyperparameters(n_steps=n_steps, gamma=0.8, gae_lambda=0.5)
+        return StockHyperparameters(
+            learning_rate=0.01,
+            n_steps=n_steps,
+            batch_size=1600,
+            n_epochs=1,
+            gamma=0.3,
+            gae_lambda=0.3,
+            ent_coef=0.02,
+            width=32,
+        )
 
     def default_steps(self, env: CachingEnv) -> int:
         return min(_DEFAULT_STEPS, _MOST_DEFAULT_PERIODS * count_copies(env))
@@ -89,3 +101,11 @@ class StockPerCopy(Method):
 
 
 METHOD = StockPerCopy()
+
+
+def controls(run: Run) -> dict[str, Callable[[Observation], np.ndarray]]:
+    """What belongs in a table beside the model of `run`, since neither has learned anything."""
+    return {
+        "untrained": PerCopyLearner(run).agent(run.env),
+        "keep everything": keep_everything(run.env),
+    }

@@ -41,7 +41,7 @@ _LARGEST_FEATURE = 8.0
 _ESTIMATES = ("requests", *AVERAGES)  # in the order of the first columns of `load`
 _LAST, _FAST, _RANKING, _COMING = 0, 1, 2, 4  # columns of `load`
 _MOST_MARKUP = 3.0
-_PAYBACK_PERIODS = 3  # over which the rent's estimate spreads a refill
+_REFILL_SHARE = 0.4
 
 
 def observation_space() -> spaces.Box:
@@ -160,7 +160,7 @@ class Market:
     def rewards(
         self, kept: np.ndarray, held: np.ndarray, requests: np.ndarray, info: Mapping[str, Any]
     ) -> np.ndarray:
-        """[C * F] each kept copy's saving less its rent and refill, and 0 for the others.
+        """[C * F] each kept copy's saving less its rent and part of its refill; else 0.
 
         A kept copy that found no room gets what it would have earned, so that it learns too.
 
@@ -174,7 +174,8 @@ class Market:
         savings = copies.realised_savings(requests, held, info)
         # The rent follows the load, or every copy would lose at night and gain by day.
         rent = self._rent * (info["requests"] / self._average_load if self._average_load else 1.0)
-        refills = copies.refill_costs(held) * ~copies.in_place
+        # A refill serves later periods too. Charged in full, learners fetch too little.
+        refills = _REFILL_SHARE * copies.refill_costs(held) * ~copies.in_place
         # Or the few hottest copies, whose choice is plain, would drown out all the others.
         scale = self._unit + np.abs(copies.savings(self._average, self._others))
         return (kept * (savings - rent - refills) / scale).ravel()
@@ -185,7 +186,7 @@ class Market:
         loads = copies.observation["load"][:, _RANKING]
         # In a cell's own counts alone, luck would make the edge look better than it is.
         demand = (self._average + _pooled(self._average, loads, np.zeros(len(loads)))) / 2
-        refills = self._refill * ~copies.in_place / _PAYBACK_PERIODS
+        refills = _REFILL_SHARE * self._refill * ~copies.in_place
         earnings = (copies.savings(demand, self._others) - refills) * self._fits
         per_space = earnings / np.where(copies.space > 0, copies.space, 1)
         return copies.budgets.fill_with_margins(per_space, copies.space)[1][:, 0]
