@@ -12,7 +12,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import torch
@@ -82,10 +81,10 @@ def before_and_after(
 
 
 def against_control(result: Comparison, name: str) -> str:
-    row = replace(result, reference=CONTROL).to_dict()["policies"][name]
+    difference, interval = result.against(CONTROL).difference(name)
     control = result.policies[CONTROL].mean_cost
-    ends = [f"{end / control:+.2%}" for end in row["difference_interval"] or ()]
-    return f"{row['mean_cost'] / control - 1:+.2%} ({' to '.join(ends) or 'no interval'})"
+    ends = [f"{end / control:+.2%}" for end in interval or ()]
+    return f"{difference / control:+.2%} ({' to '.join(ends) or 'no interval'})"
 
 
 def run(args: argparse.Namespace) -> None:
