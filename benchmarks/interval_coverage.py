@@ -63,7 +63,7 @@ def over_runs() -> None:
 
 
 WHOLE_TRIALS = 4000
-LENGTHS = (20, 40, 60, 115, 180, 270)
+LENGTHS = (12, 16, 20, 55, 115, 270)
 DAY = 24  # periods
 SHARE = -0.005  # of the reference's cost: the true difference
 

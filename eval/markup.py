@@ -33,7 +33,7 @@ def as_markdown(comparison: Comparison) -> str:
     """GitHub's dialect, with the notes below."""
     blocks = [_paragraph(heading(comparison))]
     for table in tables(comparison):
-        blocks += [_markdown_table(table), _paragraph(table.legend)]
+        blocks += [_markdown_table(table), *map(_paragraph, (table.legend, *table.remarks))]
     return "\n\n".join([*blocks, *map(_paragraph, comparison.notes)]) + "\n"
 
 
@@ -93,4 +93,5 @@ def _tabular(table: Table) -> str:
     )
     columns = "l" * names + "r" * (len(table.header) - names)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows]
-    return _comment(table.legend) + "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    comments = "".join(map(_comment, (table.legend, *table.remarks)))
+    return comments + "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])

@@ -27,11 +27,11 @@ COLOURS = {
     "paper": "#009E73",
     "smoothed": "#56B4E9",
     "classic": "#999999",
-    "reactive": "#E69F00",
+    "reactive": "#332288",
     "oracle": "#CC79A7",
 }
 _TIER_COLOURS = ("#332288", "#88CCEE", "#DDCC77", "#882255", "#44AA99")  # Paul Tol's
-_LINE_COLOURS = (*_TIER_COLOURS, "#E69F00", "#000000", "#AA4499", "#999933", "#664400", "#EE3377")
+_LINE_COLOURS = ("#E69F00", "#000000", *_TIER_COLOURS[2:], "#AA4499", "#999933", "#EE3377")
 """For each further curve of a kind."""
 _MARKERS = "os^vDPX*<>"
 MOST_CURVES = 10

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgecache.envs.base import Metric
+from edgecache.envs.demand.episode import DAY_S
 from edgecache.eval.comparison import Comparison
 from edgecache.eval.intervals import Estimate, Interval
 from edgecache.inputs.printable import printable
@@ -23,6 +24,8 @@ class Table(NamedTuple):
     legend: str
     text_columns: int = 1
     """How many columns of names come before those of numbers."""
+    remarks: tuple[str, ...] = ()
+    """Further paragraphs, below the legend."""
 
 
 def heading(comparison: Comparison) -> str:
@@ -50,6 +53,7 @@ def as_text(comparison: Comparison) -> str:
 
     first, *others = tables(comparison)
     lines = [heading(comparison), "", *_aligned(first), "", wrapped(first.legend)]
+    lines += map(wrapped, first.remarks)
     for table in others:
         lines += ["", table.title, "", *_aligned(table), "", wrapped(table.legend)]
     return "\n".join([*lines, *map(wrapped, comparison.notes)])
@@ -129,14 +133,17 @@ def _means(comparison: Comparison) -> Table:
                 *_difference_cells(comparison, name, *comparison.difference(name)),
                 *(_shown(metric, result.mean(metric.key)) for metric in metrics),
                 gap_text(comparison, name),
-                f"{result.decision_ms:.2f}",
+                # A reactive cache decides inside the environment's step, which is not timed.
+                "n/a" if result.kind == "reactive" else f"{result.decision_ms:.2f}",
             ]
         )
     bound = ["bound", "proven", cost(float(np.mean(comparison.bound)))]
     rows.append([*bound, *[""] * (len(header) - len(bound))])
-    sentences = [_pairing(comparison), *_about_gaps(comparison), *_about_learned(comparison)]
-    legend = printable(" ".join(sentences))
-    return Table(f"{_cost_label(comparison)}s", header, rows, legend, text_columns=2)
+    legend = _pairing(comparison)
+    if not comparison.bound_is_loose:
+        legend += " Gap is the cost above the bound."
+    remarks = tuple(map(printable, [*_about_gaps(comparison), *_about_learned(comparison)]))
+    return Table(f"{_cost_label(comparison)}s", header, rows, legend, 2, remarks)
 
 
 def _cost_label(comparison: Comparison) -> str:
@@ -148,10 +155,14 @@ def _pairing(comparison: Comparison) -> str:
         return "Differences are paired by episode."
     if comparison.blocks == 1:
         return "Differences are paired by period. There are too few periods for an interval."
-    return (
+    text = (
         f"Differences are paired by period, and their intervals come from {comparison.blocks} "
         f"blocks of about {round(comparison.periods / comparison.blocks)} periods."
     )
+    period_s = comparison.settings.get("period")
+    if isinstance(period_s, int | float) and comparison.periods * period_s < DAY_S:
+        text += " The run is shorter than a day, so they do not cover other times of day."
+    return text
 
 
 def _about_gaps(comparison: Comparison) -> Iterator[str]:
@@ -165,8 +176,6 @@ def _about_gaps(comparison: Comparison) -> Iterator[str]:
             f"played ({best}, {cost(highest)}). The bound is {1 - lowest / highest:.1%} below that "
             "plan and may be loose, so a policy's cost above the optimum is known only as a range."
         )
-    else:
-        yield "Gap is the cost above the bound."
     if not all(result.within_bound for result in comparison.policies.values()):
         yield (
             "Reactive caches fill from each miss as it passes. They stand outside the periodic "

@@ -174,7 +174,7 @@ def test_a_loose_bound_is_not_shown_as_a_gap():
     planned = {**policies, "hindsight": ("oracle", 10 * ones)}
     loose = whole(80, **planned)
     assert cells(loose)["ours"]["Above optimum"] == "10.0% to 37.5%"
-    assert "(hindsight, 100.00)" in tables(loose)[0].legend
+    assert "(hindsight, 100.00)" in loose.to_markdown()
     bar = CHARTS["gap"](loose).axes[0].patches[loose.ranked().index("ours")]
     assert (bar.get_x(), bar.get_width()) == pytest.approx((0.1, 0.275))
     assert cells(whole(96, **planned))["ours"]["Gap"] == "14.6%"
@@ -184,15 +184,15 @@ def test_a_loose_bound_is_not_shown_as_a_gap():
 
     assert cells(loose)["lru"]["Above optimum"] == "n/a"
     assert loose.to_dict()["policies"]["lru"]["gap"] is None
-    assert "outside the periodic rules" in tables(loose)[0].legend
+    assert "outside the periodic rules" in loose.to_markdown()
 
 
 def test_the_best_paper_algorithm_is_the_better_form():
     ones = np.ones(3)
     result = whole(a=("paper", 12 * ones), b=("smoothed", 10 * ones), ours=("learned", 9 * ones))
     assert contest._default_reference(result.policies) == "b"
-    assert "Against b, the best paper algorithm" in (legend := tables(result)[0].legend)
-    assert "ours is at -10.00%" in legend
+    assert "Against b, the best paper algorithm" in result.to_markdown()
+    assert "ours is at -10.00%" in result.to_latex()
     dearer = {**result.policies, "b": replace(result.policies["a"], kind="smoothed")}
     assert (
         contest._default_reference(dearer | {"a": replace(result.policies["b"], kind="paper")})
