@@ -13,7 +13,8 @@ _MAX_CORRELATION = 0.9
 
 def block_count(periods: int) -> int:
     """The cube root: blocks must grow faster than their number, to outlast a trace's memory."""
-    return max(1, round(periods ** (1 / 3)))
+    fewest = 3 if periods >= 12 else 1  # Student's factor for two blocks is 12.7.
+    return max(fewest, round(periods ** (1 / 3)))
 
 
 def block_sums(costs: np.ndarray) -> np.ndarray:

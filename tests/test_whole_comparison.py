@@ -46,7 +46,7 @@ def test_a_whole_run_counts_what_follows_the_warm_up(command, write_trace, tmp_p
     status, table, _ = command("compare", *options, "--whole", "--episodes", 5, "--json", stored)
     record = json.loads(stored.read_text())
     assert status == 0 and "the whole test part (12 periods)" in table
-    assert "episodes=5 was not used" in table and "2 blocks of about 6 periods" in table
+    assert "episodes=5 was not used" in table and "3 blocks of about 4 periods" in table
 
     env = gym.make(ENV, trace=trace, contents=9, split="test", whole=True).unwrapped
     for name, found in record["policies"].items():
