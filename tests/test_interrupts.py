@@ -1,6 +1,8 @@
 """Ctrl-C while HiGHS solves."""
 
 import signal
+import subprocess
+import sys
 import threading
 import time
 
@@ -8,6 +10,7 @@ import numpy as np
 import pulp
 import pytest
 
+from edgecache.baselines import interrupts
 from edgecache.baselines.ilp import minimise
 from edgecache.baselines.interrupts import interruptible
 
@@ -46,6 +49,22 @@ def test_ctrl_c_stops_the_search():
     for thread in solver_threads():
         thread.join()
     assert model.solverModel.getModelStatus().name == "kInterrupt"
+
+
+def test_a_solver_that_cannot_stop_does_not_hold_up_the_exit():
+    script = f"""
+import atexit, runpy, signal, time
+interruptible = runpy.run_path({interrupts.__file__!r})["interruptible"]
+atexit.register(print, "cleaned up")
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    interruptible(lambda: (signal.raise_signal(signal.SIGINT), time.sleep(600)))
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=300)
+    assert ended.stdout.decode().splitlines() == ["interrupted", "cleaned up"]
+    assert ended.returncode == 130
 
 
 def test_results_and_errors_reach_the_caller():
