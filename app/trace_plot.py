@@ -27,7 +27,8 @@ def picture(data: Trace | Contacts, summary: Mapping[str, Any]) -> Figure:
     if isinstance(data, Trace):
         _draw_ranks(left, ranked_counts(data), summary["zipf_exponent"])
         left.set(title="Popularity", xlabel="Rank of the object", ylabel="Requests")
-        _draw_activity(right, data.times, summary["suggested_period"], "Requests", data.has_times)
+        period = summary["suggested_period"]
+        _draw_activity(right, data.times, period, "Requests", data.has_times, data.counts)
     else:
         _draw_ranks(left, np.sort(np.bincount(data.pairs.ravel()))[::-1], None)
         left.set(title="Contacts per person", xlabel="Rank of the person", ylabel="Contacts")
@@ -53,15 +54,21 @@ def _draw_ranks(axes: Axes, counts: NDArray[np.int64], exponent: float | None) -
         axes.legend(frameon=False)
     # At least one decade on each axis keeps the tick labels plain.
     axes.set_xlim(0.8, max(axes.get_xlim()[1], 10))
-    axes.set_ylim(0.8, max(axes.get_ylim()[1], 10))
+    lowest = 0.8 * max(1, counts[-1] / 10)
+    axes.set_ylim(lowest, max(axes.get_ylim()[1], 10))
 
 
 def _draw_activity(
-    axes: Axes, times: NDArray[np.float64], period: int, what: str, has_times: bool
+    axes: Axes,
+    times: NDArray[np.float64],
+    period: int,
+    what: str,
+    has_times: bool,
+    weights: NDArray[np.int64] | None = None,
 ) -> None:
     span = float(times[-1] - times[0])
     width = period * (int(span / period / _MAX_BINS) + 1)
-    counts = np.bincount(((times - times[0]) // width).astype(np.int64))
+    counts = np.bincount(((times - times[0]) // width).astype(np.int64), weights)
     edges = np.arange(len(counts) + 1.0) * width
     if not has_times:
         axes.set(xlabel="Line (the trace has no times)", ylabel=f"{what} per {width:,} lines")

@@ -8,19 +8,15 @@ from numpy.typing import NDArray
 from edgecache.inputs import draws
 from edgecache.inputs.errors import InputError
 
-_SHORTEST_STEP_S = 60.0
 _ARRIVAL_SALT = 1
 
 
 def table_step_s(listed_times: NDArray[np.float64]) -> float:
-    """The seconds that a row of counts covers, from the table's distinct times in order.
-
-    It is 0 where times follow each other so closely that a row is a burst, not a total.
-    """
+    """The seconds that a row of counts covers, from the table's distinct times in order."""
     if len(listed_times) < 2:
         return 1.0  # Totals over a time that the table does not state.
-    usual_gap = float(np.quantile(np.diff(listed_times), 0.25, method="lower"))
-    return usual_gap if usual_gap >= _SHORTEST_STEP_S else 0.0
+    # A low quantile, since missing periods make gaps longer and nothing makes many shorter.
+    return float(np.quantile(np.diff(listed_times), 0.25, method="lower"))
 
 
 def one_by_one(
@@ -37,7 +33,7 @@ def one_by_one(
     Args:
         times: [rows] in order.
         counts: [rows] the requests that each row stands for.
-        step_s: the time that a row covers, for all or [rows].
+        step_s: the time that a row covers, for all or [rows]; 0 for requests back to back.
         first_row: the number of the first of these rows in the whole trace, which seeds the draw.
     """
     rows = np.repeat(np.arange(len(counts)), counts)

@@ -40,10 +40,6 @@ _NOT_READ = {
 }
 
 
-class SeveralFilesError(InputError):
-    """A folder or an archive was given where one file is read."""
-
-
 @dataclass(frozen=True)
 class OpenFile:
     """A file's plain bytes, which can be read more than once."""
@@ -114,7 +110,7 @@ def archive_kind(head: bytes) -> str | None:
 def check_kind(head: bytes) -> None:
     """Refuse a file that begins with `head` if it is of a kind that holds no text or table."""
     if kind := archive_kind(head):
-        raise SeveralFilesError(f"this is a {kind} archive or a workbook; unpack it first")
+        raise InputError(f"this is a {kind} archive or a workbook; unpack it first")
     for magic, kind in _NOT_READ.items():
         if re.match(magic, head):
             raise InputError(f"this is {kind}")
@@ -130,7 +126,7 @@ def open_regular(path: Path) -> IO[bytes]:
     except (ValueError, RuntimeError):
         raise InputError("this is not a valid file name") from None
     if stat.S_ISDIR(mode):
-        raise SeveralFilesError("this is a folder; name a file in it")
+        raise InputError("this is a folder; name a file in it")
     if not stat.S_ISREG(mode):
         raise InputError("this is a pipe or a device; save the data to a file first")
     return path.open("rb")

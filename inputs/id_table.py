@@ -78,3 +78,12 @@ class IdTable:
         self._slots = np.full(2 * capacity, -1, dtype=np.int32)
         for start in range(0, self._count, 2**17):
             self._find_or_insert(np.arange(start, min(start + 2**17, self._count), dtype=np.int32))
+
+
+def id_tables() -> dict[str, IdTable]:
+    """An empty table for each role of a trace that holds ids."""
+    return {
+        "object": IdTable("objects", limits.MAX_OBJECTS),
+        "user": IdTable("users", limits.MAX_OBJECTS),
+        "cell": IdTable("cells", limits.MAX_CELLS),
+    }

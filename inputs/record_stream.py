@@ -9,6 +9,7 @@ from edgecache.inputs.files import open_chunks
 from edgecache.inputs.formats.layouts import recognise_binary
 from edgecache.inputs.formats.oracle_general import CHUNK_BYTES, records_in
 from edgecache.inputs.report import FileReport
+from edgecache.inputs.sources import is_plain_file
 from edgecache.inputs.strays import ALWAYS_NEAR_S
 from edgecache.inputs.trace_options import TraceOptions
 
@@ -24,7 +25,7 @@ def stream_records(report: FileReport, options: TraceOptions) -> Generator[np.nd
     layout, in_seconds = options.trace_format, options.trace_time_unit in ("auto", "s")
     if layout not in ("auto", "oracle-general") or options.trace_columns or not in_seconds:
         raise NotStreamableError
-    if options.selects:
+    if options.selects or not is_plain_file(report.path):
         raise NotStreamableError
     with open_chunks(report.path, _ANY_LENGTH, CHUNK_BYTES) as chunks:
         head, count, latest = next(chunks), 0, None

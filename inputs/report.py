@@ -1,11 +1,21 @@
 """The record of how one file was understood, and of every row that was left out."""
 
+import re
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.printable import excerpt, printable
+
+FEW_FILES = 4
+"""Up to this many files are described one by one."""
+
+
+class EmptyFileError(InputError):
+    """A file holds no request. Among several files, that is only worth a note."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,7 @@ class FileReport:
     unused_columns: list[str] = field(default_factory=list)
     time_unit: str | None = None  # a value of trace_time_unit, or "date"
     notes: list[str] = field(default_factory=list)  # guesses that the user should check
+    guessed: bool = False  # whether the order of the columns was told from their shape alone
     _skips: dict[str, Skip] = field(default_factory=dict, repr=False)
     _faults: set[str] = field(default_factory=set, repr=False)
 
@@ -49,6 +60,11 @@ class FileReport:
     def warnings(self) -> list[str]:
         """One line per reason for skipping, then one per note."""
         return [f"{printable(self.path)}: {item}" for item in (*self.skips, *self.notes)]
+
+    def note(self, text: str) -> None:
+        """Record a guess or a doubt, once."""
+        if text not in self.notes:
+            self.notes.append(text)
 
     def drop(
         self,
@@ -91,4 +107,28 @@ class FileReport:
                 "If the layout or a column was mistaken, set trace_format or trace_columns"
             )
         if not kept:
-            raise InputError(f"no row is left: {reasons}" if total else "there are no data rows")
+            raise EmptyFileError(
+                f"no row is left: {reasons}" if total else "there are no data rows"
+            )
+
+
+def warnings_of(reports: Sequence[FileReport]) -> list[str]:
+    """The warnings on all files. Among many files, what several have in common is said once."""
+    if len(reports) <= FEW_FILES:
+        return [line for report in reports for line in report.warnings()]
+    skips: dict[str, list[Skip]] = defaultdict(list)
+    notes: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for report in reports:
+        for skip in report.skips:
+            skips[skip.reason].append(skip)
+        for note in report.notes:
+            # Notes of one kind differ in their figures and examples.
+            notes[re.sub(r"\d[\d,]*|\(.*\)", "", note)].append((report.path, note))
+
+    def line(path: str, files: int, text: object) -> str:
+        more = f" and {files - 1:,} more" if files > 1 else ""
+        return f"{printable(path)}{more}: {text}"
+
+    totals = [(replace(each[0], count=sum(s.count for s in each)), each) for each in skips.values()]
+    lines = [line(total.file, len(each), total) for total, each in totals]
+    return lines + [line(each[0][0], len(each), each[0][1]) for each in notes.values()]

@@ -7,6 +7,7 @@ gives it never reaches the file system.
 import lzma
 import os
 import re
+import sys
 import tarfile
 import zipfile
 import zlib
@@ -24,6 +25,7 @@ from edgecache.inputs.files import (
     check_expansion,
     check_kind,
     named,
+    open_chunks,
     open_regular,
     spooled,
     unpacked,
@@ -45,7 +47,7 @@ class Source:
 
     name: str
     file: OpenFile
-    container: str | None = None  # the folder or archive that the user named in its place
+    container: str | None = None  # the folder or archive, if the user named that for several files
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,16 @@ def open_sources(path: str | Path, notes: list[str]) -> Generator[Source, None, 
         return
     for name in names:
         for source in _open_path(str(Path(path, name)), notes):
-            yield replace(source, container=str(path))
+            yield replace(source, container=str(path)) if len(names) > 1 else source
+
+
+def is_plain_file(path: str | Path) -> bool:
+    """Whether `path` can be read, and is neither a folder nor an archive nor a part of one."""
+    try:
+        with open_chunks(path, sys.maxsize, 512):
+            return True
+    except InputError:
+        return False
 
 
 def stamp(path: str | Path) -> tuple[int, ...]:
@@ -195,7 +206,7 @@ def _open_members(
                 raise InputError("this is an archive within an archive; unpack the outer one")
             check_kind(file.head(512))
             file = replace(file, compression=" and ".join(filter(None, (file.compression, kind))))
-            yield Source(f"{archive}/{member.name}", file, archive)
+            yield Source(f"{archive}/{member.name}", file, archive if len(members) > 1 else None)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Request traces: the one reader behind every environment and command."""
 
 import hashlib
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,18 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from edgecache.inputs import draws, limits
 from edgecache.inputs.counts import check_playable, one_by_one, table_step_s
+from edgecache.inputs.doubts import doubts_about, repeat_doubts
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.forks import fork_safe
-from edgecache.inputs.formats.requests import read_requests
-from edgecache.inputs.id_table import IdTable
+from edgecache.inputs.id_table import id_tables
+from edgecache.inputs.joining import Rows, read_rows
 from edgecache.inputs.names import Names, number_by_appearance, number_by_name
-from edgecache.inputs.printable import excerpt, printable
-from edgecache.inputs.report import FileReport, Skip
+from edgecache.inputs.report import FileReport, Skip, warnings_of
 from edgecache.inputs.span import Span
-from edgecache.inputs.strays import drop_strays
 from edgecache.inputs.trace_options import TraceOptions
 
-__all__ = ["Trace", "read_trace", "select_requests", "trace_from_columns"]
+__all__ = ["Trace", "read_trace", "repeat_doubts", "select_requests", "trace_from_columns"]
 
 Ids = Sequence[str | int | None] | np.ndarray | pl.Series
 _SAMPLE_SALT = 2
@@ -107,7 +105,7 @@ class Trace:
 
     def warnings(self) -> list[str]:
         """Lines for a command to print: one per reason for skipping, and one per doubt."""
-        return [line for file in self.files for line in file.warnings()] + list(self.notes)
+        return warnings_of(self.files) + list(self.notes)
 
     def fingerprint(self) -> str:
         """A hash of the requests, whatever the files were called and however they were saved."""
@@ -152,17 +150,14 @@ def read_trace(
     """Read files as one trace, or raise InputError. See docs/traces.md.
 
     Args:
-        paths: the files.
+        paths: files, folders or archives.
         options: overrule what the reader would work out, and choose a span or a sample.
     """
     paths = [paths] if isinstance(paths, str | Path) else list(paths)
     if not paths:
         raise InputError("no trace file was given")
     options = options or TraceOptions()
-    reports = tuple(FileReport(str(path)) for path in paths)
-    table, names = _read_files(reports, options)
-    trace = _assembled(table, names, reports, has_times="time" in reports[0].columns)
-    return select_requests(trace, options)
+    return select_requests(_assembled(read_rows(paths, options)), options)
 
 
 @fork_safe
@@ -193,7 +188,7 @@ def trace_from_columns(
     names = {}
     for role, ids in {"object": objects, "user": users, "cell": cells}.items():
         if ids is not None:
-            id_table = _id_tables()[role]
+            id_table = id_tables()[role]
             columns[role] = id_table.encode(pl.Series(ids).cast(pl.String))
             names[role] = id_table.names()
             if role != "user" and columns[role].has_nulls():
@@ -210,8 +205,7 @@ def trace_from_columns(
         raise InputError(f"the columns need the same number of rows, and at least one: {lengths}")
     if not columns["time"].is_finite().all():
         raise InputError("times must be finite numbers")
-    trace = _assembled(pl.DataFrame(columns), names, tuple(files), has_times=True)
-    return replace(trace, notes=(*notes, *trace.notes))
+    return _assembled(Rows(pl.DataFrame(columns), names, tuple(files), list(notes)))
 
 
 def select_requests(trace: Trace, options: TraceOptions) -> Trace:
@@ -270,14 +264,10 @@ def _renumbered(trace: Trace) -> Trace:
     return replace(trace, objects=objects, object_names=names)
 
 
-def _assembled(
-    table: pl.DataFrame,
-    names: dict[str, pl.Series],
-    reports: tuple[FileReport, ...],
-    *,
-    has_times: bool,
-) -> Trace:
-    """The trace of a `table` whose ids are codes into `names`. Both are used up."""
+def _assembled(rows: Rows) -> Trace:
+    """The trace of `rows`, which are used up."""
+    table = rows.table
+    names = rows.names
     listed_times = None
     if "count" in table.columns and (table["count"] == 1).all():
         table.drop_in_place("count")
@@ -287,7 +277,7 @@ def _assembled(
         if not total:
             raise InputError("every count is 0, so there is no request")
         listed_times = table["time"].unique().sort().to_numpy()
-        table = table.filter(pl.col("count") > 0).cast({"count": pl.Int64})
+        table = rows.table = table.filter(pl.col("count") > 0).cast({"count": pl.Int64})
     columns = _in_time_order(table)
 
     times = columns.pop("time").to_numpy()
@@ -299,13 +289,12 @@ def _assembled(
         cells, cell_names = number_by_name(columns.pop("cell"), names.pop("cell"))
     elif "file" in columns:
         cells = columns.pop("file").to_numpy()
-        paths = pl.Series([printable(report.path) for report in reports])
-        cell_names = Names(paths, np.arange(len(paths)))
+        cell_names = Names(names["file"], np.arange(len(names["file"])))
     if "size" in columns:
         sizes = columns.pop("size").fill_null(np.nan).to_numpy()
     if "count" in columns:
         counts = columns.pop("count").to_numpy()
-    return Trace(
+    trace = Trace(
         times=times,
         objects=objects,
         object_names=object_names,
@@ -314,47 +303,14 @@ def _assembled(
         cells=cells,
         cell_names=cell_names,
         sizes_bytes=sizes,
-        has_times=has_times,
-        files=reports,
-        notes=tuple(_doubts(times, object_names, user_names, cell_names)),
+        has_times=rows.has_times,
+        files=rows.reports,
+        notes=(),
         counts=counts,
         listed_times=listed_times,
-        step_s=0.0 if listed_times is None else table_step_s(listed_times),
+        step_s=0.0 if listed_times is None or rows.bursts else table_step_s(listed_times),
     )
-
-
-def _id_tables() -> dict[str, IdTable]:
-    return {
-        "object": IdTable("objects", limits.MAX_OBJECTS),
-        "user": IdTable("users", limits.MAX_OBJECTS),
-        "cell": IdTable("cells", limits.MAX_CELLS),
-    }
-
-
-def _read_files(
-    reports: Sequence[FileReport], options: TraceOptions
-) -> tuple[pl.DataFrame, dict[str, pl.Series]]:
-    """All files' requests with their ids as codes, and for each role the ids by code."""
-    limits.check_limit("the number of trace files", len(reports), limits.MAX_CELLS)
-    ids = _id_tables()
-    tables, rows = [], 0
-    for report in reports:
-        tables.append(read_requests(report, options, ids))
-        rows += tables[-1].height
-        limits.check_limit("the number of requests in the files", rows, limits.MAX_ROWS)
-    names = {role: ids.pop(role).names() for role in list(ids)}
-    for role in ("time", "cell"):
-        example = {role in report.columns: printable(report.path) for report in reports}
-        if len(example) > 1:
-            raise InputError(
-                f"{example[True]} has a {role} column and {example[False]} has none, "
-                "so they cannot be read as one trace"
-            )
-    if not options.trace_keep_strays:
-        tables = drop_strays(tables, reports)
-    if len(tables) > 1 and options.trace_files == "cells":
-        tables = [t.with_columns(file=pl.lit(i, pl.Int32)) for i, t in enumerate(tables)]
-    return pl.concat(tables, how="diagonal").drop("line"), names
+    return replace(trace, notes=(*rows.notes, *doubts_about(trace)))
 
 
 def _in_time_order(table: pl.DataFrame) -> dict[str, pl.Series]:
@@ -368,26 +324,3 @@ def _in_time_order(table: pl.DataFrame) -> dict[str, pl.Series]:
         if column.null_count() < len(column):
             columns[name] = column if order is None else column.rechunk().gather(order)
     return columns
-
-
-def repeat_doubts(requests: int, objects: int) -> list[str]:
-    """A warning if a trace of any length never repeats an object."""
-    doubt = "no object is requested twice; if the wrong column was taken, set trace_columns"
-    return [doubt] if objects == requests >= 100 else []
-
-
-def _doubts(
-    times: NDArray[np.float64], objects: Names, users: Names | None, cells: Names | None
-) -> list[str]:
-    doubts = objects.spreadsheet_damage() + (users.spreadsheet_damage() if users else [])
-    doubts += repeat_doubts(len(times), len(objects))
-    years = np.diff(times).max(initial=0) / (365.25 * 86_400)
-    if years >= 1:
-        doubts.append(f"the trace has a gap of {years:.1f} years without a request")
-    spellings: dict[str, str] = {}
-    for name in cells or ():
-        alike = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        if (other := spellings.setdefault(alike, name)) != name:
-            doubts.append(f"{excerpt(other)} and {excerpt(name)} count as different cells")
-            break
-    return doubts

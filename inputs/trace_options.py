@@ -20,7 +20,12 @@ from edgecache.inputs.errors import unknown_name
 from edgecache.inputs.moments import parse_moment
 from edgecache.inputs.printable import excerpt
 
-_ROLES = ("time", "object", "user", "cell", "size", "method", "status", "date")
+CONTACT_ROLES = ("first", "second", "start", "end", "duration")
+_ROLES = (
+    *("time", "object", "user", "cell", "size", "count"),
+    *("method", "status", "operation", "date", "hour"),
+    *CONTACT_ROLES,
+)
 _STORED_ONLY_IF_SET = ("trace_files", "trace_start", "trace_end", "trace_sample")
 
 
@@ -40,6 +45,9 @@ class TraceOptions(BaseModel):
         "squid",
         "time-id-size",
         "ids",
+        "arc",
+        "twitter",
+        "pageviews",
         "oracle-general",
         "sociopatterns",
         "haggle",
@@ -52,7 +60,9 @@ class TraceOptions(BaseModel):
     trace_date_order: Literal["auto", "dmy", "mdy", "ymd"] = Field(
         default="auto", description="The order of day, month and year in dates such as 01/02/2024."
     )
-    trace_time_unit: Literal["auto", "s", "ms", "us", "ns", "spreadsheet"] = Field(
+    trace_time_unit: Literal[
+        "auto", "s", "ms", "us", "ns", "minutes", "hours", "days", "weeks", "spreadsheet"
+    ] = Field(
         default="auto",
         description="The unit of times that are numbers; spreadsheet is days since 1900.",
     )

@@ -24,16 +24,19 @@ def suggested_period(trace: Trace) -> int:
 
     It is the shortest that holds 500 requests on average, enough to rank contents by, and that
     cuts the trace into at most 2,000 periods. It is shortened if fewer than 48 would be left.
+    For a table of counts it is a multiple of the time that a row covers.
     """
     span = float(trace.times[-1] - trace.times[0])
-    wanted = max(span * 500 / len(trace), span / 2000)
+    wanted = max(span * 500 / trace.request_count, span / 2000)
     periods = [p for p in (*_ROUND_PERIODS, *_ROUND_PERIODS_LONG) if p <= max(span / 48, 1)]
+    if (step := round(trace.step_s)) > 1:
+        periods = [step, *(period for period in periods if period % step == 0)]
     return next((period for period in periods if period >= wanted), periods[-1])
 
 
 def ranked_counts(trace: Trace) -> NDArray[np.int64]:
     """The number of requests for each object, the most popular first."""
-    return np.sort(np.bincount(trace.objects))[::-1]
+    return np.sort(np.bincount(trace.objects, trace.counts).astype(np.int64))[::-1]
 
 
 def zipf_exponent(counts: NDArray[np.int64]) -> float | None:

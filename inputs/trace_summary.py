@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from edgecache.inputs.contacts import Contacts
-from edgecache.inputs.report import FileReport, Skip
+from edgecache.inputs.report import FEW_FILES, FileReport, Skip, warnings_of
 from edgecache.inputs.trace import Trace
 from edgecache.inputs.trace_statistics import ranked_counts, suggested_period, zipf_exponent
 
@@ -19,6 +19,7 @@ _UNITS = {
     "ms": "milliseconds",
     "us": "microseconds",
     "ns": "nanoseconds",
+    **{unit: unit for unit in ("minutes", "hours", "days", "weeks")},
     "spreadsheet": "spreadsheet dates",
     "date": "dates, in UTC unless they carry a zone",
 }
@@ -27,19 +28,20 @@ _UNITS = {
 def summarise(data: Trace | Contacts) -> dict[str, Any]:
     """The figures of a trace or a contact list. docs/traces.md lists the keys."""
     files = data.files if isinstance(data, Trace) else (data.file,)
-    layouts = {file.layout for file in files}
+    layouts = {file.layout for file in files if file.layout}
     return {
         "format": _FORMAT,
         "layout": layouts.pop() if len(layouts) == 1 else "mixed",
         **(_requests(data) if isinstance(data, Trace) else _contacts(data)),
         "skipped": data.skipped,
         "files": [_file(file) for file in files],
+        "file_warnings": warnings_of(files),
     }
 
 
 def describe(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """A `summarise` record for people, as pairs of a label and its text."""
-    rows = [row for file in summary["files"] for row in _file_rows(file)]
+    rows = _files_rows(summary)
     if "contacts" in summary:
         rows += [
             ("Contacts", f"{summary['contacts']:,}, from {summary['rows']:,} rows"),
@@ -47,7 +49,7 @@ def describe(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ]
     else:
         rows += [
-            ("Requests", f"{summary['requests']:,}"),
+            ("Requests", _requests_text(summary["requests"], summary["rows"])),
             ("Objects", f"{summary['objects']:,}"),
             ("Users", f"{summary['users']:,}" if summary["users"] else "none given"),
             ("Cells", f"{summary['cells']:,}" if summary["cells"] else "none given"),
@@ -57,7 +59,7 @@ def describe(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     if summary.get("zipf_exponent") is not None:
         rows.append(("Zipf exponent", f"{summary['zipf_exponent']:.2f}"))
     if period := summary.get("suggested_period"):
-        length = duration(period) if summary["has_times"] else f"{period:,} lines"
+        length = duration(period) if summary["has_times"] else f"{period:,} line(s)"
         rows.append(("Suggested period", f"{length} (--set period={period})"))
     return rows + [("Note", note) for note in summary["notes"]]
 
@@ -81,16 +83,19 @@ def is_calendar_time(start: float) -> bool:
 
 
 def _requests(trace: Trace) -> dict[str, Any]:
-    sizes = trace.sizes_bytes
+    sized = (
+        np.zeros(len(trace), bool) if trace.sizes_bytes is None else np.isfinite(trace.sizes_bytes)
+    )
     return {
-        "requests": len(trace),
+        "requests": trace.request_count,
+        "rows": len(trace),
         "objects": trace.object_count,
         "users": len(trace.user_names or ()),
         "cells": len(trace.cell_names or ()),
         "start": float(trace.times[0]),
         "end": float(trace.times[-1]),
         "has_times": trace.has_times,
-        "requests_with_size": 0 if sizes is None else int(np.isfinite(sizes).sum()),
+        "requests_with_size": int((sized if trace.counts is None else trace.counts[sized]).sum()),
         "zipf_exponent": zipf_exponent(ranked_counts(trace)),
         "suggested_period": suggested_period(trace),
         "fingerprint": trace.fingerprint(),
@@ -115,6 +120,25 @@ def _file(report: FileReport) -> dict[str, Any]:
     return record | {"skips": [asdict(skip) for skip in report.skips]}
 
 
+def _files_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    files = summary["files"]
+    if len(files) <= FEW_FILES:
+        return [row for file in files for row in _file_rows(file)]
+    forms: dict[tuple[tuple[str, str], ...], list[str]] = {}
+    for file in files:
+        if file["columns"]:
+            _, *form, _ = _file_rows({**file, "skips": [], "notes": []})
+            forms.setdefault(tuple(form), []).append(file["path"])
+    rows = [("Files", f"{len(files):,}")]
+    for shared, (first, *others) in forms.items():
+        rows += [("File", f"{first} and {len(others):,} more" if others else first), *shared]
+    return [*rows, *(("Note", warning) for warning in summary["file_warnings"]), ("", "")]
+
+
+def _requests_text(requests: int, rows: int) -> str:
+    return f"{requests:,}" if requests == rows else f"{requests:,}, counted in {rows:,} rows"
+
+
 def _file_rows(file: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
     separator = file["separator"]
     separated = separator and f"separated by {_SEPARATORS.get(separator, repr(separator))}"
@@ -123,7 +147,8 @@ def _file_rows(file: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
     yield "  Format", ", ".join(filter(None, form))
     if file["heading_lines"] > 1:
         yield "  Heading", f"{file['heading_lines']} lines above the data"
-    yield "  Columns", ", ".join(f"{role}={name}" for role, name in file["columns"].items())
+    if file["columns"]:
+        yield "  Columns", ", ".join(f"{role}={name}" for role, name in file["columns"].items())
     if unused := file["unused_columns"]:
         yield "  Not used", ", ".join(unused[:20]) + (", ..." if len(unused) > 20 else "")
     if file["time_unit"]:

@@ -109,6 +109,11 @@ def _midnight(day: str, order: str) -> float | None:
         return None
     day = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _FILLER.sub(" ", day.lower()))
     words = re.findall(r"[0-9]+|[^0-9\s/.,\[-]+", day)
+    if len(words) == 2 and len(words[0] if words[0].isdigit() else words[1]) == 4:
+        # A month, as in 2024-03 or Mar 2024, begins on its first day.
+        words = [*words, "1"] if words[0].isdigit() else [words[1], words[0], "1"]
+        if not re.fullmatch(r"(?:19|20)\d\d[-/ ]\w+|[a-z]+[- ]\d+", day.strip()):
+            return None
     if len(words) != 3:
         return None
     if len(words[0]) == 4 and words[0].isdigit():

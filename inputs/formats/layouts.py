@@ -9,15 +9,18 @@ import polars as pl
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.files import OpenFile
 from edgecache.inputs.formats import logs, oracle_general
+from edgecache.inputs.formats.blocks import each_block
 from edgecache.inputs.formats.delimited import read_delimited, split_sample
+from edgecache.inputs.formats.json_document import is_document, read_document
 from edgecache.inputs.formats.json_lines import read_json_lines
 from edgecache.inputs.formats.lines import read_lines
 from edgecache.inputs.formats.parquet import read_parquet
 from edgecache.inputs.formats.sample import Sample
 from edgecache.inputs.formats.tables import ANY_CONTACTS, CONTACT_LAYOUTS, find_table
-from edgecache.inputs.report import FileReport
+from edgecache.inputs.formats.w3c import is_w3c, read_w3c
+from edgecache.inputs.report import EmptyFileError, FileReport
 from edgecache.inputs.text import PADDING
-from edgecache.inputs.trace_options import TraceOptions, parse_columns
+from edgecache.inputs.trace_options import CONTACT_ROLES, TraceOptions, parse_columns
 
 _SAMPLE_LINES = 2000
 _SAMPLE_CHARACTERS = 2**20
@@ -32,20 +35,28 @@ class NotRequestsError(InputError):
 def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -> Batches:
     """The rows of a trace file. `report` has its layout when this returns."""
     layout, chosen = str(options.trace_format), parse_columns(options.trace_columns)
-    if "" in (chosen.get("time"), chosen.get("object")):
-        raise InputError("trace_columns cannot leave out the time or the object")
+    if chosen.get("object") == "":
+        raise InputError("trace_columns cannot leave out the object")
+    if roles := [role for role in CONTACT_ROLES if role in chosen]:
+        raise NotRequestsError(f"trace_columns gives the role {roles[0]}, which only contacts have")
     report.compression = file.compression
     if layout == "auto":
         layout = recognise_binary(file.head(oracle_general.HEAD_BYTES)) or layout
     if layout == "parquet":
         report.layout = layout
-        return read_parquet(file, chosen, report)
+        return read_parquet(file, chosen, options, report)
     if layout == "oracle-general":
         report.layout = layout
         _fixed_columns(oracle_general.FIELDS, chosen, report)
         return oracle_general.read_oracle_general(file, report)
+    if layout in ("auto", "json-lines") and is_document(file, options.trace_encoding):
+        report.layout = "json-lines"
+        return read_json_lines(read_document(file, options.trace_encoding, report), chosen, report)
 
     sample, lines = _sampled(file, options, report)
+    if layout in ("auto", "table") and is_w3c(sample):
+        report.layout = "table"
+        return read_w3c(lines, chosen, report)
     if layout == "auto":
         layout = _recognise_json(sample) or logs.recognise_log(sample.lines) or layout
     if layout == "json-lines":
@@ -55,13 +66,15 @@ def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
         report.layout = layout
         _fixed_columns(logs.FIELDS[layout], chosen, report)
         return logs.read_log(_from(lines, sample.start, report), report)
-    batches = _table_batches(sample, lines, layout, chosen, report)
+    batches = _table_batches(sample, lines, layout, chosen, options, report)
     if report.layout in CONTACT_LAYOUTS:
         raise NotRequestsError(
             f"this holds contacts ({report.layout}), not requests; if it does hold requests, "
             "set trace_format or trace_columns"
         )
-    return batches
+    if report.layout == "ids":
+        return (_without_markers(batch, report) for batch in batches)
+    return each_block(batches, report) if report.layout == "arc" else batches
 
 
 def recognise_binary(head: bytes) -> str | None:
@@ -75,7 +88,15 @@ def contact_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
     """The rows of a contact file. `report` has its layout when this returns."""
     report.compression = file.compression
     layout = options.trace_format if options.trace_format in CONTACT_LAYOUTS else ANY_CONTACTS
-    return _table_batches(*_sampled(file, options, report), layout, {}, report)
+    chosen = parse_columns(options.trace_columns)
+    if "start" in chosen:
+        if "time" in chosen:
+            raise InputError("trace_columns takes the time of a contact or its start, not both")
+        chosen["time"] = chosen.pop("start")
+    if others := [role for role in chosen if role not in (*CONTACT_ROLES, "time")]:
+        report.note(f"trace_columns is not used, since contacts have no {others[0]}")
+        chosen = {}
+    return _table_batches(*_sampled(file, options, report), layout, chosen, options, report)
 
 
 def _sampled(file: OpenFile, options: TraceOptions, report: FileReport) -> tuple[Sample, Batches]:
@@ -88,7 +109,7 @@ def _sampled(file: OpenFile, options: TraceOptions, report: FileReport) -> tuple
         if sum(map(len, top)) >= _SAMPLE_LINES or len(top) >= 4:
             break
     if not top:
-        raise InputError("the file is empty")
+        raise EmptyFileError("the file is empty")
     first = pl.concat(top)
     text = first["text"].head(_SAMPLE_LINES)
     short = text.str.len_chars().cum_sum() <= _SAMPLE_CHARACTERS
@@ -98,23 +119,29 @@ def _sampled(file: OpenFile, options: TraceOptions, report: FileReport) -> tuple
 def _recognise_json(sample: Sample) -> str | None:
     lines = [line.strip(PADDING) for line in sample.lines[sample.start :]]
     records = sum(re.match(r'\[?\s*\{\s*".*\}[\s,\]]*$', line) is not None for line in lines)
-    if re.match(r'\[?\s*\{\s*"|\[\s*\{|\{$|\[$', lines[0]) and (
-        records < len(lines) / 4 or re.match(r"\[.*\}\s*,\s*\{.*\]$", lines[0])
-    ):
+    if re.fullmatch(r"\[\s*\]", "".join(lines[:3])):
+        raise EmptyFileError("there are no data rows")
+    if re.match(r'\[?\s*\{\s*"|\[\s*\{|\{$|\[$', lines[0]) and records < len(lines) / 4:
         raise InputError(
-            "this is one JSON document; a trace in JSON has one object on each line (JSON Lines)"
+            "this JSON lists no requests; a trace in JSON is an array of objects, or has one "
+            "object on each line (JSON Lines)"
         )
     return "json-lines" if records >= len(lines) / 4 else None
 
 
 def _table_batches(
-    sample: Sample, lines: Batches, layout: str, chosen: Mapping[str, str], report: FileReport
+    sample: Sample,
+    lines: Batches,
+    layout: str,
+    chosen: Mapping[str, str],
+    options: TraceOptions,
+    report: FileReport,
 ) -> Batches:
-    table = find_table(sample, layout, chosen, report)
+    table = find_table(sample, layout, chosen, options, report)
     report.layout = table.layout
     report.separator = table.separator if table.layout != "ids" else None
     first = next(lines)
-    if table.layout == "table" and table.first_row > 1:
+    if table.layout == "table" and table.first_row > 1 and "time" in table.positions:
         # Sorting a file can move its header below rows, which must not pass for a title.
         above = first[: table.first_row - 1]
         fields = split_sample(above["text"].to_list(), table.separator)
@@ -122,7 +149,21 @@ def _table_batches(
         is_row = [len(row) == table.width and row[time][:1].isdigit() for row in fields]
         report.drop(above, pl.Series(is_row), "above the header", "text")
     rows = _from(itertools.chain([first], lines), table.first_row, report)
-    return read_delimited(rows, table.separator, table.width, table.positions, report)
+    if table.layout == "table" and table.first_row and "time" not in table.positions:
+        # Files that were joined repeat their header, and no unreadable time gives it away.
+        again = pl.col("text") == sample.lines[table.first_row - 1]
+        rows = (report.drop(batch, again, "the header again", fault=False) for batch in rows)
+    batches = read_delimited(rows, table.separator, table.width, table.positions, report)
+    return table.wide.lengthened(batches, report) if table.wide else batches
+
+
+def _without_markers(batch: pl.DataFrame, report: FileReport) -> pl.DataFrame:
+    """Among numbers, a line of punctuation is no id: LIRS's traces mark their phases with `*`."""
+    ids = batch["object"]
+    marks = ids.str.contains(r"^[[:punct:]]+$")
+    if not marks.any() or ids.str.contains("^[0-9]+$").sum() < 0.9 * (~marks).sum():
+        marks = ids == "*"
+    return report.drop(batch, marks, "a marker, not an id", "object", fault=False)
 
 
 def _from(lines: Batches, start: int, report: FileReport) -> Batches:

@@ -15,10 +15,8 @@ BATCH_BYTES = 4 * 2**20
 def read_lines(file: OpenFile, encoding: str, report: FileReport) -> Iterator[pl.DataFrame]:
     """Frames of `line` (from 1) and `text`, without the lines that hold nothing."""
     _count_lines_ahead(file)
-    decoder = Decoder(file, None if encoding == "auto" else encoding)
-    report.encoding = decoder.encoding
     number, unfinished = 1, ""
-    for piece in decoder.pieces(BATCH_BYTES):
+    for piece in text_pieces(file, encoding, report, BATCH_BYTES):
         whole, line_end, unfinished = (unfinished + piece).rpartition("\n")
         if line_end:
             yield _frame(whole, number)
@@ -26,6 +24,13 @@ def read_lines(file: OpenFile, encoding: str, report: FileReport) -> Iterator[pl
         _check_length(number, len(unfinished))
     if unfinished:
         yield _frame(unfinished, number)
+
+
+def text_pieces(file: OpenFile, encoding: str, report: FileReport, size: int) -> Iterator[str]:
+    """The text of each `size` bytes in turn. `report` learns the encoding."""
+    decoder = Decoder(file, None if encoding == "auto" else encoding)
+    report.encoding = decoder.encoding
+    yield from decoder.pieces(size)
     if decoder.guessed_at_line is not None:
         report.encoding = "cp1252"
         report.notes.append(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
+from edgecache.inputs.formats.evidence import OTHER_OPERATIONS, READS
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.text import PADDING
 
@@ -27,6 +28,16 @@ PATTERNS = {
         rf"^(?P<time>{_SECONDS}){_GAP}{_WORD}{_GAP}(?P<user>{_WORD}){_GAP}[A-Z_]+{_GAP}"
         r"(?P<object>[^ \t&]+)"
     ),
+    # A key may hold any separator, so the fields are counted from both ends.
+    "twitter": (
+        rf"^(?P<time>[0-9]+),(?P<object>.+),[0-9]+,(?P<size>[0-9]+),(?P<user>[^,]*),"
+        rf"(?P<operation>(?i:{'|'.join(READS + OTHER_OPERATIONS)})),-?[0-9]+$"
+    ),
+    # Wikimedia's hourly dumps: a project, a title, its views, and bytes that are now always 0.
+    "pageviews": (
+        r'^(?P<object>(?:[A-Za-z][a-z0-9-]{1,15}(?:\.[a-z-]+){0,3}|"") [^ ]*) '
+        r"(?P<count>[0-9]+) [0-9]+$"
+    ),
 }
 FIELDS = {
     "common-log": {
@@ -38,6 +49,14 @@ FIELDS = {
         "status": "status",
     },
     "umass": {"time": "time", "object": "video id", "user": "client"},
+    "twitter": {
+        "time": "timestamp",
+        "object": "key",
+        "size": "value size",
+        "user": "client id",
+        "operation": "operation",
+    },
+    "pageviews": {"object": "project and title", "count": "views"},
 }
 FIELDS["squid"] = FIELDS["common-log"] | {"time": "time", "user": "client"}
 
@@ -50,9 +69,21 @@ def recognise_log(sample: list[str]) -> str | None:
         if layout == "umass":
             # Its pattern alone would fit many a table.
             fits &= text.str.contains(f"{_GAP}(?:GETVIDEO|LLNWD){_GAP}")
+        if layout == "pageviews" and not _are_pageviews(text.filter(fits), len(sample)):
+            continue
         if fits.sum() >= len(sample) / 10:
             return layout
     return None
+
+
+def _are_pageviews(fitting: pl.Series, lines: int) -> bool:
+    """`user item rating time` fits the pattern too, but ends with a time."""
+    if len(fitting) < 0.8 * lines:
+        return False
+    fields = fitting.str.split(" ")
+    last = fields.list.last().cast(pl.Float64)
+    few_projects = fields.list.first().n_unique() <= len(fitting) / 2
+    return (last == 0).all() or (few_projects and (last < 1e8).sum() > len(last) / 2)
 
 
 def read_log(batches: Iterable[pl.DataFrame], report: FileReport) -> Iterator[pl.DataFrame]:
@@ -61,5 +92,5 @@ def read_log(batches: Iterable[pl.DataFrame], report: FileReport) -> Iterator[pl
     for batch in batches:
         batch = batch.with_columns(fields=fields).unnest("fields")
         reason = f"not a line of the {report.layout} layout"
-        batch = report.drop(batch, pl.col("time").is_null(), reason, "text")
+        batch = report.drop(batch, pl.col("object").is_null(), reason, "text")
         yield batch.select("line", *report.columns)

@@ -4,7 +4,9 @@ import polars as pl
 
 from edgecache.inputs.formats.readings import Readings
 
+NO_VALUE = ("", "-", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "\\N")
 _OTHER_GROUPING = " '\xa0\u2009\u202f\u2019"
+_FULL_WIDTH = "[\uff10-\uff19]"
 
 
 class NumberColumn:
@@ -19,6 +21,9 @@ class NumberColumn:
     def add(self, lines: pl.Series, text: pl.Series) -> pl.Series:
         """Take one batch, and tell which of its values are numbers under some decimal mark."""
         plain = _finite(text)
+        if plain.null_count() > text.null_count() and text.str.contains(_FULL_WIDTH).any():
+            text = text.str.normalize("NFKC")
+            plain = _finite(text)
         if (
             plain.null_count() == text.null_count()
             and not text.str.contains(".", literal=True).any()
@@ -34,6 +39,13 @@ class NumberColumn:
         if "," in self._readings.first_doubtful_text():
             return self._readings.settle("comma" if self._semicolons else None)
         return self._readings.settle(None if self._semicolons and self._counts else "point")
+
+    def finish_whole(self) -> pl.Series:
+        """The whole column, of numbers without fractions: there 1,250 and 1.250 are both 1250."""
+        doubtful = self._readings.first_doubtful_text()
+        # 5.000 may yet be 5, as a program prints it; with semicolons it is a European 5000.
+        has_groups = "." in doubtful and (self._semicolons or not doubtful.endswith(".000"))
+        return self._readings.settle("comma" if has_groups else "point")
 
 
 def _parse(text: pl.Series, mark: str) -> pl.Series:

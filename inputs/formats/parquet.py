@@ -1,5 +1,6 @@
 """Parquet tables."""
 
+import functools
 import io
 import os
 import subprocess
@@ -14,18 +15,22 @@ from edgecache.inputs.errors import InputError
 from edgecache.inputs.files import OpenFile, check_expansion
 from edgecache.inputs.forks import import_paths
 from edgecache.inputs.formats import parquet_worker
+from edgecache.inputs.formats.column_names import REQUEST_NAMES, known_roles
 from edgecache.inputs.formats.columns import choose_columns
 from edgecache.inputs.formats.lines import check_rows
-from edgecache.inputs.formats.parquet_footer import read_footer
+from edgecache.inputs.formats.parquet_footer import Footer, read_footer
+from edgecache.inputs.formats.sample import VALUES_SHOWN
+from edgecache.inputs.formats.wide import find_wide
 from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.text import PADDING
+from edgecache.inputs.trace_options import TraceOptions
 
 _BYTES_PER_ROW = 16  # a time and an id
 
 
 def read_parquet(
-    file: OpenFile, chosen: Mapping[str, str], report: FileReport
+    file: OpenFile, chosen: Mapping[str, str], options: TraceOptions, report: FileReport
 ) -> Iterator[pl.DataFrame]:
     """The columns that play a role, as text. Rows are numbered from 1 in place of lines."""
     footer = read_footer(file)
@@ -33,7 +38,27 @@ def read_parquet(
     # A run of equal values takes no room even before compression, but does in memory.
     size = max(footer.uncompressed_bytes, footer.rows * _BYTES_PER_ROW)
     check_expansion(size, file.stored_size, limits.MAX_FILE_BYTES)
-    positions = choose_columns(footer.columns, chosen, report)
+
+    @functools.cache
+    def values(position: int) -> list[str]:
+        with closing(_decoded(file, VALUES_SHOWN, [position])) as batches:
+            column = next(batches, pl.DataFrame({"": []})).to_series()
+        if column.dtype.is_nested() or column.dtype == pl.Binary:
+            return []
+        _text_bytes(column)
+        return [text for text in _as_text(column, report).to_list() if text]
+
+    wide = None
+    if not {"time", "object"} <= known_roles(footer.columns, REQUEST_NAMES):
+        wide = find_wide(footer.columns, chosen, options, report, values)
+    if wide:
+        return wide.lengthened(_batches(file, footer, wide.positions, report), report)
+    return _batches(file, footer, choose_columns(footer.columns, chosen, report, values), report)
+
+
+def _batches(
+    file: OpenFile, footer: Footer, positions: Mapping[str, int], report: FileReport
+) -> Iterator[pl.DataFrame]:
     # Decoding part of a row group costs as much as decoding all of it.
     step = max(footer.rows_in_largest_group, 2**20)
     rows = text_bytes = 0
@@ -89,8 +114,9 @@ def _text_bytes(column: pl.Series) -> int:
 def _as_text(column: pl.Series, report: FileReport) -> pl.Series:
     kind, role = column.dtype, column.name
     if kind.is_nested():
+        name = excerpt(report.columns.get(role, role))
         raise InputError(
-            f"the column {excerpt(report.columns[role])} holds lists or records, not a {role}; "
+            f"the column {name} holds lists or records, not a {role}; "
             "choose another with trace_columns"
         )
     if role == "time" and kind in (pl.Datetime, pl.Date, pl.Duration):

@@ -1,9 +1,14 @@
 """The first lines of a text file, from which its layout is recognised."""
 
+import functools
 import re
 from collections import Counter
 
 from edgecache.inputs.formats.delimited import SPACES, split_sample
+from edgecache.inputs.formats.evidence import Values
+
+VALUES_SHOWN = 500
+"""The rows whose values a guess is checked against."""
 
 # In order of trust: a file with semicolons may well have commas in its numbers.
 _SEPARATORS = ("::", "\t", ";", ",", "|", SPACES)
@@ -23,6 +28,10 @@ class Sample:
 
     def top_rows(self) -> list[tuple[int, str, list[str]]]:
         """Each line that could be the header: its place, a separator and the fields."""
+        return self._top_rows
+
+    @functools.cached_property
+    def _top_rows(self) -> list[tuple[int, str, list[str]]]:
         top = [_BEFORE_HEADER.sub("", line) for line in self.lines[:_MAX_TITLE_LINES]]
         split = {separator: split_sample(top, separator) for separator in self._separators}
         return [(i, s, split[s][i]) for i in range(len(top)) for s in self._separators]
@@ -35,6 +44,10 @@ class Sample:
                 row.pop()
         return rows
 
+    def widths(self, start: int, separator: str, count: int) -> list[int]:
+        """The number of fields in `count` lines from `start` on, the empty ones too."""
+        return [len(row) for row in split_sample(self.lines[start : start + count], separator)]
+
     def body(self, start: int) -> tuple[str, list[list[str]]]:
         """The separator that cuts most lines from `start` on alike, and those lines' fields."""
         for separator in self._separators:
@@ -45,3 +58,9 @@ class Sample:
             if width > 1 and (count > len(rows) / 2 or counts[1] < len(rows) / 10):
                 break
         return separator, [row for row in rows if len(row) == width]
+
+
+def column_values(sample: Sample, start: int, separator: str) -> Values:
+    """The first values of each column of the rows from `start` on, split only if asked for."""
+    rows = functools.cache(lambda: sample.rows(start, separator, VALUES_SHOWN))
+    return lambda i: [row[i] for row in rows() if i < len(row) and row[i]]

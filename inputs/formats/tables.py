@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from edgecache.inputs.errors import InputError
-from edgecache.inputs.formats import columns, shapes
+from edgecache.inputs.formats import column_names, columns, shapes
 from edgecache.inputs.formats.delimited import SPACES
-from edgecache.inputs.formats.sample import Sample
+from edgecache.inputs.formats.sample import Sample, column_values
+from edgecache.inputs.formats.wide import Wide, find_wide, may_be_wide
 from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
+from edgecache.inputs.trace_options import TraceOptions
 
 CONTACT_LAYOUTS = ("sociopatterns", "haggle")
 ANY_CONTACTS = "contacts"  # as a layout: whichever of the two fits
@@ -20,6 +22,7 @@ _FIELDS = {
     "movielens": ("user", "object", None, "time"),
     "time-id-size": ("time", "object", "size"),
     "ids": ("object",),
+    "arc": ("object", "blocks", None, None),
     "sociopatterns": ("time", "first", "second"),
     "haggle": ("first", "second", "time", "end"),
 }
@@ -34,11 +37,24 @@ class Table:
     first_row: int  # the place in the sample at which the data starts
     width: int | None  # None where further fields may follow
     positions: dict[str, int]
+    wide: Wide | None = None
 
 
-def find_table(sample: Sample, layout: str, chosen: Mapping[str, str], report: FileReport) -> Table:
+def find_table(
+    sample: Sample,
+    layout: str,
+    chosen: Mapping[str, str],
+    options: TraceOptions,
+    report: FileReport,
+) -> Table:
     """The table in `sample`. `layout` and the `chosen` columns are the user's, if any."""
+    if layout in (ANY_CONTACTS, *CONTACT_LAYOUTS) and chosen:
+        return _chosen_contacts(sample, chosen, report)
     if table := _under_known_header(sample, layout, chosen, report):
+        return table
+    if layout in ("auto", "table") and (
+        table := _under_other_header(sample, chosen, options, report)
+    ):
         return table
     separator, rows = sample.body(sample.start)
     if layout == "ids":
@@ -48,28 +64,31 @@ def find_table(sample: Sample, layout: str, chosen: Mapping[str, str], report: F
     if header:
         rows = rows[1:] or rows
 
-    numbered = all(columns.is_position(chosen.get(role, "")) for role in ("time", "object"))
+    time_is_settled = chosen.get("time") == "" or columns.is_position(chosen.get("time", ""))
+    time_is_settled |= "time" not in chosen and bool(chosen.get("count"))
+    numbered = time_is_settled and columns.is_position(chosen.get("object", ""))
     names_ids = width == 1 and _roles(header) == {"object"}
     if layout in ("auto", "table") and (numbered or (header and not names_ids)):
-        positions = columns.choose_columns(header or _numbered(width), chosen, report)
+        values = column_values(sample, start, separator)
+        positions = columns.choose_columns(header or _numbered(width), chosen, report, values)
         return Table("table", separator, start, width, positions)
     if layout == ANY_CONTACTS and "object" in _roles(header):
         raise InputError(f"the columns {excerpt(' '.join(header))} are of requests, not contacts")
-    if layout not in _FIELDS:
+    guessed = layout not in _FIELDS
+    if guessed:
         layout = _by_shape(sample, separator, rows, layout)
-    if layout == "time-id-size" and not chosen and shapes.sizes_vary(rows):
-        report.notes.append(
-            "read as `time id size`, but most ids come with several sizes; if the columns are "
-            "others, set trace_columns or trace_format"
-        )
+    fields = shapes.checked_order(layout, rows, report) if not any(chosen.values()) else None
 
-    positions = {role: i for i, role in enumerate(_FIELDS[layout]) if role and role not in chosen}
+    positions = {
+        role: i for i, role in enumerate(fields or _FIELDS[layout]) if role and role not in chosen
+    }
     timed = [i for i, name in enumerate(header) if "time" in _roles([name])]
     if timed and "time" in positions and positions["time"] not in timed:
         raise InputError(f"the columns of {excerpt(' '.join(header))} are not in {layout} order")
     names = _numbered(max(width, len(_FIELDS[layout])))
     positions |= {role: columns.locate(column, names) for role, column in chosen.items() if column}
     columns.describe_columns(names, positions, report)
+    report.guessed = guessed and not any(chosen.values()) and fields is None
     if layout in CONTACT_LAYOUTS:
         return Table(layout, separator, start, None, positions)
     return Table(layout, separator, start, len(names), positions)
@@ -80,9 +99,11 @@ def _under_known_header(
 ) -> Table | None:
     """The table under the first line that names the columns that are needed."""
     wanted = {
-        role: [columns.plain(chosen[role])] if role in chosen else columns.REQUEST_NAMES[role]
-        for role in ("time", "object")
-        if not columns.is_position(chosen.get(role, ""))
+        role: [column_names.plain(chosen[role])] if role in chosen else spellings
+        for role, spellings in column_names.REQUEST_NAMES.items()
+        if role in ("time", "object")
+        and chosen.get(role) != ""
+        and not columns.is_position(chosen.get(role, ""))
     }
     for place, separator, header in sample.top_rows():
         if len(header) < 2:
@@ -90,20 +111,78 @@ def _under_known_header(
         if (
             layout in ("auto", "table")
             and wanted
-            and columns.known_roles(header, wanted) == wanted.keys()
+            and column_names.known_roles(header, wanted) == wanted.keys()
             and _heads_the_rows_below(sample, place, separator, header)
         ):
-            positions = columns.choose_columns(header, chosen, report)
-            return Table("table", separator, place + 1, len(header), positions)
+            return _of_requests(sample, place, separator, header, chosen, report)
+        contact_roles = column_names.known_roles(header, column_names.CONTACT_NAMES)
         if (
             layout in ("auto", ANY_CONTACTS, *CONTACT_LAYOUTS)
             and not chosen
-            and columns.known_roles(header, columns.CONTACT_NAMES) >= {"time", "first", "second"}
+            and contact_roles >= {"time", "first", "second"}
         ):
-            positions = columns.choose_columns(header, {}, report, columns.CONTACT_NAMES)
-            kind = "haggle" if "end" in positions else "sociopatterns"
-            return Table(kind, separator, place + 1, None, positions)
+            positions = columns.choose_contact_columns(header, {}, report)
+            return _of_contacts(separator, place + 1, positions)
     return None
+
+
+def _under_other_header(
+    sample: Sample, chosen: Mapping[str, str], options: TraceOptions, report: FileReport
+) -> Table | None:
+    """A wide table, or one whose names are less usual or include no time."""
+    rows_so_far = set()
+    for place, separator, header in sample.top_rows():
+        if len(header) < 2 or (separator, len(header)) in rows_so_far:
+            continue
+        if may_be_wide(header) and _is_as_wide_as_the_rows_below(sample, place, separator, header):
+            values = column_values(sample, place + 1, separator)
+            if wide := find_wide(header, chosen, options, report, values):
+                return Table("table", separator, place + 1, len(header), wide.positions, wide)
+        if _has_values(header):
+            if len(header) > 2 and place >= sample.start and all(header):
+                rows_so_far.add((separator, len(header)))
+            continue
+        roles = column_names.loose_roles(header)
+        if (
+            "object" in roles
+            and len(roles) >= (max(2, len(header) / 2) if separator == SPACES else 2)
+            and _is_as_wide_as_the_rows_below(sample, place, separator, header)
+            and _has_values(sample.rows(place + 1, separator, 1)[0])
+        ):
+            return _of_requests(sample, place, separator, header, chosen, report)
+    return None
+
+
+def _of_requests(
+    sample: Sample,
+    place: int,
+    separator: str,
+    header: list[str],
+    chosen: Mapping[str, str],
+    report: FileReport,
+) -> Table:
+    values = column_values(sample, place + 1, separator)
+    positions = columns.choose_columns(header, chosen, report, values)
+    return Table("table", separator, place + 1, len(header), positions)
+
+
+def _of_contacts(separator: str, first_row: int, positions: dict[str, int]) -> Table:
+    layout = "haggle" if positions.keys() & {"end", "duration"} else "sociopatterns"
+    return Table(layout, separator, first_row, None, positions)
+
+
+def _chosen_contacts(sample: Sample, chosen: Mapping[str, str], report: FileReport) -> Table:
+    """Contacts of which the user has given some columns."""
+    names = {column_names.plain(name) for name in chosen.values() if not columns.is_position(name)}
+    names.discard("")
+    for place, separator, header in sample.top_rows() if names else ():
+        if len(header) > 2 and names <= set(map(column_names.plain, header)):
+            positions = columns.choose_contact_columns(header, chosen, report)
+            return _of_contacts(separator, place + 1, positions)
+    separator, rows = sample.body(sample.start)
+    start, header = _unknown_header(sample, separator, rows)
+    positions = columns.choose_contact_columns(header or _numbered(len(rows[0])), chosen, report)
+    return _of_contacts(separator, start, positions)
 
 
 def _heads_the_rows_below(sample: Sample, place: int, separator: str, header: list[str]) -> bool:
@@ -118,8 +197,18 @@ def _heads_the_rows_below(sample: Sample, place: int, separator: str, header: li
             return False
     if separator == SPACES:
         found, rows = sample.body(place + 1)
-        return found in (SPACES, "\t") and len(rows[0]) == len(header)
+        if found in (SPACES, "\t"):
+            return len(rows[0]) == len(header)
+        # A user agent has separators of its own.
+        return _has_values(below[0]) and all(len(row) == len(header) for row in below[:5])
     return any(separator in line for line in sample.lines[place + 1 :])
+
+
+def _is_as_wide_as_the_rows_below(
+    sample: Sample, place: int, separator: str, header: list[str]
+) -> bool:
+    widths = sample.widths(place + 1, separator, 50)
+    return bool(widths) and widths.count(len(header)) > len(widths) / 2
 
 
 def _unknown_header(sample: Sample, separator: str, rows: shapes.Rows) -> tuple[int, list[str]]:
@@ -145,7 +234,10 @@ def _by_shape(sample: Sample, separator: str, rows: shapes.Rows, layout: str) ->
     if layout == ANY_CONTACTS:
         if found := shapes.recognise_contacts(rows, separator):
             return found
-        raise InputError(f"expected contacts, as `t i j` or `i j start end`, but {begins}")
+        raise InputError(
+            f"expected contacts, as `t i j`, `i j t` or `i j start end`, but {begins}. Give the "
+            "columns by number, as in trace_columns=first=1,second=2,start=3,duration=4"
+        )
     if layout == "auto":
         lines = sample.lines[sample.start :]
         single = sum(re.search(r"[,;|]|::|\S\s+\S", line) is None for line in lines)
@@ -155,7 +247,7 @@ def _by_shape(sample: Sample, separator: str, rows: shapes.Rows, layout: str) ->
             return found
     raise InputError(
         f"the layout is not recognised; {begins}. Give the columns by number, as in "
-        "trace_columns=time=1,object=2, or set trace_format"
+        "trace_columns=time=1,object=2 (time= if there is none), or set trace_format"
     )
 
 
@@ -165,7 +257,7 @@ def _has_values(row: Sequence[str]) -> bool:
 
 
 def _roles(header: Sequence[str]) -> set[str]:
-    return columns.known_roles(header, columns.REQUEST_NAMES)
+    return column_names.known_roles(header, column_names.REQUEST_NAMES)
 
 
 def _numbered(width: int) -> list[str]:

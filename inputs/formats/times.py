@@ -5,19 +5,24 @@ import polars as pl
 from numpy.typing import NDArray
 
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.formats import evidence
+from edgecache.inputs.formats.column_names import words
 from edgecache.inputs.formats.dates import parse_dates
 from edgecache.inputs.formats.numeric import NumberColumn
 from edgecache.inputs.formats.readings import Readings
+from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.trace_options import TraceOptions
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+SECONDS_IN = {"minutes": 60.0, "hours": 3600.0, "days": 86_400.0, "weeks": 604_800.0}
+SECONDS_IN |= {unit: 1 / per_second for unit, per_second in _PER_SECOND.items()}
 _SPREADSHEET_1970, _SPREADSHEET_1990, _SPREADSHEET_2050 = 25_569, 32_874, 54_789
 # Unix seconds in 1973 and 2128. No time lies between them in two units.
 _PLAUSIBLE = (1e8, 5e9)
 # The years 1 to 9999, less a day at either end: beyond them a time cannot even be printed.
 _POSSIBLE = (-62_135_510_400, 253_402_214_400)
-_COMPACT_DATES = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_COMPACT_DATES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
 class TimeColumn:
@@ -34,6 +39,8 @@ class TimeColumn:
 
     def add(self, lines: pl.Series, text: pl.Series) -> None:
         """Take one batch."""
+        if not self._is_number:
+            self._check_year(text.drop_nulls().head(500).to_list())
         is_number = self._numbers.add(lines, text)
         self._is_number.append(is_number)
         if is_number.all():
@@ -70,6 +77,25 @@ class TimeColumn:
         self._report.add(f"unreadable {self._name}", int(lost.sum()), line, example)
         return table.filter(~lost)
 
+    def _names_days(self) -> bool:
+        """Whether the column's name says that it holds days, or something longer."""
+        name = words(self._report.columns.get(self._name, ""))
+        return name[-1:] in (["date"], ["day"], ["week"], ["month"])
+
+    def _check_year(self, values: list[str]) -> None:
+        if self._unit != "auto" or not evidence.mostly(evidence.lacks_year, values, 0.9):
+            return
+        # 28.09 may be seconds, unless it is called a date or has a neighbour such as 01.10.
+        if (
+            self._names_days()
+            or not evidence.mostly(evidence.is_number, values)
+            or any(value.startswith("0") for value in values)
+        ):
+            raise InputError(
+                f"the year is missing from dates such as {excerpt(values[0])}; write them as "
+                "YYYY-MM-DD, or if they are seconds, set trace_time_unit=s"
+            )
+
     def _to_seconds(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
         unit: str | None = self._report.time_unit
         if unit == "date":
@@ -87,14 +113,23 @@ class TimeColumn:
         if unit == "spreadsheet":
             # A spreadsheet keeps times to the millisecond; more digits are rounding error.
             return np.round((numbers.clip(-1e9, 1e9) - _SPREADSHEET_1970) * 86_400, 3)
-        numbers /= _PER_SECOND[unit]
-        return numbers
+        return in_seconds(numbers, unit)
 
     def _guess_unit(self, sample: NDArray[np.float64]) -> str:
         if not len(sample):
             return "s"
         low, typical, high = np.quantile(sample, [0.1, 0.5, 0.9], method="lower")
-        if self._report.layout == "table" and _SPREADSHEET_1990 <= low <= high < _SPREADSHEET_2050:
+        may_be_serial = _SPREADSHEET_1990 <= low <= high < _SPREADSHEET_2050
+        if self._names_days() and may_be_serial:
+            self._report.note(f"dates such as {typical:.12g} were read as a spreadsheet's")
+            return "spreadsheet"
+        if self._names_days() and high < _PLAUSIBLE[0]:
+            raise InputError(
+                f"the column {excerpt(self._report.columns[self._name])} holds numbers such as "
+                f"{typical:.12g}, which are no dates; set trace_time_unit to their unit, as in "
+                "trace_time_unit=days"
+            )
+        if self._report.layout == "table" and may_be_serial:
             raise InputError(
                 f"times such as {typical:.12g} may be seconds or a spreadsheet's dates; "
                 "set trace_time_unit=s or trace_time_unit=spreadsheet"
@@ -115,11 +150,23 @@ class TimeColumn:
         )
 
 
+def in_seconds(numbers: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
+    """`numbers` of a `unit`, converted in place. Dividing keeps whole milliseconds exact."""
+    if unit in _PER_SECOND:
+        numbers /= _PER_SECOND[unit]
+    else:
+        numbers *= SECONDS_IN[unit]
+    return numbers
+
+
 def _compact_pattern(sample: NDArray[np.float64]) -> str | None:
     """The pattern of numbers such as 20240131103000, if nearly all of `sample` are such dates."""
     for digits, pattern in _COMPACT_DATES.items():
         year = sample // 10 ** (digits - 4)
-        fitting = sample[(year >= 1980) & (year < 2100) & (sample % 1 == 0)]
+        # Unix seconds have ten digits too, and reach 1990000000 in 2033.
+        fitting = sample[
+            (year >= (1990 if digits == 10 else 1980)) & (year < 2100) & (sample % 1 == 0)
+        ]
         if len(fitting) > len(sample) / 2:
             valid = ~np.isnan(_compact_dates(fitting, pattern))
             if valid.mean() > 0.95:
@@ -129,5 +176,9 @@ def _compact_pattern(sample: NDArray[np.float64]) -> str | None:
 
 def _compact_dates(numbers: NDArray[np.float64], pattern: str) -> NDArray[np.float64]:
     digits = pl.Series(numbers).cast(pl.Int64, strict=False).cast(pl.String)
+    if pattern.endswith("%H"):
+        # polars takes no hour without a minute.
+        digits += "00"
+        pattern += "%M"
     dates = digits.str.to_datetime(pattern, strict=False, time_unit="ms")
     return dates.dt.epoch("ms").to_numpy() / 1e3

@@ -1,13 +1,18 @@
 """Each layout, with its quirks, is recognised from its content."""
 
+import bz2
 import datetime
 import gzip
 import io
+import json
+import lzma
 import struct
 
 import polars as pl
 import pytest
 import zstandard
+
+from edgecache.inputs.formats import json_document
 
 T = 1_700_000_000
 
@@ -182,12 +187,29 @@ def test_json_lines(read, requests, skips):
     "text",
     [
         '[{"time": 1, "object": "a"}, {"time": 2, "object": "b"}]',
-        '[\n {\n  "time": 1,\n  "object": "a"\n }\n]',
-        '{\n "system": "d2d",\n "sizes": [1, 2]\n}',
+        '[\n {\n  "time": 1,\n  "object": "a"\n },\n {"time": 2,\n"object": "b"}\n]',
+        '{"items": [{"time": 1, "object": "a"}, {"time": 2, "object": "b"}]}',
+        '{\n "items": [\n{"time": 1, "object": "a"},\n{"time": 2, "object": "b"}\n]\n}',
+        '{\n "time": 1,\n "object": "a"\n}\n{\n "time": 2,\n "object": "b"\n}\n',
+        '{"time": 1, "object": "a"}\n{"time": 2, "object": "b",}\n',
     ],
 )
-def test_a_json_document_is_not_json_lines(refusal, text):
-    assert "one object on each line" in refusal(text)
+def test_json_in_any_layout(read, requests, text):
+    trace = read(text)
+    assert (requests(trace), trace.skipped) == ([(1, "a", None, None), (2, "b", None, None)], 0)
+
+
+def test_a_json_array_is_read_piece_by_piece(read, refusal, skips, monkeypatch):
+    monkeypatch.setattr(json_document, "BATCH_BYTES", 1)
+    records = [{"time": time, "object": "}{" * (time % 50)} for time in range(2000)]
+    text = json.dumps(records, indent=1)
+    assert skips(read(text)) == {"no object": (40, 2)}
+    assert read(json.dumps(records)).fingerprint() == read(text).fingerprint()
+    assert "line 7998: not a valid JSON record" in refusal(text[:-20])
+
+
+def test_other_json_is_no_trace(refusal):
+    assert "one object on each line" in refusal('{\n "system": "d2d",\n "sizes": [1, 2]\n}')
 
 
 @pytest.mark.parametrize(
@@ -219,7 +241,9 @@ def test_damaged_parquet_pages_are_refused_quietly(refusal, capfd):
     assert capfd.readouterr().err == ""
 
 
-@pytest.mark.parametrize("compress", [gzip.compress, zstandard.compress])
+@pytest.mark.parametrize(
+    "compress", [gzip.compress, zstandard.compress, lzma.compress, bz2.compress]
+)
 def test_compression(read, refusal, requests, compress):
     text = b"time,object\n1,a\n2,b\n"
     expected = [(1, "a", None, None), (2, "b", None, None)]
