@@ -46,7 +46,7 @@ def spelling_doubts(role: str, names: pl.Series) -> list[str]:
 
     ids = pl.DataFrame({"name": names, "bare": bare(names)})
     alike = ids.join(bare(suspects).unique().to_frame("bare"), on="bare", how="semi")
-    alike = alike.filter(pl.col("bare").is_duplicated()).sort("bare", "name")
+    alike = alike.filter(pl.col("bare").is_duplicated(), pl.col("bare") != "").sort("bare", "name")
     if alike.is_empty():
         return []
     one, other = map(excerpt, alike["name"][:2])

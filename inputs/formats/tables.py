@@ -10,7 +10,7 @@ from edgecache.inputs.formats.delimited import SPACES
 from edgecache.inputs.formats.sample import Sample, column_values
 from edgecache.inputs.formats.wide import Wide, find_wide, may_be_wide
 from edgecache.inputs.printable import excerpt
-from edgecache.inputs.report import FileReport
+from edgecache.inputs.report import EmptyFileError, FileReport
 from edgecache.inputs.trace_options import TraceOptions
 
 CONTACT_LAYOUTS = ("sociopatterns", "haggle")
@@ -69,6 +69,8 @@ def find_table(
     numbered = time_is_settled and columns.is_position(chosen.get("object", ""))
     names_ids = width == 1 and _roles(header) == {"object"}
     if layout in ("auto", "table") and (numbered or (header and not names_ids)):
+        if start == len(sample.lines):
+            raise EmptyFileError("there are no data rows")
         values = column_values(sample, start, separator)
         positions = columns.choose_columns(header or _numbered(width), chosen, report, values)
         return Table("table", separator, start, width, positions)

@@ -75,6 +75,11 @@ def test_rotated_logs():
     assert (len(joined), joined.cells, joined.warnings()) == (36, None, [])
 
 
+def test_an_empty_hour_with_unusual_names(read):
+    header = "click_article_id,click_timestamp\n"
+    assert len(read(header, f"{header}a,{T}\n")) == 1
+
+
 def test_files_side_by_side_are_cells_without_a_doubt(read):
     files = ("time,object\n" + "".join(f"{t},a\n" for t in range(i, 40, 3)) for i in range(3))
     assert read(*files).warnings() == []
