@@ -41,6 +41,9 @@ def run(args: argparse.Namespace) -> None:
 
         rows = load_table(dataset).height
         _print_field("Checked", f"{rows:,} rows, with the fingerprint {dataset.fingerprint}")
+    if any(dataset.span):
+        start, end = dataset.span
+        _print_field("Used", f"from {start or 'its start'} up to {end or 'its end'}")
     _print_settings(dataset)
 
 

@@ -14,6 +14,7 @@ import polars as pl
 import pytest
 
 from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
+from edgecache.eval.compare import compare
 from edgecache.inputs.contacts import read_contacts
 from edgecache.inputs.datasets import DATASETS, read_contact_dataset, read_dataset
 from edgecache.inputs.datasets.published import fingerprint
@@ -278,3 +279,17 @@ def test_the_large_real_sets_have_their_published_figures(real_data):
     wikipedia = read_dataset("wikipedia")
     assert (wikipedia.request_count, wikipedia.object_count) == (1_322_639_639, 31_242)
     assert len(wikipedia.listed_times) == 894
+
+
+def test_policies_treat_a_data_set_as_they_do_its_file(real_data):
+    small = {"periods": 2, "contents": 30}
+    named = make_env("D2DCaching-v0", dataset="nasa", **small)
+    fixed = named.settings.datasets["nasa"]
+    from_file = make_env("D2DCaching-v0", trace=real_data / "nasa_19950801.tsv", **fixed, **small)
+    first, second = (
+        compare(env, policies=["greedy", "tuned", "oracle"], episodes=1).to_dict()
+        for env in (named, from_file)
+    )
+    assert first["bound"] == second["bound"]
+    for name, result in first["policies"].items():
+        assert result["cost"] == second["policies"][name]["cost"]
