@@ -127,9 +127,9 @@ class Recording:
 @lru_cache(maxsize=2)
 def load_recording(settings: SocialSettings, default_users: int, stamp: object) -> Recording:
     """Many environments share one reading of a file, until its `stamp` shows that it changed."""
-    if settings.dataset:
-        return Recording(read_contact_dataset(settings.dataset), settings, default_users)
     options = TraceOptions(**{name: getattr(settings, name) for name in TraceOptions.model_fields})
+    if settings.dataset:
+        return Recording(read_contact_dataset(settings.dataset, options), settings, default_users)
     return Recording(read_contacts(settings.contacts or "", options), settings, default_users)
 
 

@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 __all__ = ["DATASETS", "Dataset", "dataset_named", "read_contact_dataset", "read_dataset"]
 
-_SELECTING = ("trace_start", "trace_end", "trace_sample")
+_USABLE_OPTIONS = {
+    "requests": ("trace_start", "trace_end", "trace_sample", "trace_columns"),
+    "contacts": ("trace_start", "trace_end"),
+}
 
 
 @fork_safe
@@ -57,11 +60,12 @@ def read_dataset(
 
 
 @fork_safe
-def read_contact_dataset(name: str) -> "Contacts":
+def read_contact_dataset(name: str, options: "TraceOptions | None" = None) -> "Contacts":
     """The contacts of a named data set.
 
     Args:
         name: workplace.
+        options: `trace_start` and `trace_end` choose a span.
     """
     from edgecache.inputs.contacts import read_contacts
     from edgecache.inputs.datasets.places import locate
@@ -70,15 +74,17 @@ def read_contact_dataset(name: str) -> "Contacts":
     dataset = dataset_named(name)
     if dataset.kind != "contacts":
         raise InputError(f"the data set {name} holds requests, not contacts between people")
+    if options is not None:
+        check_options(dataset, options)
     load_table(dataset)  # It refuses other contacts than the published ones.
-    return read_contacts(locate(dataset))
+    return read_contacts(locate(dataset), options)
 
 
 def check_options(dataset: Dataset, options: "TraceOptions") -> list[str]:
     """Refuse the reader's options that cannot apply. Returns the columns that are left out."""
     from edgecache.inputs.trace_options import TraceOptions, parse_columns
 
-    usable = (*_SELECTING, "trace_columns") if dataset.kind == "requests" else ()
+    usable = _USABLE_OPTIONS[dataset.kind]
     for option, field in TraceOptions.model_fields.items():
         if option not in usable and getattr(options, option) != field.default:
             raise InputError(

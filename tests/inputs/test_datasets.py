@@ -265,6 +265,8 @@ def test_the_small_real_sets_equal_their_files(real_data, tmp_path, monkeypatch)
         assert read_dataset(name).fingerprint() == from_file.fingerprint()
     contacts = read_contacts(real_data / DATASETS["workplace"].files[0])
     assert np.array_equal(read_contact_dataset("workplace").pairs, contacts.pairs)
+    first_week = make_env("SocialDiffusion-v0", dataset="workplace", trace_end=500_000)
+    assert "left out by trace_end" in " ".join(first_week.demand.describe())
 
     anonymous = read_dataset("nasa").fingerprint()
     log = (real_data / "nasa_19950801.tsv").read_bytes()
