@@ -130,18 +130,20 @@ def test_contacts_travel_too_and_other_code_is_refused(tmp_path):
     assert "other edgecache code" in _perform_with_copies(Task(job), "older", content).error
 
 
-def test_a_folder_of_traces_and_files_named_from_the_working_folder_travel(
-    tmp_path, write_trace, monkeypatch
+@pytest.mark.parametrize("trace", ["logs", "packed.zip/day.csv"])
+def test_folders_archives_and_files_named_from_the_working_folder_travel(
+    trace, tmp_path, write_trace, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
     Path("inputs/logs").mkdir(parents=True)
     write_trace("inputs/logs/day.csv")
+    shutil.make_archive("inputs/packed", "zip", "inputs/logs")
     write_policy(Path("inputs/mine"))
     by_working_folder = POLICY.replace('(__file__).with_name("', '("inputs/mine/')
     Path("inputs/mine/policy.py").write_text(by_working_folder)
     Path("inputs/grid.toml").write_text(
         'policies = []\nepisodes = 1\nown = "mine/policy.py:level"\nown_needs = "mine"\n'
-        'settings = { trace = "logs/day.csv", contents = 8, periods = 2 }'
+        f'settings = {{ trace = "{trace}", contents = 8, periods = 2 }}'
     )
     (job,) = read_plan("inputs/grid.toml").jobs.values()
     here = work.perform(Task(job), tmp_path)

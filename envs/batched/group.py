@@ -1,6 +1,6 @@
 """The environments that one process steps."""
 
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class Group:
         `actions` are this group's own.
         """
         results = []
+        reward: SupportsFloat
         for action, (row, env) in zip(actions, self.envs.items(), strict=True):
             if ended[row]:
                 (seen, info), reward, terminated, truncated = env.reset(), 0.0, False, False

@@ -53,7 +53,8 @@ def _serve(channel: Channel) -> None:
         try:
             result = None
             if method == "start":
-                group = group_type(arguments[0])(*arguments, channel.allocate)
+                env_id, settings, rows = arguments
+                group = group_type(env_id)(env_id, settings, rows, channel.allocate)
             elif method == "adopt":
                 (group,) = arguments
                 group.allocate_with(channel.allocate)

@@ -4,11 +4,21 @@ import hashlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from edgecache.inputs.errors import InputError
 
-Content = bytes | dict[str, bytes]
-"""Of a file, or of a folder's files by their relative paths."""
+
+class Archive(NamedTuple):
+    """What a path such as data.zip/ratings.csv leads into."""
+
+    levels_up: int
+    """Its place among the path's parents, from 0."""
+    data: bytes
+
+
+Content = bytes | dict[str, bytes] | Archive
+"""Of a file, of a folder's files by their relative paths, or of the archive around a file."""
 
 
 def files_under(path: Path) -> list[Path]:
@@ -35,12 +45,18 @@ def content_digest(paths: Iterable[str], salt: str) -> str:
 
 
 def read_content(path: Path) -> Content:
+    for levels_up, parent in enumerate(path.parents):
+        if parent.is_file():
+            return Archive(levels_up, parent.read_bytes())
     if not path.is_dir():
         return path.read_bytes()
     return {file.relative_to(path).as_posix(): file.read_bytes() for file in files_under(path)}
 
 
 def write_content(path: Path, content: Content) -> None:
+    if isinstance(content, Archive):
+        path = path.parents[content.levels_up]
+        content = content.data
     files = content if isinstance(content, dict) else {"": content}
     for name, data in files.items():
         (path / name).parent.mkdir(parents=True, exist_ok=True)

@@ -145,7 +145,8 @@ class SweepFolder:
         results = []
         for entry in self._entries():
             if record := self.record(entry["job"]):
-                unstated = {"agent": FIRST_AGENT if entry.get("run") else None, "own": {}}
+                agent = FIRST_AGENT if entry.get("run") else None
+                unstated: dict[str, Any] = {"agent": agent, "own": {}}
                 results.append(Result(unstated | dict(entry), record["result"]))
         return results
 
