@@ -46,7 +46,7 @@ class RayWorkers:
                 if self._place:  # Ray itself would go on trying for minutes
                     socket.create_connection(self._place, timeout=10).close()
                 ray.init(self._address, **options)
-            except (OSError, ValueError, ImportError, ray.exceptions.RayError) as error:
+            except Exception as error:  # a node that is slow to start raises the bare class
                 raise InputError(f"cannot use Ray at {self._address}: {error}") from error
             # The sweep does the retrying, as it does for local workers.
             self._perform = ray.remote(num_cpus=1, max_retries=0)(_perform_with_copies)
