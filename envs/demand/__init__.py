@@ -60,5 +60,5 @@ def _count(trace: "Trace", cells: int, period: float, slots: int, mean_size_mb: 
     """They share its counts too, whatever their budgets, split and episodes."""
     from edgecache.envs.demand.history import History
 
-    counting = DemandSettings(period=period, contents=slots, mean_size_mb=mean_size_mb)
-    return History(trace, cells, counting)
+    counting = {"period": period, "contents": slots, "mean_size_mb": mean_size_mb}
+    return History(trace, cells, DemandSettings.parse(counting))
