@@ -38,7 +38,7 @@ RECIPES: dict[str, Callable[[VecEnv, int], BaseAlgorithm]] = {
         gamma=0.3,
         batch_size=1024,
         train_freq=1,
-        gradient_steps=4,
+        gradient_steps=8,
         seed=seed,
     ),
     "a2c": lambda envs, seed: A2C(

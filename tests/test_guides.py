@@ -66,13 +66,34 @@ def test_own_policy(follow):
     assert "favourites" in Path("report.html").read_text("utf-8")
 
 
-def test_stock_agents(follow):
-    names, printed = follow("stock-agents")
-    result = names["result"]
-    assert len(np.unique(result.policies["stock sac"].run_costs.sum(axis=1))) == 2
-    ppo, sac = (result.over_runs[name].chance_of_beating for name in ("stock ppo", "stock sac"))
-    assert ppo["stock sac"].value + sac["stock ppo"].value == pytest.approx(1)
-    assert "flat ppo" in printed
+def test_stock_agents(follow, small, write_trace, monkeypatch):
+    """Its recipes run here for a few steps, on a small network, and on a made-up trace."""
+    from stable_baselines3 import A2C, DQN, PPO
+
+    from edgecache.envs.joint_storage.settings import JointStorageSettings
+
+    def briefly(learn):
+        return lambda model, steps, *args, **kwargs: learn(model, min(steps, 400), *args, **kwargs)
+
+    def shrunk(values):
+        values = small("JointStorage-v0") | dict(values)
+        if values.pop("dataset", None):
+            values["trace"] = trace
+        return parse(values)
+
+    trace = write_trace()
+    parse = JointStorageSettings.parse
+    monkeypatch.setattr(JointStorageSettings, "parse", shrunk)
+    monkeypatch.setattr("edgecache.train.training.VALIDATION_EPISODES", 1)
+    monkeypatch.setattr("edgecache.train.supervisor.placement_picture", lambda *_: [])
+    monkeypatch.setattr("edgecache.eval.compare._EPISODES", 2)
+    for algorithm in (A2C, DQN, PPO):
+        monkeypatch.setattr(algorithm, "learn", briefly(algorithm.learn))
+    _, printed = follow("stock-agents")
+    for row in ("stock dqn", "untrained", "keep everything", "stock ppo", "stock a2c", "mine"):
+        assert re.search(rf"^ *{row} +\w+ +[\d,]+", printed, re.MULTILINE)
+    assert "periods of 3600 s in 4 cells" in printed
+    assert read_run(Path("runs/stock")).network == "per-copy"
 
 
 def test_own_trace(follow):

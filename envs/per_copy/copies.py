@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from edgecache.envs.budgets import SLACK, Budgets
+from edgecache.envs.budgets import Budgets
 from edgecache.envs.caches.coverage import Coverage, copy_gains
 from edgecache.envs.kernels import kernel
 
 Observation = Mapping[str, np.ndarray]
+SLACK = 1 + 1e-6
+"""On a budget: sizes are observed as float32, and copies that fill it exactly must still fit."""
 
 
 class Copies(ABC):

@@ -16,7 +16,7 @@ from edgecache.envs.d2d.links import share_chance
 from edgecache.envs.d2d.problem import BS, D2D
 from edgecache.envs.joint_storage.env import JointStorageEnv
 from edgecache.envs.ndn.env import NDNFogEnv
-from edgecache.envs.per_copy.copies import Copies, CoveringCopies, Observation
+from edgecache.envs.per_copy.copies import SLACK, Copies, CoveringCopies, Observation
 from edgecache.envs.registry import ENVIRONMENTS, env_id_of, environment_type
 from edgecache.inputs.errors import InputError
 
@@ -133,7 +133,7 @@ class D2DCopies(Copies):
         for precedence, offer in enumerate(reversed(offers)):
             scores[offer[BS]] = (precedence * len(rank) + rank + 1)[offer[BS]]
         scores *= self.space > 0
-        cached = decoding.fill(scores, self.space, self._cell["bs_capacity"])
+        cached = decoding.fill(scores, self.space, self._cell["bs_capacity"] * SLACK)
         return np.array([cached, shared & ~cached])
 
     def action(self, held: np.ndarray, kept: np.ndarray, demand: np.ndarray) -> np.ndarray:
