@@ -1,5 +1,6 @@
 """What the columns of a table are usually called."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -103,6 +104,7 @@ CONTACT_NAMES = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """`name` as it is compared: "Content ID" and "content_id" are the same."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name[:200]).lower())

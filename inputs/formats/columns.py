@@ -195,21 +195,23 @@ class _RequestChoice(_Choice):
 
     def _loose(self, role: str) -> list[int]:
         found = self.free(loosely_named(self.header, role))
-        if role == "time":
-            # A column such as watch_time suits the name, but its values show that it is none.
-            numbering = [
-                i
-                for i in found
-                if len(words(self.header[i])) == 1 or evidence.can_be_times(self.values(i))
-            ]
-            moments = [i for i in found if self._holds_moments(i)]
-            yearless = [i for i in found if evidence.mostly(evidence.lacks_year, self.values(i), 1)]
-            # Days come before the hours within them.
-            return moments or sorted(numbering, key=lambda i: self.names[i] == "hour") or yearless
-        return [i for i in found if set(self.values(i)) - {"-"}]
+        if role != "time":
+            return [i for i in found if set(self.values(i)) - {"-"}]
+        # A column such as watch_time suits the name, but its values show that it is none.
+        if moments := [i for i in found if self._holds_moments(i)]:
+            return moments
+        possible = [
+            i
+            for i in found
+            if len(words(self.header[i])) == 1
+            or evidence.can_be_times(self.values(i))
+            or evidence.mostly(evidence.lacks_year, self.values(i), 1)
+        ]
+        # Days come before the hours within them.
+        return sorted(possible, key=lambda i: self.names[i] == "hour")
 
     def _holds_moments(self, position: int) -> bool:
-        return evidence.mostly(evidence.is_moment, self.values(position))
+        return evidence.mostly(evidence.is_moment, self.values(position)[:50])
 
     def _repeats(self, position: int) -> bool:
         return len(set(self.values(position))) < len(self.values(position))

@@ -22,7 +22,7 @@ _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
     r"(?i)(?<![\d.])(?:\d{4}[-/.年]\d\d?[-/.月]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d))(?![\d.])"
     rf"|\b{_MONTH}\b.*\d{{4}}|\d[- /]{_MONTH}[- /]\d\d|^(?:19|20)\d\d[-/][01]\d$"
-    r"|^(?:19|20)\d\d[01]\d[0-3]\d(?:$|T)"
+    r"|^(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:$|T)"
 )
 _DAY, _MONTH_NUMBER = r"(?:0?[1-9]|[12]\d|3[01])", r"(?:0?[1-9]|1[0-2])"
 _WITHOUT_YEAR = re.compile(

@@ -58,7 +58,8 @@ def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
         report.layout = "table"
         return read_w3c(lines, chosen, report)
     if layout == "auto":
-        layout = _recognise_json(sample) or logs.recognise_log(sample.lines) or layout
+        log = logs.recognise_log(sample.lines, any(chosen.values()))
+        layout = _recognise_json(sample) or log or layout
     if layout == "json-lines":
         report.layout = layout
         return read_json_lines(_from(lines, sample.start, report), chosen, report)
@@ -117,6 +118,8 @@ def _sampled(file: OpenFile, options: TraceOptions, report: FileReport) -> tuple
 
 
 def _recognise_json(sample: Sample) -> str | None:
+    if not any("{" in line or "[" in line for line in sample.lines):
+        return None
     lines = [line.strip(PADDING) for line in sample.lines[sample.start :]]
     records = sum(re.match(r'\[?\s*\{\s*".*\}[\s,\]]*$', line) is not None for line in lines)
     if re.fullmatch(r"\[\s*\]", "".join(lines[:3])):

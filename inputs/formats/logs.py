@@ -61,7 +61,7 @@ FIELDS = {
 FIELDS["squid"] = FIELDS["common-log"] | {"time": "time", "user": "client"}
 
 
-def recognise_log(sample: list[str]) -> str | None:
+def recognise_log(sample: list[str], has_chosen_columns: bool) -> str | None:
     """The kind of log that most lines of `sample` belong to, or a fair share of them."""
     text = pl.Series(sample).str.strip_chars(PADDING)
     for layout, pattern in PATTERNS.items():
@@ -69,6 +69,9 @@ def recognise_log(sample: list[str]) -> str | None:
         if layout == "umass":
             # Its pattern alone would fit many a table.
             fits &= text.str.contains(f"{_GAP}(?:GETVIDEO|LLNWD){_GAP}")
+        # These two are tables too, and are read as such under a header or with chosen columns.
+        if layout in ("twitter", "pageviews") and (has_chosen_columns or not fits[0]):
+            continue
         if layout == "pageviews" and not _are_pageviews(text.filter(fits), len(sample)):
             continue
         if fits.sum() >= len(sample) / 10:

@@ -103,6 +103,8 @@ def _same_people(rows: Rows, left: int, right: int) -> bool:
 def _people_come_first(rows: Rows) -> bool:
     if _are_moments(rows, 0) or not (_numeric(rows, 2) or _are_moments(rows, 2)):
         return False
+    if _begin_with_slots(_numeric(rows, 0)):
+        return False
     return _ends_with_times(rows) or _overlap(rows, 0, 1) > 2 * _overlap(rows, 1, 2) + 0.1
 
 
@@ -176,11 +178,15 @@ def _are_intervals(rows: list[list[float]]) -> bool:
     return fitting > len(rows) / 2
 
 
+def _begin_with_slots(rows: list[list[float]]) -> bool:
+    times = sorted({row[0] for row in rows})
+    steps = [later - earlier for earlier, later in itertools.pairwise(times)]
+    return SLOT_SECONDS in steps and sum(s % SLOT_SECONDS == 0 for s in steps) >= 0.9 * len(steps)
+
+
 def _are_slots(rows: list[list[float]]) -> bool:
     """`t i j` looks like `time id size`, but has 20 s steps and people in both columns."""
-    times = sorted({time for time, _, _ in rows})
-    steps = [later - earlier for earlier, later in itertools.pairwise(times)]
-    if SLOT_SECONDS not in steps or sum(s % SLOT_SECONDS == 0 for s in steps) < 0.9 * len(steps):
+    if not _begin_with_slots(rows):
         return False
     pairs = {(i, j) for _, i, j in rows}
     left, right = {i for i, _ in pairs}, {j for _, j in pairs}

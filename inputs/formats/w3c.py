@@ -17,7 +17,7 @@ _FIELDS = r"^\s*#Fields:"
 
 def is_w3c(sample: Sample) -> bool:
     """Whether the rows follow a `#Fields:` line whose names are separated by spaces."""
-    heading = sample.lines[: sample.start or None]
+    heading = itertools.takewhile(lambda line: line.lstrip().startswith("#"), sample.lines)
     return any(re.match(rf"{_FIELDS}[^,;|]*$", line) for line in heading)
 
 

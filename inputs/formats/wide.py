@@ -88,7 +88,11 @@ def find_wide(
     if len(header) < 3 or "count" in chosen:
         return None
     if periods := _period_columns(header):
-        if "time" not in chosen and _hold_counts(periods, values):
+        # The first of the contacts `i j start end` looks like such a header.
+        is_row = evidence.is_number(header[periods[0]]) and all(
+            evidence.mostly(evidence.is_moment, values(i), 0.9) for i in periods[:2]
+        )
+        if "time" not in chosen and not is_row and _hold_counts(periods, values):
             return _by_period(header, periods, chosen, options, report, values)
         return None
     time = _time_column(header, chosen)
@@ -164,9 +168,7 @@ def _hold_counts(positions: Sequence[int], values: evidence.Values) -> bool:
     columns = [[value for value in values(i) if value not in NO_VALUE] for i in some]
     columns = [column for column in columns if column]
     return bool(columns) and all(
-        evidence.is_whole(column[0])
-        and evidence.mostly(evidence.is_whole, column)
-        and not evidence.mostly(evidence.is_moment, column, 0.9)
+        evidence.is_whole(column[0]) and evidence.mostly(evidence.is_whole, column)
         for column in columns
     )
 

@@ -311,6 +311,16 @@ def test_a_host_that_is_the_client_stays_the_user(read):
     assert list(trace.user_names) == ["a", "b"]
 
 
+def test_tables_in_the_shape_of_a_fixed_layout_are_still_tables(read, requests):
+    assert len(read("1,k,2,9,u,get,0\n2,k,2,9,u,set,60\n", columns="time=1,object=2")) == 2
+    trace = read("user video size time\n" + "north v1 100 5\n" * 9)
+    assert requests(trace)[0] == (5, "v1", "north", 100)
+
+
+def test_counts_as_large_as_unix_times(read):
+    assert read("item,2024-03-13,2024-03-14\na,1000000000,1000000000\n").request_count == 2e9
+
+
 def test_operations_of_unknown_meaning_are_all_requests(read):
     assert len(read("version,time,op,size,lbn\n1,5,2a,512,42\n1,6,28,512,43\n")) == 2
 
@@ -325,12 +335,12 @@ def test_rows_without_times(read, refusal):
     ]
 
 
-@pytest.mark.parametrize("other", ["a\xa0b", "\x1b[32ma b\x1b[0m", "a\u200b b"])
+@pytest.mark.parametrize("other", ["a\xa0b", "\x1b[32ma b\x1b[0m", "a\u200b b", "\uff41 b"])
 def test_invisible_differences_make_no_new_object(read, other):
     clean = read("time,object\n1,a b\n2,a b\n").fingerprint()
     assert read(f"time,object\n1,{other}\n2,a b\n").fingerprint() == clean
 
 
-@pytest.mark.parametrize("other", ["<b>12</b>", "**12**", "\uff11\uff12", "12.0", '"1\n2"'])
+@pytest.mark.parametrize("other", ["<b>12</b>", "**12**", "12.0", '"1\n2"'])
 def test_ids_that_differ_only_in_form_are_pointed_out(read, other):
     assert "count as different objects" in told(read(f"time,object\n1,12\n2,{other}\n3,12\n"))
