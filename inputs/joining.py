@@ -14,6 +14,7 @@ from edgecache.inputs import limits
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.files import named
 from edgecache.inputs.formats.column_names import plain
+from edgecache.inputs.formats.columns import TIMELESS_NOTE
 from edgecache.inputs.formats.requests import read_requests
 from edgecache.inputs.formats.wide import CELLS_OF_COUNTS
 from edgecache.inputs.id_table import IdTable, id_tables
@@ -153,6 +154,7 @@ def _described(table: pl.DataFrame, report: FileReport, source: Source) -> _File
         return _File(table, report, source.name, source.container)
     report.columns["time"] = "the file's name"
     report.time_unit = "date"
+    report.notes = [note for note in report.notes if note != TIMELESS_NOTE]
     report.note("the rows have no time, so the date in the file's name was taken")
     # Files that differ only by their date are periods of one cell.
     cell = _DATE_IN_NAME.sub("*", source.name)

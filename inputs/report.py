@@ -102,9 +102,10 @@ class FileReport:
         unreadable = sum(skip.count for skip in self.skips if skip.reason in self._faults)
         reasons = "; ".join(map(str, self.skips))
         if unreadable > total / 2:
+            dates = "; for dates, trace_date_order" if "unreadable time" in self._faults else ""
             raise InputError(
                 f"{unreadable:,} of {total:,} rows are unreadable as {self.layout}: {reasons}. "
-                "If the layout or a column was mistaken, set trace_format or trace_columns"
+                f"If the layout or a column was mistaken, set trace_format or trace_columns{dates}"
             )
         if not kept:
             raise EmptyFileError(

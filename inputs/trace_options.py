@@ -57,7 +57,7 @@ class TraceOptions(BaseModel):
         description="Columns by name or by number from 1, as in time=ts,object=3. "
         "A role with no column, as in cell=, is left out.",
     )
-    trace_date_order: Literal["auto", "dmy", "mdy", "ymd"] = Field(
+    trace_date_order: Literal["auto", "dmy", "mdy", "ymd", "ydm"] = Field(
         default="auto", description="The order of day, month and year in dates such as 01/02/2024."
     )
     trace_time_unit: Literal[

@@ -71,7 +71,7 @@ _FURTHER_NAMES = {
     "object": [
         *_with_ids("article track song news product page document doc resource asset"),
         *_with_ids("book film program episode business block"),
-        *("asin", "sku", "requestline", "request", "title"),
+        *("asin", "sku", "lba", "requestline", "request", "title"),
     ],
     "user": [*_with_ids("reviewer visitor customer subscriber viewer"), "remoteip", "ipaddress"],
     "cell": [],

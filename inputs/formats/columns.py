@@ -21,6 +21,7 @@ from edgecache.inputs.formats.column_names import (
 from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
 
+TIMELESS_NOTE = "no column was taken as the time; trace_columns=time=NAME names one"
 # Numbers that may count up without being times.
 _NO_TIMES = re.compile(r".*(?:size|rank|position|hits|ttl|bytes)|index|row|no|nr|seq|unnamed0|")
 
@@ -286,7 +287,7 @@ class _RequestChoice(_Choice):
             if "rating" in self.names[i] or evidence.can_be_times(self.values(i)):
                 raise self.missing("time", ", or keep the rows' order with trace_columns=time=")
         if len(self.positions) < len(self.header):
-            self.report.note("no column was taken as the time; trace_columns=time=NAME names one")
+            self.report.note(TIMELESS_NOTE)
 
     def _point_out_cells(self) -> None:
         if not self.is_open("cell"):

@@ -57,6 +57,11 @@ def checked_order(layout: str, rows: Rows, report: FileReport) -> tuple[str | No
             "others, set trace_columns or trace_format; for counts of requests, "
             "trace_columns=time=1,object=2,count=3"
         )
+    if layout == "time-id-size" and len(rows[0]) == 3 and _may_be_contacts(rows):
+        report.note(
+            "read as `time id size`, but the first two columns draw on the same ids; for "
+            "contacts, set trace_columns=first=1,second=2,start=3"
+        )
     if layout == "movielens" and len(rows[0]) == 4:
         first, second = ([row[i] for row in rows] for i in (0, 1))
         if mostly(_PRODUCT.fullmatch, first, 0.9) and mostly(_REVIEWER.fullmatch, second, 0.9):
@@ -73,6 +78,10 @@ def checked_order(layout: str, rows: Rows, report: FileReport) -> tuple[str | No
         )
         return ("first", "second", "time")
     return None
+
+
+def _may_be_contacts(rows: Rows) -> bool:
+    return len(rows) >= 10 and _same_people(rows, 0, 1)
 
 
 def _ends_with_times(rows: Rows) -> bool:
@@ -115,7 +124,7 @@ def _are_block_runs(rows: list[list[float]]) -> bool:
     steps = [later[3] - earlier[3] for earlier, later in itertools.pairwise(rows)]
     if not steps or rows[0][3] >= UNIX_1973:
         return not rows[0][3]
-    return sum(step in (0, 1) for step in steps) >= 0.9 * len(steps)
+    return sum(step >= 0 for step in steps) >= 0.9 * len(steps)
 
 
 def _sizes_vary(rows: Rows) -> bool:

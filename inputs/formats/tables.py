@@ -249,7 +249,8 @@ def _by_shape(sample: Sample, separator: str, rows: shapes.Rows, layout: str) ->
             return found
     raise InputError(
         f"the layout is not recognised; {begins}. Give the columns by number, as in "
-        "trace_columns=time=1,object=2 (time= if there is none), or set trace_format"
+        "trace_columns=time=1,object=2, with count=3 for counts of requests and time= for no "
+        "times; or set trace_format"
     )
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.formats import evidence
-from edgecache.inputs.formats.column_names import loose_roles, loosely_named, plain
+from edgecache.inputs.formats.column_names import UNIT_OF_PERIOD, loose_roles, loosely_named, plain
 from edgecache.inputs.formats.columns import choose_columns, locate
 from edgecache.inputs.formats.lines import check_rows
 from edgecache.inputs.formats.numeric import NO_VALUE
@@ -100,17 +100,23 @@ def find_wide(
         return None
     others = [i for i, name in enumerate(header) if i != time and name]
     times = values(time)
+    name = plain(header[time])
+    is_numbered = name in (*UNIT_OF_PERIOD, "period", "slot") and evidence.mostly(
+        re.compile(r"\d{1,4}").fullmatch, times
+    )
+    is_dated = evidence.mostly(evidence.is_moment, times) and evidence.are_period_starts(times)
     if (
         len(others) < 2
         or loose_roles([header[i] for i in others]) - {"count"}
         or not 3 <= len(set(times)) == len(times)
-        or not (evidence.mostly(evidence.is_moment, times) and evidence.are_period_starts(times))
+        or not (is_numbered or is_dated)
         or not _hold_counts(others, values)
     ):
         return None
     labels = {i: header[i] for i in others if plain(header[i]) not in _TOTALS}
     spread = f"the names of {len(labels):,} columns"
     report.columns = {"time": header[time], "object": spread, "count": CELLS_OF_COUNTS}
+    report.time_unit = UNIT_OF_PERIOD.get(name) if is_numbered else None
     report.unused_columns = [header[i] for i in others if i not in labels]
     report.note(
         "read as a wide table: each column is an object, and each value was taken as a count; "

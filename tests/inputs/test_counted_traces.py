@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
@@ -129,3 +130,11 @@ def test_a_selection_that_cannot_work_is_refused(values, cause):
 def test_unused_selections_are_not_stored():
     assert "trace_end" not in DemandSettings().model_dump()
     assert DemandSettings(trace_end=5).model_dump()["trace_end"] == "5"
+
+
+def test_an_environment_that_plays_single_requests_asks_for_a_sample(write):
+    rows = (f"{START + 3600 * hour},v{item},{10**8}\n" for hour in range(20) for item in range(3))
+    path = write("time,item,views\n" + "".join(rows))
+    env = gym.make("edgecache:CooperativeCaching-v0", trace=path, periods=2)
+    with pytest.raises(InputError, match=r"600,000,000 requests.*trace_sample=0\.008"):
+        env.reset(seed=0)

@@ -186,6 +186,7 @@ def test_a_wide_parquet_table(read):
         ("item,d_1,d_2,d_3\na,4,5,3\n", [DAY, 2 * DAY, 3 * DAY]),
         ("item,0,1,2\na,4,5,3\n", [0, 3600, 7200]),
         ("item,Jan 2024,Feb 2024\na,4,5\n", [1_704_067_200, 1_706_745_600]),
+        ("hour,video_1,video_2\n0,5,0\n1,4,0\n2,0,9\n", [0, 3600, 7200]),
         ("day,item,count\n0,a,4\n1,a,3\n", [0, DAY]),
         ("date,hour,item,views\n2024-03-13,0,a,4\n2024-03-13,7,a,3\n", [T, T + 7 * 3600]),
         ("date,item,views\n45364,a,4\n45365,a,3\n", [T, T + DAY]),
@@ -222,6 +223,17 @@ def test_unreadable_counts_are_reported(read, skips):
 def test_running_totals_are_pointed_out(read):
     rows = (f"{T + day * DAY},v{i},{(i + 1) * (day + 9)}\n" for day in range(5) for i in range(2))
     assert "cumulative" in told(read("time,video,views\n" + "".join(rows)))
+
+
+def test_a_year_before_the_day(read):
+    text = "video_id,trending_date,publish_time,views\na,24.13.03,2017-11-13T17:13:01Z,5\n"
+    assert read(text, date_order="ydm").times.tolist() == [T]
+
+
+def test_contacts_on_a_clock_of_their_own(read, write):
+    text = "1 2 100\n2 3 140\n1 3 190\n2 1 260\n" * 3
+    assert "first=1,second=2,start=3" in told(read(text))
+    assert read_contacts(write(text)).person_count == 3
 
 
 def test_views_that_describe_the_video_are_no_count(read):
