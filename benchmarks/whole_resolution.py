@@ -1,6 +1,6 @@
 """How small a difference between close policies a whole run on a data set tells from zero.
 
-The close policies are `tuned` with its plan made more or less willing to refill, and the shipped
+The close policies are `tuned` with one group of its parameters moved, and the shipped
 model. A difference of 0.5% is told from zero if the interval's half-width is below that.
 """
 
@@ -12,18 +12,24 @@ from edgecache.eval.contest import Entrant, run_contest
 from edgecache.eval.models import load_models
 from edgecache.eval.progress import progress_bars
 
-SHIFTS = (-1.0, -0.5, -0.25, 0.25, 0.5, 1.0)
-"""Added to the log of the periods over which a refill is written off."""
+MOVES = {
+    "horizon": (("pool_horizon", "rrh_horizon"), (-2, 2)),
+    "loyalty": (("pool_loyalty", "rrh_loyalty"), (0.5, 1, 2)),
+    "shrinkage": (("shrinkage",), (-3, -2, 2)),
+    "far forecast": (("far_share", "far_load", "far_taste"), (-1, 1)),
+}
+"""The parameters of each group, and what is added to them."""
 
 
 def measure(dataset: str) -> None:
     env = make_env("JointStorage-v0", dataset=dataset, split="test", whole=True)
     tuned = Tuned(env)
     entrants = {"tuned": Entrant("tuned", tuned)}
-    for shift in SHIFTS:
-        moved = {key: tuned.parameters[key] + shift for key in ("pool_horizon", "rrh_horizon")}
-        policy = Tuned(env, tuned.parameters | moved)
-        entrants[f"horizon {shift:+g}"] = Entrant("learned", policy)
+    for group, (keys, shifts) in MOVES.items():
+        for shift in shifts:
+            moved = {key: tuned.parameters[key] + shift for key in keys}
+            policy = Tuned(env, tuned.parameters | moved)
+            entrants[f"{group} {shift:+g}"] = Entrant("learned", policy)
     entrants["pretrained"], _ = load_models(["pretrained"], env, "cpu")
     result = run_contest(env, entrants, [0], progress_bars(False), with_bound=False)
 
