@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from edgecache.envs.base import CachingEnv, Problem
+from edgecache.envs.base import Problem
 
 Kind = Literal["paper", "smoothed", "classic", "reactive", "tuned", "oracle", "learned"]
 
@@ -67,5 +67,5 @@ class System:
     """The baselines of an environment class, by name."""
     bound: Callable[[Any], float]
     """A proven lower bound on the cost of the episode that an environment is in."""
-    loose_bound: Callable[[CachingEnv], bool] = lambda env: False
+    loose_bound: Callable[[Any], bool] = lambda env: False
     """Whether the bound is known to lie more than 5% below the best plan with hindsight."""

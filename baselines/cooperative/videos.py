@@ -34,7 +34,7 @@ def is_small(arrivals: Arrivals, network: Network, span: Span) -> bool:
     periods = len(arrivals.begins) - 1 - span.warmup
     events = len(counted.cells) + periods * np.count_nonzero(np.bincount(counted.contents))
     limit = _MAX_EVENTS_OF_WHOLE_RUN if span.whole else _MAX_EVENTS
-    return network.rrhs <= MAX_RRHS and 0 < events <= limit
+    return network.rrhs <= MAX_RRHS and 0 < int(events) <= limit
 
 
 def most_saved(

@@ -127,7 +127,7 @@ def tightest(env: TwoTierEnv) -> Relaxation:
 @lru_cache(maxsize=1)
 def _relax_with_rule(network: Network, episode: Episode, refill_scale: float) -> Relaxation:
     horizon = Horizon.of(network, episode, refill_scale, rates=False, by_knapsack=True)
-    copies = horizon.allowed.any(axis=0)
+    copies = np.asarray(horizon.allowed.any(axis=0))
     dual = None
     if copies.any() and horizon.demand.any():
         rule = KnapsackRule(network, episode, copies)
