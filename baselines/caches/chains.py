@@ -43,7 +43,7 @@ class Chains(NamedTuple):
     """[B + 1, G] the price of a slot from the first request to each block."""
     changes: np.ndarray
     """[B, G, 2] the copies that come less those that go, and the same times their offset."""
-    warm: bool
+    warm: bool = False
     """Whether a chain may start with its copy in place."""
 
     @classmethod
