@@ -135,7 +135,7 @@ def _gap(comparison: Comparison) -> Figure | None:
         for name in names
     ]
     axes.bar_label(bars, labels, padding=3, fontsize="small")
-    axes.set_xlim(min(0, *most), (1.7 if loose else 1.25) * max(most) or 1)
+    axes.set_xlim(min(0, *most), (2 if loose else 1.25) * max(most) or 1)
     axes.set_xlabel("cost above the optimum: its range" if loose else "cost above the proven bound")
     axes.xaxis.set(major_locator=MaxNLocator(4), major_formatter=PercentFormatter(1))
     _legend(figure, _kinds(comparison), 4)

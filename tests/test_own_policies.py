@@ -17,7 +17,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common import vec_env
 
 from edgecache import InputError
-from edgecache.agents import Agent
+from edgecache.agents import Agent, SharedPolicy, TwinPPO
 from edgecache.baselines import make_policy
 from edgecache.envs.per_copy import PerCopyPolicy, per_copy
 from edgecache.eval import video
@@ -163,6 +163,12 @@ def test_a_model_of_per_copy_plays_through_that_view(make, small):
 
     assert costs(make(), model) == played(envs.normalize_obs) != played(np.asarray)
     assert costs(make(rrhs=6), model) != costs(make(), model)
+
+
+def test_the_packages_own_algorithm_is_a_model_like_any(make):
+    model = TwinPPO(SharedPolicy, make(), seed=0)
+    expected = gym_loop(make(), lambda seen: model.predict(seen, deterministic=True)[0])
+    assert costs(make(), model) == expected
 
 
 def test_a_list_of_models_is_several_runs(make):

@@ -74,6 +74,16 @@ def test_a_whole_run_counts_what_follows_the_warm_up(command, write_trace, tmp_p
     assert "--whole" in rerun and "--episodes" not in rerun
 
 
+def test_a_data_set_is_played_whole_unless_told_otherwise(shared_file, monkeypatch):
+    monkeypatch.setenv("EDGECACHE_DATA", str(shared_file("data")))
+    given = {"policies": ["gateway"], "settings": {"dataset": "nasa", "contents": 9}}
+    default = compare(**given)
+    windows = compare(**given, whole=False, episodes=2)
+    assert default.whole and not windows.whole and windows.seeds == [0, 1]
+    assert "--dataset nasa" in default.command() and "whole" not in default.command()
+    assert "--no-whole" in windows.command()
+
+
 def test_whole_is_refused_where_it_cannot_apply(command, write_trace):
     status, _, error = command("compare", "--whole", "--policies", "lfu")
     assert status == 2 and "trace" in error
