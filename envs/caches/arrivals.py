@@ -61,6 +61,11 @@ _KNOWN: WeakKeyDictionary[Episode, tuple[int, Arrivals]] = WeakKeyDictionary()
 
 def arrivals_of(demand: Demand, episode: Episode, seed: int, period_s: float) -> Arrivals:
     """A trace's own order, or Poisson arrivals drawn from `seed`. Made once per episode."""
+    if episode.steps == 0:
+        none = np.zeros(0, np.int32)
+        return Arrivals(
+            np.zeros(1, int), np.zeros(0).copy, none, none, episode.ids, episode.sizes_mb
+        )
     if episode not in _KNOWN or _KNOWN[episode][0] != seed:
         history = getattr(demand, "history", None)
         if history is not None and history.counted:

@@ -1,27 +1,31 @@
 """The life cycle of an environment that plays its requests one by one."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
 
 from edgecache.envs.caches.arrivals import arrivals_of
+from edgecache.envs.caches.hints import as_int
 from edgecache.envs.caches.limits import MAX_STORE_ENTRIES
 from edgecache.envs.caches.problem import CoverageProblem, Placement
 from edgecache.envs.caches.steering import Steering
+from edgecache.envs.caches.stores import PRIORITY, Stores, admit
 from edgecache.envs.demand import Episode
 from edgecache.envs.demand.window import Window, demand_spaces, quantities
-from edgecache.envs.windowed import WindowEnv
+from edgecache.envs.kernels import lean_kernel
+from edgecache.envs.planned import Orders, PlannedEnv
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
 
 
-class RequestEnv(WindowEnv):
+class RequestEnv(PlannedEnv):
     """R cells, C caches and F content slots. `held` [C, F] is what the caches hold of those."""
 
     steering: ClassVar[Steering]
-    held: np.ndarray
+    storage_unit = "contents"
 
     def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         window = self._unfinished_window()
@@ -63,6 +67,49 @@ class RequestEnv(WindowEnv):
         action = np.full(self.action_space.shape or (), -1, dtype=np.float32)
         action[: held.size][held.ravel()] = 1
         return action
+
+    @property
+    def storage(self) -> dict[str, float]:
+        by_tier: dict[str, float] = {}
+        for tier, slots in zip(self._cache_layout().tiers, self._layout()["slots"], strict=True):
+            by_tier[tier] = by_tier.get(tier, 0) + int(slots)
+        return by_tier
+
+    def stored(self) -> list[np.ndarray]:
+        return [self.arrivals.ids[row] for row in self._present_stores().cached]
+
+    def store(self, ids: Sequence[np.ndarray]) -> Any:
+        wanted = np.array([np.isin(self.arrivals.ids, listed) for listed in ids])
+        capacities = self._layout()["slots"]
+        if self.shares_storage:
+            capacities = np.maximum(capacities, wanted.sum(axis=1))
+        stores = self._present_stores()
+        stores.resize(capacities)
+        _admit_all(stores, np.ascontiguousarray(np.argwhere(wanted)))
+        self.held = self._held_now()
+        return self._observe()
+
+    def orders_for(self, action: Any) -> Orders:
+        rows = self._scores(action)
+        ids = self.window.ids
+        scores: list[dict[int, float]] = [{} for _ in self.held]
+        for cache, row in enumerate(self._steering_rows(rows)):
+            steering = (row > 0) & (ids >= 0)
+            scores[cache] = dict(zip(ids[steering].tolist(), row[steering].tolist(), strict=True))
+        return Orders(self._by_id(self._decode(rows)), scores)
+
+    def carry_out(self, orders: Orders) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        ids = self.window.ids.tolist()
+        rows = np.full(self.action_space.shape or (), -1.0).reshape(-1, len(ids))
+        rows[: len(self.held)][self._by_slot(orders.hold)] = 1
+        for row, scores in zip(self._steering_rows(rows), orders.scores, strict=False):
+            if scores:
+                row[:] = [scores.get(content, -1.0) for content in ids]
+        return self._step(rows)
+
+    def _steering_rows(self, rows: np.ndarray) -> np.ndarray:
+        """The rows of an action that act within the period. They belong to the first caches."""
+        return rows[len(self.held) :] if self.fetches_ahead else rows
 
     def _before_first_step(self, method: str) -> None:
         if self.window.row > 0:
@@ -122,9 +169,19 @@ class RequestEnv(WindowEnv):
     def _empty_caches(self) -> None: ...
 
     @abstractmethod
+    def _present_stores(self) -> Stores: ...
+
+    @abstractmethod
     def _held_now(self) -> np.ndarray:
         """[C, F] for the window's present slots."""
 
     @abstractmethod
     def _serve(self, scores: np.ndarray) -> dict[str, Any]:
         """Play the coming period and return its `info`."""
+
+
+@lean_kernel
+def _admit_all(stores: Stores, copies: np.ndarray) -> None:
+    """Put `copies` [N, 2], pairs of cache and content, into the stores while there is room."""
+    for copy in range(len(copies)):
+        admit(stores, copies[copy, 0], copies[copy, 1], as_int(1), as_int(PRIORITY), 0.0)

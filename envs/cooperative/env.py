@@ -12,6 +12,7 @@ from edgecache.envs.cooperative.settings import CooperativeSettings
 from edgecache.envs.cooperative.simulator import FROZEN, PLANNED, account, refill, serve_requests
 from edgecache.envs.cooperative.steering import STEERING, prior_counts
 from edgecache.envs.demand import open_demand
+from edgecache.envs.planned import Layout
 from edgecache.inputs.errors import InputError, unknown_name
 
 
@@ -181,3 +182,22 @@ class CooperativeCachingEnv(RequestEnv):
         wanted = np.maximum(usual - used, 0)[::-1]
         spare = usual.sum() - used.sum() - (np.cumsum(wanted) - wanted)
         return used + np.clip(spare, 0, wanted)[::-1]
+
+    @property
+    def unattended(self) -> bool:
+        return self._rule is not None or len(self._plan) > 0
+
+    @property
+    def shares_storage(self) -> bool:
+        return self.network.share_capacity
+
+    def scaled_storage(self, factor: float) -> dict[str, Any]:
+        *edge, cloud = (int(factor * slots + 0.5) for slots in self.configured.slots)
+        return {"edge_slots": tuple(edge), "cloud_slots": cloud}
+
+    def _present_stores(self) -> Stores:
+        return self._stores
+
+    def _cache_layout(self) -> Layout:
+        rrhs = self.network.rrhs
+        return Layout(["rrh"] * rrhs + ["bbu"], [rrhs] * rrhs + [-1], list(range(rrhs)))

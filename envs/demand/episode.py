@@ -55,6 +55,8 @@ class Episode:
     """The leading steps that only fill the caches: they are played, but not counted."""
     periods: np.ndarray | None = field(default=None, kw_only=True)
     """[T + 1] on a trace, the period that each row is. Missing periods are passed over."""
+    horizon: int | None = field(default=None, kw_only=True)
+    """If the network outlasts the episode, the steps that every observation says are left."""
 
     @property
     def steps(self) -> int:

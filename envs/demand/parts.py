@@ -15,6 +15,8 @@ _SOUND_RATE = 0.5  # as `_THIN_RATE`, for the test part that a suggested end lea
 
 def split_periods(periods: int, settings: DemandSettings) -> dict[str, range]:
     """The periods that each part pays for. Period 0 is only ever observed."""
+    if settings.split == "all":
+        return {"all": range(1, periods)}
     if settings.validation_share + settings.test_share >= 1:
         raise InputError("validation_share and test_share must add up to less than 1")
     validation, test = _starts(periods, settings)

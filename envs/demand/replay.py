@@ -42,7 +42,7 @@ class TraceDemand:
         if settings.split == "test":
             ends_s = history.start_s + (np.arange(history.periods) + 1) * settings.period
             check_test_part(history.load.sum(axis=1), ends_s, settings)
-        if not self._places:
+        if not self._places and settings.split != "all":
             raise InputError(
                 f"the table has no row in its {settings.split} part; set trace_start or trace_end "
                 "to leave the gap out, or change validation_share and test_share"
@@ -69,7 +69,9 @@ class TraceDemand:
     def describe(self) -> list[str]:
         settings = self.settings
         sizes = ", ".join(f"{len(part)} for {name}" for name, part in self.parts.items())
-        if settings.whole:
+        if settings.split == "all":
+            played = "Nothing is held out: searched and trained policies have seen some of them."
+        elif settings.whole:
             played = (
                 f"One run plays all {len(self._places)} periods of the {settings.split} part, "
                 f"after a warm-up of {self.warmup} that is not counted."
@@ -90,7 +92,7 @@ class TraceDemand:
         first = int(periods[0])
         span = int(periods[-1]) - first + 1
         candidates = history.candidates[periods]
-        ids = np.unique(candidates[candidates >= 0])
+        ids = self._catalogue(candidates)
         check_limit(
             "periods x cells x candidate contents in an episode",
             span * self.cells * len(ids),
@@ -121,6 +123,10 @@ class TraceDemand:
             warmup=self.warmup,
             periods=periods,
         )
+
+    def _catalogue(self, candidates: np.ndarray) -> np.ndarray:
+        """[U] the ids of an episode's contents, from the `candidates` [T + 1, F] of its rows."""
+        return np.unique(candidates[candidates >= 0])
 
     def _first_place(self, seed: int) -> int:
         """Where the period of the episode's first step stands among the known ones."""

@@ -79,8 +79,8 @@ class DemandSettings(DatasetSettings):
         "", description="a process named with register_demand; replaces synthetic demand"
     )
     trace: tuple[str, ...] = Field((), description="request files; replaces synthetic demand")
-    split: Literal["train", "validation", "test"] = Field(
-        "train", description="the part of a trace that episodes come from"
+    split: Literal["train", "validation", "test", "all"] = Field(
+        "train", description="the part of a trace that episodes come from; all holds nothing out"
     )
     whole: bool = Field(
         False, description="one episode for all seeds: a warm-up, then all of that part"

@@ -64,6 +64,17 @@ class Window:
             offered = self._reassign(offered, self.slots[np.atleast_2d(cached).any(axis=0)])
         return self._move_to(offered)
 
+    def seat(self, ids: np.ndarray) -> None:
+        """Give the contents `ids` the claim to a slot that cached contents have."""
+        if np.isin(ids, self.ids).all():
+            return
+        episode = self.episode
+        wanted = np.flatnonzero(np.isin(episode.ids, ids))
+        self.slots = self._reassign(episode.offered[self.row], wanted)
+        self._full = bool((self.slots >= 0).all())
+        self.ids = np.where(self.slots >= 0, self.by_slot(episode.ids), -1).astype(np.int64)
+        self.sizes_mb = self.by_slot(episode.sizes_mb)
+
     def observe(self) -> dict[str, np.ndarray]:
         episode, row = self.episode, self.row
         seen = episode.past_periods + row + 1
@@ -81,6 +92,8 @@ class Window:
             seen,
             (episode.start_s + middle_s) % DAY_S / DAY_S,
         )
+        if episode.horizon is not None:
+            progress[1] = episode.horizon
         return {
             "requests": requests,
             AVERAGES[0]: fast,

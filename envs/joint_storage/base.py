@@ -1,6 +1,7 @@
 """What the three joint-storage environments share: all but their actions."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +16,12 @@ from edgecache.envs.joint_storage.reactive import ReactiveCaches
 from edgecache.envs.joint_storage.settings import JointStorageSettings
 from edgecache.envs.joint_storage.simulator import serve_period
 from edgecache.envs.kernels import kernel
-from edgecache.envs.windowed import WindowEnv
+from edgecache.envs.planned import Layout, Orders, PlannedEnv
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_EPISODE_ENTRIES, check_limit
 
 
-class TwoTierEnv(WindowEnv):
+class TwoTierEnv(PlannedEnv):
     """RRH and BBU-pool caches that are placed anew each period."""
 
     system = "joint-storage"
@@ -36,6 +37,7 @@ class TwoTierEnv(WindowEnv):
         Metric("backhaul_mb", "Backhaul MB", in_table=False),
     )
     fixed_capacities = False
+    storage_unit = "MB"
 
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         super().__init__(render_mode, **settings)
@@ -79,9 +81,12 @@ class TwoTierEnv(WindowEnv):
         self._reactive = ReactiveCaches(self.network, arrivals, rule)
 
     def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self._unfinished_window()
+        return self._play(self.held if self.unattended else self._decode(action))
+
+    def _play(self, held: np.ndarray) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         window = self._unfinished_window()
         if self._reactive is None:
-            held = self._decode(action)
             info = serve_period(self.network, window, self.held, held, self.settings.refill_scale)
             self.held = _kept(held, window.advance(cached=held))
         else:
@@ -101,6 +106,42 @@ class TwoTierEnv(WindowEnv):
 
     def placement_for(self, action: Any) -> dict[str, list[list[int]]]:
         return self.problem().lists(self._decode(action))
+
+    @property
+    def unattended(self) -> bool:
+        return self._reactive is not None
+
+    @property
+    def shares_storage(self) -> bool:
+        return not self.fixed_capacities
+
+    @property
+    def storage(self) -> dict[str, float]:
+        return {"rrh": self.network.rrh_budget, "bbu": self.network.bbu_budget}
+
+    def scaled_storage(self, factor: float) -> dict[str, Any]:
+        return {f"{tier}_budget": factor * budget for tier, budget in self.storage.items()}
+
+    def stored(self) -> list[np.ndarray]:
+        return self._by_id(self.held)
+
+    def store(self, ids: Sequence[np.ndarray]) -> Any:
+        self.held = self._by_slot(ids)
+        return self._observe()
+
+    def orders_for(self, action: Any) -> Orders:
+        return Orders(self._by_id(self._decode(action)), [{} for _ in self.held])
+
+    def carry_out(self, orders: Orders) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        return self._play(self._by_slot(orders.hold))
+
+    def _cache_layout(self) -> Layout:
+        network = self.network
+        return Layout(
+            tiers=["rrh"] * network.rrhs + ["bbu"] * network.pools,
+            parents=(network.rrhs + network.pool_of).tolist() + [-1] * network.pools,
+            of_cells=list(range(network.rrhs)),
+        )
 
     def _feasible(self, placement: Placement) -> np.ndarray:
         problem = self.problem()

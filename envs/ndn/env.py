@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from edgecache.envs.base import Metric
 from edgecache.envs.caches.base import RequestEnv
-from edgecache.envs.caches.stores import RULES
+from edgecache.envs.caches.stores import RULES, Stores
 from edgecache.envs.ndn import simulator
 from edgecache.envs.ndn.accounting import account
 from edgecache.envs.ndn.network import open_network
@@ -15,6 +15,7 @@ from edgecache.envs.ndn.problem import NDNProblem
 from edgecache.envs.ndn.settings import NDNSettings
 from edgecache.envs.ndn.simulator import Simulator
 from edgecache.envs.ndn.steering import STEERING
+from edgecache.envs.planned import Layout
 from edgecache.inputs.errors import InputError, unknown_name
 
 _STRATEGIES = {
@@ -79,6 +80,7 @@ class NDNFogEnv(RequestEnv):
     settings_type = NDNSettings
     settings: NDNSettings
     steering = STEERING
+    fetches_ahead = False
     metrics = (
         Metric("hops", "Hops", weight="requests"),
         Metric("hit_ratio", "Hits", weight="requests"),
@@ -176,3 +178,23 @@ class NDNFogEnv(RequestEnv):
             rng = np.random.default_rng([self.episode_seed, 1000, window.row])
             return rng.random((interests, len(scores))) < self.settings.admission_chance
         return plan if strategy == simulator.PLANNED else None
+
+    @property
+    def unattended(self) -> bool:
+        return self.simulator.strategy != simulator.SCORES
+
+    @property
+    def shares_storage(self) -> bool:
+        return False
+
+    def scaled_storage(self, factor: float) -> dict[str, Any]:
+        return {"store_slots": tuple(int(factor * each + 0.5) for each in self.network.tree.slots)}
+
+    def _present_stores(self) -> Stores:
+        return self.simulator.stores
+
+    def _cache_layout(self) -> Layout:
+        tree = self.network.tree
+        tiers = np.where(tree.parent < 0, "bbu", "fap").astype(object)
+        tiers[tree.users] = "user"
+        return Layout(tiers.tolist(), tree.parent.tolist(), tree.users.tolist())

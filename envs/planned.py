@@ -1,0 +1,134 @@
+"""What a plan needs of an environment: named caches, and a way to start from what they hold.
+
+Contents are given by their `ids`, which on a trace are the numbers of its objects.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from edgecache.envs.windowed import WindowEnv
+
+
+class Cache(NamedTuple):
+    name: str
+    tier: str
+    parent: str | None
+    """The next cache toward the origin."""
+
+
+class Layout(NamedTuple):
+    """C caches, in the order of an action's rows."""
+
+    tiers: list[str]
+    parents: list[int]
+    """[C] the next cache toward the origin, or -1."""
+    of_cells: list[int]
+    """[R] each cell's own cache."""
+
+
+@dataclass(frozen=True)
+class Orders:
+    """An action without its slots: what it tells each of C caches, by content id."""
+
+    hold: list[np.ndarray]
+    scores: list[dict[int, float]]
+    """The action's positive entries that steer a cache within the period; often none."""
+
+
+class PlannedEnv(WindowEnv):
+    """An environment whose actions can be written down as a plan, and carried out from one."""
+
+    fetches_ahead: ClassVar[bool] = True
+    """False where a cache gets a content only when a request brings it past."""
+    storage_unit: ClassVar[str]
+    held: np.ndarray
+    """[C, F] what the caches hold of the contents that have a slot."""
+
+    def caches(self) -> list[Cache]:
+        """A cell's cache has the name of that cell in the trace. No two have the same name."""
+        layout = self._cache_layout()
+        given = self._given_names() or [None] * len(layout.tiers)
+        trace = getattr(self.demand, "trace", None)
+        if trace is not None and trace.cell_names is not None:
+            for cache, name in zip(layout.of_cells, trace.cell_names, strict=True):
+                given[cache] = name
+
+        names = [""] * len(given)
+        taken = set()
+        numbers = _numbers_within(layout.tiers)
+        for cache in dict.fromkeys([*layout.of_cells, *range(len(given))]):
+            name = given[cache]
+            if name is None:
+                name = f"{layout.tiers[cache].replace('bbu', 'pool')}-{numbers[cache]}"
+            while name in taken:
+                name += f" ({layout.tiers[cache]})"
+            taken.add(name)
+            names[cache] = name
+        return [
+            Cache(name, tier, None if parent < 0 else names[parent])
+            for name, tier, parent in zip(names, layout.tiers, layout.parents, strict=True)
+        ]
+
+    def _given_names(self) -> list[str | None]:
+        """[C] the names that the settings give to caches; empty if they give none."""
+        return []
+
+    def _by_slot(self, ids: Sequence[np.ndarray]) -> np.ndarray:
+        """[C, F] from each cache's content ids. Those without a slot are left out."""
+        return np.array([np.isin(self.window.ids, listed) for listed in ids])
+
+    def _by_id(self, held: np.ndarray) -> list[np.ndarray]:
+        """Each cache's content ids, from [C, F]."""
+        ids = self.window.ids
+        return [ids[row & (ids >= 0)] for row in held]
+
+    @property
+    @abstractmethod
+    def unattended(self) -> bool:
+        """Whether a policy has handed this episode to a rule, so that actions are ignored."""
+
+    @property
+    @abstractmethod
+    def shares_storage(self) -> bool:
+        """Whether a policy decides how much storage each cache gets."""
+
+    @property
+    @abstractmethod
+    def storage(self) -> dict[str, float]:
+        """By tier, over all of its caches, in `storage_unit`."""
+
+    @abstractmethod
+    def scaled_storage(self, factor: float) -> dict[str, Any]:
+        """The settings that give every cache `factor` times its storage."""
+
+    @abstractmethod
+    def stored(self) -> list[np.ndarray]:
+        """The content ids in each cache now."""
+
+    @abstractmethod
+    def store(self, ids: Sequence[np.ndarray]) -> Any:
+        """Replace what each cache holds, free of charge. Returns the new observation."""
+
+    @abstractmethod
+    def orders_for(self, action: Any) -> Orders:
+        """What `action` would tell the caches now."""
+
+    @abstractmethod
+    def carry_out(self, orders: Orders) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """As `step`, for the action that gave `orders`. Contents need a slot: see `Window.seat`."""
+
+    @abstractmethod
+    def _cache_layout(self) -> Layout: ...
+
+
+def _numbers_within(tiers: list[str]) -> list[int]:
+    counts = dict.fromkeys(tiers, 0)
+    numbers = []
+    for tier in tiers:
+        numbers.append(counts[tier])
+        counts[tier] += 1
+    return numbers
