@@ -96,11 +96,12 @@ class Log:
             return last + 1
 
         share = self._usual_share_by(self.last_s - begun_s, begun_s)
-        if share < _JUST_BEGUN:
+        previous, requests = np.append(0, self.history.load[-2:].sum(axis=1))[-2:]
+        # A log often ends on a few stragglers, long after its bulk.
+        if share < _JUST_BEGUN or (share < _COMPLETE and requests < _JUST_BEGUN * share * previous):
             self.notes.append(
-                f"The log's last period, from {show_moment(begun_s)}, has only just begun. It is "
-                f"taken as the coming one, and its {self.history.load[last].sum():,.0f} requests "
-                "so far are not used."
+                f"The log's last period, from {show_moment(begun_s)}, has hardly begun. It is "
+                f"taken as the coming one, and its {requests:,.0f} request(s) so far are not used."
             )
             return last
         if share < _COMPLETE:

@@ -134,7 +134,7 @@ def _cache_plans(log: Log, decision: Decision, current: Current | None) -> dict[
 
 
 def _size_notes(log: Log, decision: Decision) -> list[str]:
-    """An environment fixes an object's size in its first period, and a real one may outgrow that."""
+    """An environment fixes an object's size in its first period, but the object may grow."""
     trace = log.trace
     if trace.sizes_bytes is None:
         size_mb = log.env.settings.mean_size_mb
@@ -147,8 +147,8 @@ def _size_notes(log: Log, decision: Decision) -> list[str]:
     if largest_mb[copies].sum() <= _SIZE_TOLERANCE * counted_mb:
         return []
     return [
-        f"An object counts with its size in its first period. At the largest sizes in the log, "
-        f"the plan takes {largest_mb[copies].sum():,.1f} MB in place of {counted_mb:,.1f}."
+        "An object counts with its size in its first period. At the largest sizes in the log, "
+        f"the plan takes {largest_mb[copies].sum() / counted_mb - 1:.0%} more storage."
     ]
 
 
