@@ -3,9 +3,11 @@
 Contents are given by their `ids`, which on a trace are the numbers of its objects.
 """
 
+import os
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -54,7 +56,8 @@ class PlannedEnv(WindowEnv):
         given = self._given_names() or [None] * len(layout.tiers)
         trace = getattr(self.demand, "trace", None)
         if trace is not None and trace.cell_names is not None:
-            for cache, name in zip(layout.of_cells, trace.cell_names, strict=True):
+            cell_names = _without_folder(list(trace.cell_names), self.settings.trace)
+            for cache, name in zip(layout.of_cells, cell_names, strict=True):
                 given[cache] = name
 
         names = [""] * len(given)
@@ -123,6 +126,19 @@ class PlannedEnv(WindowEnv):
 
     @abstractmethod
     def _cache_layout(self) -> Layout: ...
+
+
+def _without_folder(cell_names: list[str], paths: Sequence[str]) -> list[str]:
+    """Cells that are files go by the files' names, so that a plan outlasts a move of the logs."""
+    folders = {PurePath(path).parent for path in paths}
+    files = [PurePath(name) for name in cell_names]
+    if len(files) < 2 or not all(folders.intersection(file.parents) for file in files):
+        return cell_names
+    try:
+        common = os.path.commonpath(files)
+    except ValueError:  # on different drives
+        return cell_names
+    return [file.relative_to(common).as_posix() for file in files]
 
 
 def _numbers_within(tiers: list[str]) -> list[int]:
