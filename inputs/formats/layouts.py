@@ -164,7 +164,7 @@ def _without_markers(batch: pl.DataFrame, report: FileReport) -> pl.DataFrame:
     """Among numbers, a line of punctuation is no id: LIRS's traces mark their phases with `*`."""
     ids = batch["object"]
     marks = ids.str.contains(r"^[[:punct:]]+$")
-    if not marks.any() or ids.str.contains("^[0-9]+$").sum() < 0.9 * (~marks).sum():
+    if not marks.any() or ids.str.contains("^[0-9]+$").sum() < 0.9 * int((~marks).sum()):
         marks = ids == "*"
     return report.drop(batch, marks, "a marker, not an id", "object", fault=False)
 
