@@ -69,8 +69,7 @@ def _read(args: argparse.Namespace, options: "TraceOptions") -> "Trace | Contact
         dataset = datasets.dataset_named(args.dataset)
         if dataset.kind == "requests":
             return datasets.read_dataset(dataset.name, options)
-        datasets.check_options(dataset, options)
-        return datasets.read_contact_dataset(dataset.name)
+        return datasets.read_contact_dataset(dataset.name, options)
     try:
         return read_trace(args.files, options)
     except NotRequestsError:

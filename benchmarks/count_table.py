@@ -3,7 +3,7 @@
     python benchmarks/count_table.py [--envs JointStorage-v0,D2DCaching-v0] [--rrhs 12]
 
 Each environment reads the table and plays one episode, in a new process. The exit status is 1 if
-one needs 2 GB, or if a request is lost. The environments that play requests one by one must
+one needs 2 GB, or if its load is not the table's. Those that play requests one by one must
 instead ask for `trace_sample`, and then play with the value that they suggest.
 """
 
@@ -41,18 +41,19 @@ def write(path: Path) -> None:
 
 
 def play(env_id: str, settings: dict[str, object]) -> float:
-    """Play an episode of random actions. Returns the requests in the environment's trace."""
+    """Play an episode of random actions. Returns its mean number of requests in a period."""
     env = gym.make(env_id, **settings)
     env.reset(seed=0)
     done = False
     while not done:
         _, _, terminated, truncated, _ = env.step(env.action_space.sample())
         done = terminated or truncated
-    return float(env.unwrapped.demand.history.load.sum())  # type: ignore[attr-defined]
+    episode = env.unwrapped.demand.episode(0)  # type: ignore[attr-defined]
+    return float(episode.load.sum(axis=1).mean())
 
 
 def measure(env_id: str, settings: dict[str, object]) -> tuple[float, float, float, int]:
-    """The sample that was needed, the requests, the CPU seconds and the peak memory in bytes."""
+    """The sample that was needed, the requests a period, CPU seconds and peak bytes."""
     start = time.process_time()
     sample = 1.0
     try:
@@ -73,7 +74,8 @@ def main() -> int:
     parser.add_argument("--envs", default=",".join(ENVS), help="default: %(default)s")
     parser.add_argument("--rrhs", type=int, help="default: each environment's own")
     args = parser.parse_args()
-    print(f"| Environment | `trace_sample` | Requests | CPU time | Peak memory |\n{'| --- ' * 5}|")
+    print("| Environment | `trace_sample` | Requests a period | CPU time | Peak memory |")
+    print("| --- " * 5 + "|")
     met = True
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "views.csv")
@@ -82,7 +84,7 @@ def main() -> int:
         for env_id in args.envs.split(","):
             with multiprocessing.get_context("spawn").Pool(1) as pool:
                 sample, requests, seconds, peak = pool.apply(measure, (env_id, settings))
-            met &= peak < MAX_BYTES and (sample < 1 or requests == REQUESTS)
+            met &= peak < MAX_BYTES and abs(requests * HOURS / (sample * REQUESTS) - 1) < 0.01
             figures = f"{sample:g} | {requests:.3g} | {seconds:.1f} s | {peak / 1e9:.2f} GB"
             print(f"| {env_id} | {figures} |", flush=True)
     return 0 if met else 1

@@ -15,7 +15,7 @@ from edgecache.inputs.errors import InputError
 from edgecache.inputs.files import named
 from edgecache.inputs.formats.column_names import plain
 from edgecache.inputs.formats.columns import TIMELESS_NOTE
-from edgecache.inputs.formats.requests import read_requests
+from edgecache.inputs.formats.requests import requests_in
 from edgecache.inputs.formats.wide import CELLS_OF_COUNTS
 from edgecache.inputs.id_table import IdTable, id_tables
 from edgecache.inputs.printable import excerpt, printable
@@ -115,7 +115,7 @@ def _read_each(
                 limits.check_limit("the number of trace files", len(reports), limits.MAX_FILES)
                 try:
                     with named(source.name):
-                        table = read_requests(source.file, report, options, ids)
+                        table = requests_in(source.file, report, options, ids)
                 except EmptyFileError as error:
                     empty.append(error)
                     report.note("it holds no request, and was left out")

@@ -48,9 +48,9 @@ class FileReport:
     unused_columns: list[str] = field(default_factory=list)
     time_unit: str | None = None  # a value of trace_time_unit, or "date"
     notes: list[str] = field(default_factory=list)  # guesses that the user should check
-    guessed: bool = False  # whether the order of the columns was told from their shape alone
     _skips: dict[str, Skip] = field(default_factory=dict, repr=False)
     _faults: set[str] = field(default_factory=set, repr=False)
+    guessed: bool = False  # whether the order of the columns was told from their shape alone
 
     @property
     def skips(self) -> list[Skip]:

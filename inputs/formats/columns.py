@@ -14,12 +14,25 @@ from edgecache.inputs.formats.column_names import (
     REQUEST_NAMES,
     UNIT_OF_NAME,
     UNIT_OF_PERIOD,
+    known_roles,
     loosely_named,
     plain,
     words,
 )
 from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
+
+__all__ = [
+    "CONTACT_NAMES",
+    "REQUEST_NAMES",
+    "TIMELESS_NOTE",
+    "choose_columns",
+    "describe_columns",
+    "is_position",
+    "known_roles",
+    "locate",
+    "plain",
+]
 
 TIMELESS_NOTE = "no column was taken as the time; trace_columns=time=NAME names one"
 # Numbers that may count up without being times.
@@ -30,19 +43,23 @@ def choose_columns(
     header: Sequence[str],
     chosen: Mapping[str, str],
     report: FileReport,
-    values: evidence.Values,
+    usual: Mapping[str, Sequence[str]] = REQUEST_NAMES,
     *,
+    values: evidence.Values = lambda position: (),
     unusual: bool = False,
 ) -> dict[str, int]:
-    """The position of each role in a table of requests.
+    """The position of each role in a table.
 
     Args:
         header: the names of the columns.
         chosen: the user's column for some roles; empty for a role that is left out.
         report: gains the columns, and a note on each doubt.
+        usual: `REQUEST_NAMES`, or `CONTACT_NAMES` for a table of contacts.
         values: called only where a name is not enough.
         unusual: whether to try looser names even if the time and the object have usual ones.
     """
+    if "object" not in usual:
+        return _contact_columns(header, chosen, report)
     choice = _RequestChoice(header, chosen, report, values)
     positions = choice.settle(unusual)
     describe_columns(header, positions, report)
@@ -50,10 +67,9 @@ def choose_columns(
     return positions
 
 
-def choose_contact_columns(
+def _contact_columns(
     header: Sequence[str], chosen: Mapping[str, str], report: FileReport
 ) -> dict[str, int]:
-    """The position of each role in a table of contacts, as `choose_columns` has it."""
     choice = _Choice(header, chosen, report)
     for role, spellings in CONTACT_NAMES.items():
         choice.take(role, choice.named(spellings))

@@ -82,7 +82,7 @@ def _chosen_anew(
 ) -> dict[str, int]:
     earlier = report.columns
     values = list(shown.values()).__getitem__
-    positions = choose_columns(list(shown), chosen, report, values, unusual=nested)
+    positions = choose_columns(list(shown), chosen, report, values=values, unusual=nested)
     for role in (*earlier, "time", "count") if earlier else ():
         if report.columns.get(role) != earlier.get(role):
             raise InputError(

@@ -44,7 +44,7 @@ def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
         layout = recognise_binary(file.head(oracle_general.HEAD_BYTES)) or layout
     if layout == "parquet":
         report.layout = layout
-        return read_parquet(file, chosen, options, report)
+        return read_parquet(file, chosen, report, options)
     if layout == "oracle-general":
         report.layout = layout
         _fixed_columns(oracle_general.FIELDS, chosen, report)
@@ -140,7 +140,7 @@ def _table_batches(
     options: TraceOptions,
     report: FileReport,
 ) -> Batches:
-    table = find_table(sample, layout, chosen, options, report)
+    table = find_table(sample, layout, chosen, report, options)
     report.layout = table.layout
     report.separator = table.separator if table.layout != "ids" else None
     first = next(lines)

@@ -61,7 +61,7 @@ FIELDS = {
 FIELDS["squid"] = FIELDS["common-log"] | {"time": "time", "user": "client"}
 
 
-def recognise_log(sample: list[str], has_chosen_columns: bool) -> str | None:
+def recognise_log(sample: list[str], has_chosen_columns: bool = False) -> str | None:
     """The kind of log that most lines of `sample` belong to, or a fair share of them."""
     text = pl.Series(sample).str.strip_chars(PADDING)
     for layout, pattern in PATTERNS.items():

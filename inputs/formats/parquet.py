@@ -30,7 +30,10 @@ _BYTES_PER_ROW = 16  # a time and an id
 
 
 def read_parquet(
-    file: OpenFile, chosen: Mapping[str, str], options: TraceOptions, report: FileReport
+    file: OpenFile,
+    chosen: Mapping[str, str],
+    report: FileReport,
+    options: TraceOptions | None = None,
 ) -> Iterator[pl.DataFrame]:
     """The columns that play a role, as text. Rows are numbered from 1 in place of lines."""
     footer = read_footer(file)
@@ -50,10 +53,12 @@ def read_parquet(
 
     wide = None
     if not {"time", "object"} <= known_roles(footer.columns, REQUEST_NAMES):
-        wide = find_wide(footer.columns, chosen, options, report, values)
+        wide = find_wide(footer.columns, chosen, options or TraceOptions(), report, values)
     if wide:
         return wide.lengthened(_batches(file, footer, wide.positions, report), report)
-    return _batches(file, footer, choose_columns(footer.columns, chosen, report, values), report)
+    return _batches(
+        file, footer, choose_columns(footer.columns, chosen, report, values=values), report
+    )
 
 
 def _batches(

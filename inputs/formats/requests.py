@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
+from edgecache.inputs import limits
 from edgecache.inputs.errors import InputError
-from edgecache.inputs.files import OpenFile
+from edgecache.inputs.files import OpenFile, open_file
 from edgecache.inputs.formats.evidence import READS, REQUEST_LINE
 from edgecache.inputs.formats.layouts import request_batches
 from edgecache.inputs.formats.quantities import CountColumn, SizeColumn
@@ -17,6 +18,17 @@ from edgecache.inputs.trace_options import TraceOptions
 
 
 def read_requests(
+    report: FileReport, options: TraceOptions, id_tables: Mapping[str, IdTable]
+) -> pl.DataFrame:
+    """`requests_in` the one file at `report.path`. Without times, a row's time is its place."""
+    with open_file(report.path, limits.MAX_FILE_BYTES) as file:
+        table = requests_in(file, report, options, id_tables)
+    if "time" in table.columns:
+        return table
+    return table.with_columns(time=pl.int_range(pl.len()).cast(pl.Float64))
+
+
+def requests_in(
     file: OpenFile, report: FileReport, options: TraceOptions, id_tables: Mapping[str, IdTable]
 ) -> pl.DataFrame:
     """The columns `line` and `object`, and any of `time`, `user`, `cell`, `size` and `count`."""

@@ -51,7 +51,7 @@ def recognise_shape(rows: Rows, separator: str) -> str | None:
 
 def checked_order(layout: str, rows: Rows, report: FileReport) -> tuple[str | None, ...] | None:
     """The roles of the fields, where the values show another order than the layout's usual one."""
-    if layout == "time-id-size" and _sizes_vary(rows):
+    if layout == "time-id-size" and sizes_vary(rows):
         report.note(
             "read as `time id size`, but most ids come with several sizes; if the columns are "
             "others, set trace_columns or trace_format; for counts of requests, "
@@ -127,7 +127,7 @@ def _are_block_runs(rows: list[list[float]]) -> bool:
     return sum(step >= 0 for step in steps) >= 0.9 * len(steps)
 
 
-def _sizes_vary(rows: Rows) -> bool:
+def sizes_vary(rows: Rows) -> bool:
     """Whether most ids that come again in `time id size` rows do so with another size."""
     sizes: dict[str, list[str]] = {}
     for row in rows:

@@ -44,10 +44,11 @@ def find_table(
     sample: Sample,
     layout: str,
     chosen: Mapping[str, str],
-    options: TraceOptions,
     report: FileReport,
+    options: TraceOptions | None = None,
 ) -> Table:
     """The table in `sample`. `layout` and the `chosen` columns are the user's, if any."""
+    options = options or TraceOptions()
     if layout in (ANY_CONTACTS, *CONTACT_LAYOUTS) and chosen:
         return _chosen_contacts(sample, chosen, report)
     if table := _under_known_header(sample, layout, chosen, report):
@@ -72,7 +73,9 @@ def find_table(
         if start == len(sample.lines):
             raise EmptyFileError("there are no data rows")
         values = column_values(sample, start, separator)
-        positions = columns.choose_columns(header or _numbered(width), chosen, report, values)
+        positions = columns.choose_columns(
+            header or _numbered(width), chosen, report, values=values
+        )
         return Table("table", separator, start, width, positions)
     if layout == ANY_CONTACTS and "object" in _roles(header):
         raise InputError(f"the columns {excerpt(' '.join(header))} are of requests, not contacts")
@@ -123,7 +126,7 @@ def _under_known_header(
             and not chosen
             and contact_roles >= {"time", "first", "second"}
         ):
-            positions = columns.choose_contact_columns(header, {}, report)
+            positions = columns.choose_columns(header, {}, report, columns.CONTACT_NAMES)
             return _of_contacts(separator, place + 1, positions)
     return None
 
@@ -164,7 +167,7 @@ def _of_requests(
     report: FileReport,
 ) -> Table:
     values = column_values(sample, place + 1, separator)
-    positions = columns.choose_columns(header, chosen, report, values)
+    positions = columns.choose_columns(header, chosen, report, values=values)
     return Table("table", separator, place + 1, len(header), positions)
 
 
@@ -179,11 +182,13 @@ def _chosen_contacts(sample: Sample, chosen: Mapping[str, str], report: FileRepo
     names.discard("")
     for place, separator, header in sample.top_rows() if names else ():
         if len(header) > 2 and names <= set(map(column_names.plain, header)):
-            positions = columns.choose_contact_columns(header, chosen, report)
+            positions = columns.choose_columns(header, chosen, report, columns.CONTACT_NAMES)
             return _of_contacts(separator, place + 1, positions)
     separator, rows = sample.body(sample.start)
     start, header = _unknown_header(sample, separator, rows)
-    positions = columns.choose_contact_columns(header or _numbered(len(rows[0])), chosen, report)
+    positions = columns.choose_columns(
+        header or _numbered(len(rows[0])), chosen, report, columns.CONTACT_NAMES
+    )
     return _of_contacts(separator, start, positions)
 
 

@@ -45,7 +45,8 @@ def read_w3c(
             if not positions:
                 earlier = set(report.columns)
                 sample = Sample(rows["text"].head(200).to_list())
-                positions = choose_columns(header, chosen, report, column_values(sample, 0, SPACES))
+                values = column_values(sample, 0, SPACES)
+                positions = choose_columns(header, chosen, report, values=values)
                 if earlier and (earlier ^ positions.keys()) & {"time", "date", "cell", "count"}:
                     raise InputError(f"the fields change too much before line {rows['line'][0]}")
             yield from read_delimited([rows], SPACES, len(header), positions, report)

@@ -197,7 +197,7 @@ def _by_period(
         # pandas writes the numbers of the rows in a first column without a name.
         best = max(others, key=lambda i: (bool(names[i]), len(set(values(i)))))
         chosen["object"] = str(1 + (named[0] if named else best))
-    kept = choose_columns(names, chosen, report, values)
+    kept = choose_columns(names, chosen, report, values=values)
     seconds = _seconds([_label(header[i]) for i in periods], options, report)
     report.columns |= {"time": f"the names of {len(periods):,} columns", "count": CELLS_OF_COUNTS}
     report.note(
