@@ -56,8 +56,11 @@ class Agent:
             for name, value in now.items()
             if (then := record.settings.get(name, value)) != value
         ]
-        if record.data != env.demand.fingerprint:
-            found.append("other data" if record.data else "synthetic demand")
+        data, _, network = record.data.partition("+")
+        if data != env.demand.fingerprint:
+            found.append("other data" if data else "synthetic demand")
+        if network != env.own_network.fingerprint:
+            found.append("another network" if network else "the built-in network")
         if environment_type(record.env) is not type(env):
             found.append(record.env)
         return found

@@ -110,7 +110,7 @@ def _key(env: CachingEnv) -> str:
         if path.parent.name not in others
     ]
     settings = env.settings.model_dump(mode="json", exclude={"split", "whole", *FILE_SETTINGS})
-    return _digest([type(env).__qualname__, settings, env.demand.fingerprint, code, _EFFORT])
+    return _digest([type(env).__qualname__, settings, env.input_fingerprint(), code, _EFFORT])
 
 
 def _digest(data: Any) -> str:

@@ -13,6 +13,7 @@ import gymnasium as gym
 import numpy as np
 
 from edgecache.envs.demand import Demand
+from edgecache.envs.own_network import OwnNetwork
 from edgecache.envs.pictures.scene import Scene, amount
 from edgecache.envs.pictures.viewer import Viewer
 from edgecache.inputs.errors import InputError, unknown_name
@@ -55,6 +56,7 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
     settings_type: ClassVar[type[Checked]]
     metrics: ClassVar[tuple[Metric, ...]]
     demand: Demand
+    own_network: OwnNetwork = OwnNetwork()
     warmup_steps: int = 0
     """The leading steps of the present episode that are played but not counted."""
     steps_per_round: int = 1
@@ -102,7 +104,7 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         self._last_info, self._episode_cost = {}, 0.0
         if self._viewer is not None:
             self._viewer.show(self)
-        return observation, {}
+        return observation, self._first_info()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         result = self._step(action)
@@ -144,6 +146,15 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         """A new environment of this kind with the same settings, but for `changes`."""
         return type(self)(**{**self.settings.model_dump(), **changes})
 
+    def input_fingerprint(self) -> str:
+        """Identifies what the settings name by a path: the data, then "+" and a network's file."""
+        network = self.own_network.fingerprint
+        return f"{self.demand.fingerprint}+{network}" if network else self.demand.fingerprint
+
+    def input_notes(self) -> list[str]:
+        """What a reader of the results should know about the data and the network."""
+        return [*self.demand.describe(), *self.own_network.notes]
+
     @abstractmethod
     def problem(self) -> Problem:
         """The static problem on the demand last observed."""
@@ -167,6 +178,10 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
     @abstractmethod
     def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Play one period, and return what `step` does."""
+
+    def _first_info(self) -> dict[str, Any]:
+        """The `info` that `reset` returns."""
+        return {}
 
     def _costs(self) -> str:
         if not (info := self._last_info):

@@ -1,5 +1,7 @@
 """The base of the environments whose demand is requests for contents, period by period."""
 
+from typing import Any
+
 import gymnasium as gym
 
 from edgecache.envs.base import CachingEnv
@@ -17,6 +19,9 @@ class WindowEnv(CachingEnv):
         if self._window is None:
             raise gym.error.ResetNeeded("call reset() first")
         return self._window
+
+    def _first_info(self) -> dict[str, Any]:
+        return {"content_ids": self.window.ids.copy()}
 
     def _unfinished_window(self) -> Window:
         if self.window.finished:

@@ -305,7 +305,7 @@ def _record(result: "Comparison", path: str, device: str, own: Mapping[str, OwnF
     from edgecache.eval.video import record_video
 
     env = make_env(result.env, **result.settings)
-    if result.data and result.data != env.demand.fingerprint:
+    if result.data and result.data != env.input_fingerprint():
         raise InputError("the data has changed since this comparison, so no video can show it")
     learned = [*(["ppo"] if result.models else []), *own]
     built_in = [name for name in result.ranked() if result.policies[name].kind != "learned"]

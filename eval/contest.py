@@ -106,7 +106,7 @@ def run_contest(
         results[name] = PolicyResult.of_runs(runs)
 
     independent = env.demand.independent_episodes(seeds)
-    notes = [*env.demand.describe(), *notes]
+    notes = [*env.input_notes(), *notes]
     if independent < len(seeds):
         notes.append(
             f"The episodes overlap; the intervals count them as {independent:.1f} independent ones."
@@ -122,7 +122,7 @@ def run_contest(
         reference=reference or _default_reference(results),
         metrics=env.metrics,
         notes=notes,
-        data=env.demand.fingerprint,
+        data=env.input_fingerprint(),
         known_loose=system(env.system).loose_bound(env),
     )
 

@@ -59,7 +59,7 @@ def plan_run(
         steps=steps or method.default_steps(env),
         settings=env.settings.model_dump(mode="json"),
         hyperparameters=usual.changed(hyperparameters),
-        data=env.demand.fingerprint,
+        data=env.input_fingerprint(),
         versions=versions(),
     )
     if earlier:

@@ -200,7 +200,7 @@ def _job(
     settings = env.settings.model_dump(mode="json")
     name = settings.get("dataset")
     place = str(locate(DATASETS[name]).absolute()) if name else ""
-    return Job(kind, env_id, settings, env.demand.fingerprint, label, options, dataset_path=place)
+    return Job(kind, env_id, settings, env.input_fingerprint(), label, options, dataset_path=place)
 
 
 def _baselines(

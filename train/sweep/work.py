@@ -39,7 +39,7 @@ def perform(task: Task, run_folder: Path) -> Report:
 def _outcome(task: Task, run_folder: Path) -> dict[str, Any]:
     job = task.job
     env = make_env(job.env, **job.settings)
-    if env.demand.fingerprint != job.data:
+    if env.input_fingerprint() != job.data:
         data_files = replace(job, own=None).files()
         raise InputError(f"{', '.join(data_files)} changed after the sweep began")
     if job.kind == "tune":
