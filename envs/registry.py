@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 DEFAULT_ENV = "JointStorage-v0"
-SYSTEMS = ("joint-storage", "cooperative", "ndn", "d2d", "social")
+SYSTEMS = ("joint-storage", "cooperative", "ndn", "d2d", "social", "replacement")
 """Each has a folder here, whose `__init__.py` lists its `ENVIRONMENTS`, and one in baselines/."""
 ENVIRONMENTS: dict[str, Registration] = {
     env_id: registration

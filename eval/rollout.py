@@ -161,6 +161,10 @@ def _play_bare(env: CachingEnv, policy: AnyPolicy, observation: Any, seed: int) 
     # A user's class may well have a `play_episode` that means something else.
     if not (hasattr(policy, "play_episode") and type(policy).__module__.startswith("edgecache.")):
         return account.outcome(_play_out(policy, observation, account.step))
+    if getattr(policy, "env", env) is not env:  # It would play the episode of that other one.
+        if getattr(policy, "follows_its_env", False):
+            raise InputError("it was made for another environment; give that one to compare")
+        return account.outcome(_play_out(policy, observation, account.step))
     reset_policy(policy)
     start = time.perf_counter()
     infos = policy.play_episode()  # every step in one compiled call

@@ -77,7 +77,7 @@ def test_chunks_do_not_change_a_decision(monkeypatch):
     assert np.allclose(agent(seen), whole, atol=1e-6)
 
 
-@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+@pytest.mark.parametrize("env_id", [e for e, r in ENVIRONMENTS.items() if r.network in NETWORKS])
 def test_the_short_way_to_a_decision_equals_stable_baselines(env_id, small):
     env = make_env(env_id, **small(env_id))
     policy = TwinPPO(NETWORKS[ENVIRONMENTS[env_id].network], env).policy

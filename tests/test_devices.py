@@ -55,7 +55,9 @@ def test_the_stand_in_refuses_what_a_gpu_refuses():
                 mistake()
 
 
-@pytest.mark.parametrize("env_id", {r.network: i for i, r in ENVIRONMENTS.items()}.values())
+@pytest.mark.parametrize(
+    "env_id", {r.network: i for i, r in ENVIRONMENTS.items() if r.network != "replacement"}.values()
+)
 def test_training_resuming_and_acting_keep_to_the_device(env_id, small, tmp_path, monkeypatch):
     for module in ("ppo", "model"):
         places = {"cuda": ELSEWHERE, "cpu": torch.device("cpu")}

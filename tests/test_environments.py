@@ -19,6 +19,10 @@ from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
 from edgecache.eval.compare import compare
 
 WITH_TRACES = [e for e in ENVIRONMENTS if "trace" in environment_type(e).settings_type.model_fields]
+# Their steps are periods, and their actions scores. tests/replacement has these tests for the rest.
+BY_PERIOD = [e for e in ENVIRONMENTS if not hasattr(environment_type(e), "by_period")]
+BY_PERIOD_WITH_TRACES = [e for e in BY_PERIOD if e in WITH_TRACES]
+by_period = pytest.mark.parametrize("env_id", BY_PERIOD)
 
 
 @pytest.fixture(params=ENVIRONMENTS)
@@ -54,6 +58,7 @@ def test_stable_baselines_checker(env):
     sb3_check_env(env)
 
 
+@by_period
 def test_defaults_give_valid_observations_and_costs(env_id):
     env = gym.make(env_id)
     for observation, reward, _, _, info in trajectory(env, 0)[1:]:
@@ -70,6 +75,7 @@ def test_same_seed_gives_same_episode(env):
     assert same(first, trajectory(env.sibling(), 3))
 
 
+@by_period
 def test_demand_does_not_depend_on_actions(env):
     runs = [trajectory(env, 5, action_seed)[1:] for action_seed in (0, 1)]
     costs, demands = (
@@ -80,6 +86,7 @@ def test_demand_does_not_depend_on_actions(env):
     assert demands[0] == demands[1]
 
 
+@by_period
 def test_any_action_is_feasible(env):
     space, rng = env.action_space, np.random.default_rng(0)
     env.reset(seed=1)
@@ -102,6 +109,7 @@ def test_action_for_gives_exactly_its_placement(env):
             env.reset()
 
 
+@by_period
 def test_bad_actions_are_refused_and_change_nothing(env):
     env.reset(seed=0)
     good, untouched = env.action_space.sample(), copy.deepcopy(env)
@@ -145,7 +153,7 @@ def test_no_policy_goes_below_the_bound_on_a_trace(env_id, small, write_trace):
         assert policy.kind == "reactive" or (policy.costs >= result.bound).all(), name
 
 
-@pytest.mark.parametrize("env_id", WITH_TRACES)
+@pytest.mark.parametrize("env_id", BY_PERIOD_WITH_TRACES)
 def test_changing_a_traces_future_changes_nothing_earlier(env_id, small, write_trace):
     def play(env, name):
         steps, policy = [env.reset(seed=0)], make_policy(name, env)
@@ -164,7 +172,7 @@ def test_changing_a_traces_future_changes_nothing_earlier(env_id, small, write_t
             assert not same(first[5], second[5]), name
 
 
-@pytest.mark.parametrize("env_id", WITH_TRACES)
+@pytest.mark.parametrize("env_id", BY_PERIOD_WITH_TRACES)
 def test_periods_and_cells_without_requests_give_no_nan(env_id, small, write_trace):
     path = write_trace()
     header, *rows = path.read_text().splitlines()
@@ -181,6 +189,7 @@ def test_periods_and_cells_without_requests_give_no_nan(env_id, small, write_tra
         assert np.isfinite([[e.cost, *e.metrics.values()] for e in policy.episodes]).all()
 
 
+@by_period
 def test_short_training_beats_the_untrained_network(env_id, env):
     network = NETWORKS[ENVIRONMENTS[env_id].network]
     # Some searched defaults make many updates per episode, which is slow on episodes this short.

@@ -128,7 +128,7 @@ def test_new_system(follow, write_trace):
     assert min(costs) == baselines.episode_bound(env)
 
 
-@pytest.mark.parametrize("env_id", WITH_DEMAND)
+@pytest.mark.parametrize("env_id", [e for e in WITH_DEMAND if e != "CacheReplacement-v0"])
 def test_own_requests_are_the_ones_paid_for(env_id, small):
     def rising(rng, shape, settings):
         requests = np.zeros(shape)

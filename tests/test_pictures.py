@@ -35,7 +35,8 @@ from edgecache.train.training import train
 
 SHAPE = (720, 1152, 3)
 JOINT = "JointStorage-v0"
-WITH_TRACES = [e for e in ENVIRONMENTS if "trace" in environment_type(e).settings_type.model_fields]
+BY_PERIOD = [e for e in ENVIRONMENTS if e != "CacheReplacement-v0"]  # it has tests of its own
+WITH_TRACES = [e for e in BY_PERIOD if "trace" in environment_type(e).settings_type.model_fields]
 SHARES = {  # each source's entry of info
     "joint-storage": {"the cell's RRH": "rrh_hit_ratio", "its BBU pool": "bbu_hit_ratio"},
     "cooperative": {
@@ -48,7 +49,7 @@ SHARES = {  # each source's entry of info
 }
 
 
-@pytest.fixture(params=ENVIRONMENTS)
+@pytest.fixture(params=BY_PERIOD)
 def env(request, small):
     return gym.make(request.param, render_mode="rgb_array", **small(request.param)).unwrapped
 

@@ -21,6 +21,7 @@ EXPECTED = {
     "NDNFog-v0": ("rate-hop", 30_492),
     "D2DCaching-v0": ("greedy", 4_625),
     "SocialDiffusion-v0": ("capacity", 11_240),
+    "CacheReplacement-v0": ("s3-fifo", 9_044),
 }
 
 

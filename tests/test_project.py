@@ -32,6 +32,8 @@ def test_every_system_has_the_files_that_the_docs_list(system):
         r"^\| `(\w+/NAME/\w+\.py)`", (ROOT / "docs/architecture.md").read_text(), re.M
     )
     assert len(listed) > 10
+    if system == "replacement":  # It comes from no paper.
+        listed = [name for name in listed if not name.endswith(("paper.py", "experiments.py"))]
     assert [name for name in listed if not (ROOT / name.replace("NAME", system)).exists()] == []
 
 

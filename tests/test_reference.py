@@ -35,7 +35,7 @@ def listed_keys(text):
 def test_docstring_lists_exactly_the_keys_that_a_step_gives(env_id, small):
     env = make_env(env_id, **small(env_id))
     env.reset(seed=0)
-    observation, *_, info = env.step(env.action_space.high)
+    observation, *_, info = env.step(env.action_space.sample())
     assert listed_keys(section(env_id, "Info")) == set(info)
     keys = set(observation) if isinstance(observation, dict) else set()
     assert listed_keys(section(env_id, "Observations")) == keys

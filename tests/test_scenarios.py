@@ -18,6 +18,9 @@ def first_costs(env_id, scenario):
     env = make_env(env_id, scenario=scenario)
     env.reset(seed=0)
     actions = np.random.default_rng(0).uniform(-1, 1, (5, *env.action_space.shape))
+    if isinstance(env.action_space, gym.spaces.Discrete):  # a step is one miss, so take many
+        choices = np.random.default_rng(0).integers(50, size=(5, 200))
+        return [sum(env.step(choice)[4]["requests"] for choice in some) for some in choices]
     return [env.step(action)[4]["cost"] for action in actions]
 
 

@@ -60,6 +60,7 @@ class StockLearner(Learner):
     """
 
     model: PPO
+    policy_type: str | type[ActorCriticPolicy] = "MlpPolicy"
     most_steps_between_validations = 2_000_000
 
     def __init__(
@@ -81,7 +82,7 @@ class StockLearner(Learner):
         check_limit("observed numbers in a rollout", values, _MAX_ROLLOUT_VALUES, "lower n_steps")
         self._steps_learned = 0
         self.model = PPO(
-            "MlpPolicy",
+            self.policy_type,
             envs,
             learning_rate=self._learning_rate,
             batch_size=_even_batch(self._rollout_steps, chosen.batch_size),

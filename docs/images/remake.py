@@ -31,3 +31,4 @@ if __name__ == "__main__":
     save("ndn", "NDNFog-v0", "rate-hop", 12, 1, faps=3, contents=50)
     save("d2d", "D2DCaching-v0", "greedy", 12, 1, users=300, zipf=1, mean_size_mb=1, bs_capacity=8)
     save("social", "SocialDiffusion-v0", "seed-one", 4, 1)
+    save("replacement", "CacheReplacement-v0", "tuned", 3000, 1, capacity=25, contents=120)

@@ -79,7 +79,8 @@ class Batch:
             shared[:] = actions[rows[0] : rows[-1] + 1]
             worker.ask("step", shared, self.ended, at_once)
         own = actions[: len(self._rows[0])]
-        columns = join(self._alongside(lambda: self._group.step(own, self.ended, at_once)))
+        parts = self._alongside(lambda: self._group.step(own, self.ended, at_once))
+        columns = join(parts) if self._workers else parts[0]  # only shared memory needs a copy
         self.ended = (columns["terminated"].values | columns["truncated"].values) & (not at_once)
         return columns
 

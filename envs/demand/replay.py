@@ -29,7 +29,6 @@ class TraceDemand:
         self.cells = history.cells
         self.trace = trace
         self.history = history
-        self.trace = trace
         self._warnings = [*trace.warnings(), *history.notes]
         if not trace.has_times:
             self._warnings.append("The trace has no times, so each request counts as one second.")
