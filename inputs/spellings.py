@@ -39,7 +39,10 @@ def merge_spellings(codes: pl.Series, names: pl.Series, notes: list[str]) -> pl.
 
 
 def spelling_doubts(role: str, names: pl.Series) -> list[str]:
-    """A warning if two ids differ only in markup, line breaks or a final .0."""
+    """A warning if two ids differ only in markup, line breaks or a final .0.
+
+    Else one if an id has a tab or a line break, which may be text that ran into it.
+    """
     suspects = names.filter(names.str.contains(_SUSPECT))
     if suspects.is_empty():
         return []
@@ -52,6 +55,7 @@ def spelling_doubts(role: str, names: pl.Series) -> list[str]:
     alike = ids.join(bare(suspects).unique().to_frame("bare"), on="bare", how="semi")
     alike = alike.filter(pl.col("bare").is_duplicated(), pl.col("bare") != "").sort("bare", "name")
     if alike.is_empty():
-        return []
+        broken = suspects.filter(suspects.str.contains(r"[\t\n]")).head(1)
+        return [f"the {role} {excerpt(name)} holds a tab or a line break" for name in broken]
     one, other = map(excerpt, alike["name"][:2])
     return [f"{one} and {other} count as different {role}s, since ids are compared as text"]

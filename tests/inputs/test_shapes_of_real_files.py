@@ -356,3 +356,7 @@ def test_invisible_differences_make_no_new_object(read, other):
 @pytest.mark.parametrize("other", ["<b>12</b>", "**12**", "12.0", '"1\n2"'])
 def test_ids_that_differ_only_in_form_are_pointed_out(read, other):
     assert "count as different objects" in told(read(f"time,object\n1,12\n2,{other}\n3,12\n"))
+
+
+def test_text_that_ran_into_an_id_is_pointed_out(read):
+    assert "a tab or a line break" in told(read("time,object\n1,a\tmore\n2,a\n"))
