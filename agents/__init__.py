@@ -1,12 +1,12 @@
 """Networks with shared weights, the PPO that trains them, and their model files."""
 
-from edgecache.agents.allocation import AllocationPolicy
-from edgecache.agents.d2d import D2DPolicy
+from edgecache.agents.d2d.network import D2DPolicy
+from edgecache.agents.direct.ppo import TwinPPO
 from edgecache.agents.hyperparameters import Hyperparameters
+from edgecache.agents.joint_storage.allocation import AllocationPolicy
+from edgecache.agents.joint_storage.placement import SharedPolicy
 from edgecache.agents.model import Agent, load_agent
-from edgecache.agents.placement import SharedPolicy
-from edgecache.agents.ppo import TwinPPO
-from edgecache.agents.social import SocialPolicy
+from edgecache.agents.social.network import SocialPolicy
 
 __all__ = [
     "Agent",

@@ -1,6 +1,8 @@
 """Choosing the processor on which a network runs."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import torch
 
@@ -22,3 +24,14 @@ def torch_device(name: str | torch.device) -> torch.device:
             f"there is no device {name!r} here; torch {torch.__version__} finds {', '.join(found)}"
         )
     return torch.device(found[0] if name == "auto" else name)
+
+
+@contextmanager
+def torch_threads(count: int) -> Iterator[None]:
+    """One thread is as fast for such small networks, and gives the same model on any core count."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
@@ -63,13 +64,17 @@ class Learner(ABC):
         """Lines to print when training starts or resumes."""
         return []
 
-    def prepare(self, validation_env: CachingEnv, say: Callable[[str], None]) -> None:  # noqa: B027
+    def prepare(self, validation_cost: Callable[[], float], say: Callable[[str], None]) -> str:
         """Work that comes before the first validation and checkpoint, and never after them.
 
         Args:
-            validation_env: the run's environment on the validation part of its demand.
+            validation_cost: plays the validation episodes with the present weights.
             say: prints a line, if the run shows its progress.
+
+        Returns:
+            What comparisons must say that the model was trained with, as a clause; or nothing.
         """
+        return ""
 
     def learn(self, steps: int, callback: BaseCallback) -> None:
         """Train until the run has made `steps` steps in all, or `callback` stops it."""
@@ -114,6 +119,10 @@ class Method(ABC):
     @abstractmethod
     def learner(self, run: Run) -> Learner:
         """The run's model before any training. This is quick, and writes nothing."""
+
+    def controls(self, run: Run, env: CachingEnv) -> dict[str, Callable[[Any], np.ndarray]]:
+        """The policies in `env` that belong beside the model of `run`, to show what it learned."""
+        return {"untrained": self.learner(run).agent(env)}
 
     def runs_on(self, trained_on: str) -> list[str]:
         """The environments in which a model from the environment `trained_on` can act."""

@@ -24,8 +24,8 @@ class _Entry(NamedTuple):
 
 # The first that suits an environment is its default.
 _ENTRIES = (
-    _Entry("generalist", "edgecache.agents.generalist", "generalist"),
-    _Entry("direct", "edgecache.agents.direct", None),
+    _Entry("generalist", "edgecache.agents.generalist.method", "generalist"),
+    _Entry("direct", "edgecache.agents.direct.method", None),
     _Entry("stock", "edgecache.agents.stock.per_copy", "per-copy"),
     _Entry("stock", "edgecache.agents.replacement", "replacement"),
 )

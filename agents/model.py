@@ -9,6 +9,7 @@ from stable_baselines3.common.policies import BasePolicy
 from edgecache.agents.hardware import torch_device
 from edgecache.agents.method import StoredModel
 from edgecache.agents.methods import method_of
+from edgecache.agents.sb3_model import Sb3Model, refuse_sb3_zip
 from edgecache.agents.tensor_file import read_tensors, write_tensors
 from edgecache.envs.registry import ENVIRONMENTS, env_id_of, environment_type
 from edgecache.inputs.errors import InputError
@@ -17,6 +18,10 @@ from edgecache.inputs.settings import FILE_SETTINGS, Checked
 MODEL_FORMAT = 1
 MODEL_FILE = "model.safetensors"
 PRETRAINED = "pretrained"
+GENERALIST = "generalist"
+GENERALIST_FILE = Path(__file__).parent / PRETRAINED / f"{GENERALIST}.safetensors"
+ANY_ENVIRONMENT = "*"
+"""The `env` of the shipped generalist's record."""
 
 
 class ModelRecord(Checked):
@@ -31,6 +36,12 @@ class ModelRecord(Checked):
     seed: int
     steps: int
     validation_cost: float
+    remark: str = ""
+    """What else it was trained with, as a clause."""
+
+    def stored(self) -> dict[str, Any]:
+        """As a model file holds it."""
+        return self.model_dump(exclude=set() if self.remark else {"remark"})
 
 
 class Agent:
@@ -40,18 +51,27 @@ class Agent:
     """
 
     def __init__(self, policy: BasePolicy, record: ModelRecord | None = None) -> None:
-        self.policy, self.record = policy, record
+        self.policy = policy
+        self.record = record
+        self._player = Sb3Model(policy)
+
+    def reset(self) -> None:
+        """Forget the last episode, as a recurrent policy must."""
+        self._player.reset()
 
     def __call__(self, observation: Any) -> np.ndarray:
-        return self.policy.predict(observation, deterministic=True)[0]
+        return self._player(observation)
 
     def differences(self, env: Any) -> list[str]:
         """How `env` differs from the environment that the model was trained on."""
         if self.record is None:
             return []
         env, record = env.unwrapped, self.record
-        now = env.settings.model_dump(mode="json", exclude={"split", *FILE_SETTINGS})
-        found = [
+        found = [record.remark] if record.remark else []
+        if record.env == ANY_ENVIRONMENT:
+            return found
+        now = env.settings.model_dump(mode="json", exclude={"split", "whole", *FILE_SETTINGS})
+        found += [
             f"the default {name}" if then is None else f"{name}={then}"
             for name, value in now.items()
             if (then := record.settings.get(name, value)) != value
@@ -67,14 +87,14 @@ class Agent:
 
 
 def save_model(folder: Path, policy: BasePolicy, record: ModelRecord) -> None:
-    write_tensors(folder / MODEL_FILE, policy.state_dict(), record.model_dump())
+    write_tensors(folder / MODEL_FILE, policy.state_dict(), record.stored())
 
 
 def model_file(run: str | Path, env: Any) -> Path:
     """The file that `load_agent` reads."""
     path = Path(run)
-    if run == PRETRAINED:  # as text; a Path, or "./pretrained", names the user's own
-        shipped = Path(__file__).parent / PRETRAINED / f"{env_id_of(env)}.safetensors"
+    if run in (PRETRAINED, GENERALIST):  # as text; a Path, or "./pretrained", names the user's own
+        shipped = GENERALIST_FILE.with_stem(env_id_of(env) if run == PRETRAINED else GENERALIST)
         if not shipped.is_file():
             raise InputError(f"edgecache has no pretrained model for {env_id_of(env)}")
         if path.is_file() or (path / MODEL_FILE).exists():
@@ -83,6 +103,7 @@ def model_file(run: str | Path, env: Any) -> Path:
                 "the one that comes with edgecache"
             )
         return shipped
+    refuse_sb3_zip(path)
     if not path.exists():
         raise InputError(f"there is no run folder or model at {run}")
     if path.is_dir() and not (path := path / MODEL_FILE).exists():
@@ -91,23 +112,30 @@ def model_file(run: str | Path, env: Any) -> Path:
 
 
 def load_agent(run: str | Path, env: Any, device: str = "cpu") -> Agent:
-    """The best model of a run folder, a model file or "pretrained", to act in `env` at its size.
+    """A trained model as a policy: a callable from an observation of `env` to an action.
 
-    `device` is cpu, cuda, cuda:N, mps, or auto for a GPU where torch finds one.
+    Args:
+        run: a run folder, for its best model; a model file; or "generalist" or "pretrained", for
+            the models that come with the package.
+        env: the environment to act in, of any size.
+        device: cpu, cuda, cuda:N, mps, or auto for a GPU where torch finds one.
+
+    Raises:
+        InputError: the file is missing or damaged, or the model does not suit `env`.
     """
     processor, path = torch_device(device), model_file(run, env)
     weights, stored = read_tensors(path, MODEL_FORMAT)
     record = ModelRecord.parse(stored, f"{path}: field")
     method = method_of(record.network)
-    if record.env not in ENVIRONMENTS or method is None:
+    if record.env not in (*ENVIRONMENTS, ANY_ENVIRONMENT) or method is None:
         raise InputError(
             f"{path} holds a {record.network!r} network for {record.env!r}, "
             "which this edgecache does not have"
         )
     suited = method.runs_on(record.env)
     if type(env.unwrapped) not in map(environment_type, suited):
-        raise InputError(
-            f"{path} was trained on {record.env} and runs on {' or '.join(suited)}, "
-            f"not on {env_id_of(env)}"
-        )
+        model = f"{path} was trained on {record.env} and"
+        if record.env == ANY_ENVIRONMENT:
+            model = "the generalist"
+        raise InputError(f"{model} runs on {' or '.join(suited)}, not on {env_id_of(env)}")
     return method.load(StoredModel(path, record, weights), env.unwrapped, processor)

@@ -1,8 +1,83 @@
-"""Gymnasium environments, published baselines and proven bounds for wireless edge caching."""
+"""Gymnasium environments, published baselines and proven bounds for wireless edge caching.
+
+Importing the package registers the environments. Each name here is loaded when it is first used.
+"""
+
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from edgecache.envs.registry import register_environments
 from edgecache.inputs.errors import InputError
+from edgecache.moved import MovedModules
 
-__all__ = ["InputError"]
+if TYPE_CHECKING:
+    from edgecache.agents import load_agent
+    from edgecache.baselines import episode_bound, make_policy, register_system, solve
+    from edgecache.envs.caches.replay import replay
+    from edgecache.envs.demand import register_demand
+    from edgecache.envs.parallel import parallel_env
+    from edgecache.envs.per_copy import per_copy
+    from edgecache.eval.compare import compare
+    from edgecache.eval.planning import plan
+    from edgecache.eval.stored import load_comparison
+    from edgecache.inputs.contacts import read_contacts
+    from edgecache.inputs.trace import read_trace
+    from edgecache.train.training import train as train_agent
 
+    __version__: str
+
+__all__ = [
+    "InputError",
+    "__version__",
+    "compare",
+    "episode_bound",
+    "load_agent",
+    "load_comparison",
+    "make_policy",
+    "parallel_env",
+    "per_copy",
+    "plan",
+    "read_contacts",
+    "read_trace",
+    "register_demand",
+    "register_system",
+    "replay",
+    "solve",
+    "train_agent",
+]
+
+_PLACES = {
+    "compare": "eval.compare:compare",
+    "episode_bound": "baselines:episode_bound",
+    "load_agent": "agents:load_agent",
+    "load_comparison": "eval.stored:load_comparison",
+    "make_policy": "baselines:make_policy",
+    "parallel_env": "envs.parallel:parallel_env",
+    "per_copy": "envs.per_copy:per_copy",
+    "plan": "eval.planning:plan",
+    "read_contacts": "inputs.contacts:read_contacts",
+    "read_trace": "inputs.trace:read_trace",
+    "register_demand": "envs.demand:register_demand",
+    "register_system": "baselines:register_system",
+    "replay": "envs.caches.replay:replay",
+    "solve": "baselines:solve",
+    "train_agent": "train.training:train",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _PLACES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module, attribute = _PLACES[name].split(":")
+    return getattr(import_module(f"{__name__}.{module}"), attribute)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+sys.meta_path.append(MovedModules())
 register_environments()

@@ -10,7 +10,7 @@ from pkgutil import iter_modules
 import edgecache
 from edgecache.eval import compare, reproduce
 from edgecache.inputs.command import run_command
-from edgecache.train import ppo, search, sweep
+from edgecache.train import ppo, pretrain, search, sweep
 
 # Each module has `add_arguments` and `run`, and loads its heavy libraries only in `run`.
 _COMMANDS = {
@@ -18,6 +18,7 @@ _COMMANDS = {
     "compare": compare,
     "sweep": sweep,
     "search": search,
+    "pretrain": pretrain,
     "reproduce": reproduce,
 } | {
     module.name.removesuffix("_command"): import_module(f"edgecache.{module.name}")
@@ -27,6 +28,7 @@ _COMMANDS = {
 
 
 def _add_arguments(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
+    parser.add_argument("--version", action="version", version=f"edgecache {edgecache.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)

@@ -27,7 +27,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from timing import Row
 
 from edgecache.agents import Agent, SharedPolicy, TwinPPO
-from edgecache.agents.ppo import torch_threads
+from edgecache.agents.hardware import torch_threads
 from edgecache.baselines import make_policy
 from edgecache.envs.registry import make_env
 from edgecache.envs.seeds import evaluation_seeds

@@ -8,8 +8,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.policies import BasePolicy
 
 from edgecache.agents import Agent, AllocationPolicy, Hyperparameters, SharedPolicy, TwinPPO
-from edgecache.agents.credit import advantages
-from edgecache.agents.networks import NETWORKS
+from edgecache.agents.direct.networks import NETWORKS
+from edgecache.agents.joint_storage.credit import advantages
 from edgecache.envs.registry import ENVIRONMENTS, make_env
 from edgecache.eval.compare import compare
 
@@ -73,7 +73,7 @@ def test_chunks_do_not_change_a_decision(monkeypatch):
     env = make_env("JointStorage-v0", rrhs=7, pools=3, contents=20)
     seen, agent = env.reset(seed=0)[0], Agent(untrained(env))
     whole = agent(seen)
-    monkeypatch.setattr("edgecache.agents.placement._CHUNK", 40)
+    monkeypatch.setattr("edgecache.agents.joint_storage.placement._CHUNK", 40)
     assert np.allclose(agent(seen), whole, atol=1e-6)
 
 

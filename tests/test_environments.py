@@ -13,7 +13,7 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from edgecache import InputError
 from edgecache.agents import Agent, TwinPPO
-from edgecache.agents.networks import NETWORKS
+from edgecache.agents.direct.networks import NETWORKS
 from edgecache.baselines import baselines_of, make_policy
 from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
 from edgecache.eval.compare import compare

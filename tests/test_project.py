@@ -17,13 +17,13 @@ LAYERS = ["inputs", "envs", "baselines", "agents", "eval", "train", "app"]
 
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_a_folder_imports_only_from_those_above_it(layer):
-    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - (
-        {"baselines"} if layer == "agents" else set()
-    )
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1])
     for path in (ROOT / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("edgecache"):
                 assert f"{node.module}.".split(".")[1] in allowed, path
+                if layer == "agents" and node.module.startswith("edgecache.baselines"):
+                    assert node.module.endswith(".planner"), path
 
 
 @pytest.mark.parametrize("system", [name.replace("-", "_") for name in SYSTEMS])

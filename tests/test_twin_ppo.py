@@ -17,8 +17,8 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from edgecache.agents import SharedPolicy, TwinPPO
-from edgecache.agents.networks import NETWORKS
-from edgecache.agents.twin_policy import binary_entropy
+from edgecache.agents.direct.networks import NETWORKS
+from edgecache.agents.direct.twin_policy import binary_entropy
 from edgecache.envs.batched.sb3 import CachingVecEnv
 from edgecache.envs.registry import ENVIRONMENTS
 from edgecache.inputs.errors import InputError

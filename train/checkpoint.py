@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from edgecache.agents.direct.method import as_learner
+from edgecache.agents.direct.ppo import TwinPPO
 from edgecache.agents.method import Learner
 from edgecache.agents.tensor_file import load_weights, read_tensors, write_tensors
 from edgecache.inputs.errors import InputError
@@ -19,21 +21,25 @@ class Standing(Checked):
     validated_at: int = -1
     """The step of the last validation."""
     best_cost: float | None = None
+    remark: str = ""
+    """For the model's record."""
 
 
-def save_checkpoint(path: Path, learner: Learner, standing: Standing) -> None:
-    model = learner.model
-    tensors = {f"weights/{name}": value for name, value in model.policy.state_dict().items()}
-    for name, parameter in model.policy.named_parameters():
-        for key, value in model.policy.optimizer.state.get(parameter, {}).items():
+def save_checkpoint(path: Path, model: Learner | TwinPPO, standing: Standing) -> None:
+    learner = as_learner(model)
+    policy = learner.model.policy
+    tensors = {f"weights/{name}": value for name, value in policy.state_dict().items()}
+    for name, parameter in policy.named_parameters():
+        for key, value in policy.optimizer.state.get(parameter, {}).items():
             tensors[f"optimizer/{name}/{key}"] = value
     tensors |= {f"state/{name}": value for name, value in learner.state().items()}
-    counters = {"steps": model.num_timesteps, "rollouts": learner.rollouts}
-    write_tensors(path, tensors, standing.model_dump() | counters)
+    unused = set() if standing.remark else {"remark"}
+    counters = {"steps": learner.model.num_timesteps, "rollouts": learner.rollouts}
+    write_tensors(path, tensors, standing.model_dump(exclude=unused) | counters)
 
 
-def restore_checkpoint(path: Path, learner: Learner) -> Standing:
-    """Put `learner` in the stored state; without a checkpoint it stays at the start."""
+def restore_checkpoint(path: Path, model: Learner | TwinPPO) -> Standing:
+    """Put `model` in the stored state; without a checkpoint it stays at the start."""
     if not path.exists():
         return Standing()
     tensors, record = read_tensors(path, CHECKPOINT_FORMAT)
@@ -42,15 +48,16 @@ def restore_checkpoint(path: Path, learner: Learner) -> Standing:
     def under(prefix: str) -> dict:
         return {n.removeprefix(prefix): v for n, v in tensors.items() if n.startswith(prefix)}
 
-    model = learner.model
-    load_weights(model.policy, under("weights/"), path)
-    for name, parameter in model.policy.named_parameters():
+    learner = as_learner(model)
+    policy = learner.model.policy
+    load_weights(policy, under("weights/"), path)
+    for name, parameter in policy.named_parameters():
         if state := under(f"optimizer/{name}/"):
             shapes = {"step": (), "exp_avg": parameter.shape, "exp_avg_sq": parameter.shape}
             if {key: value.shape for key, value in state.items()} != shapes:
                 raise InputError(f"the optimiser's state in {path} does not fit the network")
             # Adam keeps its count of steps on the CPU, and the rest beside the weights.
             moved = {key: state[key].to(parameter.device) for key in ("exp_avg", "exp_avg_sq")}
-            model.policy.optimizer.state[parameter] = state | moved
+            policy.optimizer.state[parameter] = state | moved
     learner.restore(standing.steps, standing.rollouts, under("state/"))
     return standing

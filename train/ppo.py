@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from edgecache.envs.registry import DEFAULT_ENV, environment_type
+from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env
 from edgecache.envs.seeds import evaluation_seeds
 from edgecache.eval.compare import compare
 from edgecache.inputs.command import add_env_options, given_settings, names, run_command
@@ -14,6 +14,7 @@ from edgecache.train.learning_options import add_learning_options, given_hyperpa
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add("--from-scratch", action="store_true", help="the generalist starts from nothing")
     add("--out", metavar="DIR", help="the run folder (default: a new one in runs/)")
     add(
         "--agent",
@@ -30,37 +31,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="continue the run from its last checkpoint")
     add("--overwrite", action="store_true", help="replace the run in the folder")
     add("--policies", type=names, metavar="A,B", help="the baselines (default: all)")
-    add("--episodes", type=int, default=20, metavar="N", help="in the comparison (default: 20)")
+    add("--episodes", type=int, metavar="N", help="in the comparison (default: 20)")
+    add(
+        "--whole",
+        action=argparse.BooleanOptionalAction,
+        help="compare on all of a trace's test part in one run (default: for a data set)",
+    )
     add_learning_options(parser)
     add_env_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     environment_type(args.env or DEFAULT_ENV)  # refuse a wrong id before torch is loaded
-    evaluation_seeds(0, args.episodes)
+    evaluation_seeds(0, 1 if args.episodes is None else args.episodes)
 
     import torch
 
+    from edgecache.eval.rerun import with_defaults
     from edgecache.train.run_folder import (
         COMPARISON_JSON,
         COMPARISON_PLOT,
         COMPARISON_REPORT,
         read_run,
     )
-    from edgecache.train.training import train
+    from edgecache.train.training import controls, train
 
     torch.set_num_threads(1)
     earlier = read_run(Path(args.out)) if args.resume and args.out else None
     env_id = args.env or (earlier.env if earlier else DEFAULT_ENV)
     policies = args.policies and [name for name in args.policies if name != "ppo"]
+    settings_type = environment_type(env_id).settings_type
+    settings = given_settings(args, settings_type)
+    if args.whole:  # refused now, not after the training
+        settings_type.parse((earlier.settings if earlier else {}) | settings | {"whole": True})
+    from_scratch = {"from_scratch": True} if args.from_scratch else {}
     folder = train(
         env_id,
         args.out,
         agent=args.agent,
         seed=args.seed,
         steps=args.steps,
-        settings=given_settings(args, environment_type(env_id).settings_type),
-        hyperparameters=given_hyperparameters(args),
+        settings=settings,
+        hyperparameters=given_hyperparameters(args) | from_scratch,
         policies=policies,
         device=args.device,
         resume=args.resume,
@@ -70,12 +82,16 @@ def run(args: argparse.Namespace) -> None:
 
     record = read_run(folder)
     assert record is not None
+    played = with_defaults(settings_type, record.demand_and_network())
+    if args.whole is not None and (args.whole or "whole" in played):
+        played["whole"] = args.whole
+    env = make_env(env_id, **played)
     result = compare(
-        env_id,
+        env,
+        controls(record, env),
         model=folder,
         policies=policies,
         episodes=args.episodes,
-        settings=record.settings | {"split": "test"},
         device=args.device,
         progress=True,
     )

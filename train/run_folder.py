@@ -10,10 +10,10 @@ from typing import Any
 from filelock import FileLock, Timeout
 from pydantic import SerializeAsAny, ValidationInfo, field_validator
 
+from edgecache.agents.direct.networks import NETWORKS
 from edgecache.agents.hyperparameters import BaseHyperparameters, Hyperparameters
 from edgecache.agents.methods import method_of
 from edgecache.agents.model import MODEL_FILE
-from edgecache.agents.networks import NETWORKS
 from edgecache.inputs.documents import read_json
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.settings import Checked, settings_as_toml
@@ -62,6 +62,10 @@ class RunRecord(Checked):
     """Like `device`, those with which the run began."""
     resumed: tuple[Resumption, ...] = ()
 
+    def demand_and_network(self) -> dict[str, Any]:
+        """The settings without the part that is played: they serve to train and to compare."""
+        return {key: value for key, value in self.settings.items() if key not in ("split", "whole")}
+
     @field_validator("hyperparameters", mode="before")
     @classmethod
     def _of_the_network(cls, values: Any, info: ValidationInfo) -> Any:
@@ -99,9 +103,8 @@ def read_run(folder: Path) -> RunRecord | None:
 
 def write_run(folder: Path, record: RunRecord) -> None:
     write_json(folder / RUN_FILE, record.model_dump())
-    # Without `split`, the file serves both for training again and for comparing on the test part.
-    settings = {name: value for name, value in record.settings.items() if name != "split"}
-    write_bytes(folder / SETTINGS_FILE, settings_as_toml(settings).encode(errors="replace"))
+    text = settings_as_toml(record.demand_and_network())
+    write_bytes(folder / SETTINGS_FILE, text.encode(errors="replace"))
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from edgecache.agents.hyperparameters import BaseHyperparameters
 from edgecache.agents.method import Method
 from edgecache.agents.methods import agent_of, choose_method, method_of
 from edgecache.envs.base import CachingEnv
-from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env
+from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env, plain_id
 from edgecache.envs.seeds import validation_seeds
 from edgecache.eval.comparison import versions
 from edgecache.inputs.errors import InputError
@@ -33,6 +33,7 @@ def plan_run(
         raise InputError(f"seed must lie from 0 to {2**32 - 1}, not at {seed}")
     if steps is not None and not 1 <= steps <= 10**15:
         raise InputError(f"steps must lie from 1 to 10^15, not at {steps}")
+    env_id = env_id and plain_id(env_id)
     if earlier:
         check_same(folder, dict(earlier), {"env": env_id, "seed": seed})
         env_id, seed, steps = earlier.env, earlier.seed, steps or earlier.steps
@@ -42,6 +43,10 @@ def plan_run(
     env = make_env(env_id, **(settings or {}))
     if env.settings.split != "train":
         raise InputError(f"training uses the train part, not split = {env.settings.split!r}")
+    if getattr(env.settings, "whole", False):
+        raise InputError("training plays windows of the train part; whole is for comparisons")
+    if getattr(env.settings, "replayed", False) and not earlier:
+        env.sibling(split="test")  # refuses a test part that is nearly empty, before any training
 
     if earlier:
         name = earlier.network
@@ -69,6 +74,13 @@ def plan_run(
         if run.data != earlier.data:
             raise InputError(f"{folder} was trained on other data than the files now given")
     return run, env
+
+
+def validation_env(env: CachingEnv) -> CachingEnv:
+    """`env` on its validation part. A data set plays all of it, as it does all of its test part."""
+    if getattr(env.settings, "dataset", ""):
+        return env.sibling(split="validation", whole=True)
+    return env.sibling(split="validation")
 
 
 def default_steps(network: str, env: CachingEnv) -> int:

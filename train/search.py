@@ -1,4 +1,4 @@
-"""Search an agent's hyperparameters with Optuna, and confirm the winner against the defaults."""
+"""Search the direct agent's hyperparameters with Optuna, and confirm the winner."""
 
 import argparse
 import sys
@@ -52,7 +52,8 @@ def run(args: argparse.Namespace) -> None:
         progress=True,
     )
     print(read_search(folder))
-    print(f"To train with them, give --hyperparameters {printable(str(folder / BEST_FILE))}")
+    best = printable(str(folder / BEST_FILE))
+    print(f"To train with them, give --agent direct --hyperparameters {best}")
 
 
 if __name__ == "__main__":

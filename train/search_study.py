@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edgecache.agents.hardware import torch_device
+from edgecache.agents.hardware import torch_device, torch_threads
 from edgecache.agents.hyperparameters import BaseHyperparameters, Hyperparameters
-from edgecache.agents.ppo import torch_threads
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import DEFAULT_ENV
 from edgecache.eval.progress import progress_bars

@@ -5,6 +5,8 @@ from typing import Literal
 
 from stable_baselines3.common.callbacks import BaseCallback
 
+from edgecache.agents.direct.method import as_learner
+from edgecache.agents.direct.ppo import TwinPPO
 from edgecache.agents.method import Learner
 from edgecache.envs.base import CachingEnv
 from edgecache.eval.rollout import play
@@ -48,11 +50,11 @@ class Validations(BaseCallback):
     def _on_training_end(self) -> None:
         self._on_rollout_start()
 
-    def follow(self, learner: Learner) -> "Validations":
-        """Train `learner` to the end, or until it is pruned or diverges."""
-        self.learner = learner
+    def follow(self, model: Learner | TwinPPO) -> "Validations":
+        """Train `model` to the end, or until it is pruned or diverges."""
+        self.learner = as_learner(model)
         try:
-            learner.learn(self.steps, self)
+            self.learner.learn(self.steps, self)
         except FloatingPointError:
             self.state = "diverged"
         return self

@@ -2,13 +2,14 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from rich.progress import Progress
 from stable_baselines3.common.callbacks import BaseCallback
 
+from edgecache.agents.direct.method import as_learner
 from edgecache.agents.method import Learner
 from edgecache.agents.model import ModelRecord, save_model
 from edgecache.envs.base import CachingEnv
@@ -29,20 +30,32 @@ class Supervisor(BaseCallback):
         folder: Path,
         run: RunRecord,
         standing: Standing,
-        learner: Learner,
         env: CachingEnv,
         baselines: Comparison,
         progress: Progress,
+        learner: Learner | None = None,
     ) -> None:
         super().__init__()
         self.folder, self.run, self.standing = folder, run, standing
         self.env, self.baselines, self.progress = env, baselines, progress
-        self.learner = learner
+        self._learner = learner
         self.interrupted = False
         self.saved_steps = standing.steps
         """Those in the last checkpoint."""
-        self._interval = min(run.steps / _VALIDATIONS, learner.most_steps_between_validations)
+        most_apart = (learner or Learner).most_steps_between_validations
+        self._interval = min(run.steps / _VALIDATIONS, most_apart)
         self._task = progress.add_task("Training", total=run.steps, completed=standing.steps)
+
+    @property
+    def learner(self) -> Learner:
+        """The one that was given, or else the `TwinPPO` that calls this callback."""
+        return self._learner or as_learner(self.model)
+
+    def prepare(self, say: Callable[[str], None]) -> None:
+        """Let a run that has no checkpoint yet do the work that comes before its first step."""
+        if self.standing.validated_at < 0:
+            remark = self.learner.prepare(lambda: self._play().mean_cost, say)
+            self.standing = Standing(remark=remark)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
@@ -84,11 +97,17 @@ class Supervisor(BaseCallback):
         last = self.standing.validated_at
         return done >= self.run.steps or (self.run.steps > apart and done // apart > last // apart)
 
-    def _validate(self) -> None:
-        done = self.model.num_timesteps
+    def _play(self) -> PolicyResult:
+        """The present weights on the validation episodes."""
         agent = {"ppo": self.learner.agent(self.env)}
         outcomes = [play(self.env, agent, seed)["ppo"] for seed in self.baselines.seeds]
-        result, best = PolicyResult("learned", outcomes), self.standing.best_cost
+        return PolicyResult("learned", outcomes)
+
+    def _validate(self) -> None:
+        done = self.model.num_timesteps
+        result = self._play()
+        best = self.standing.best_cost
+        remark = self.standing.remark
         scalars = validation_scalars(result, self.baselines.bound) | self.logger.name_to_value
         title = f"ppo after {done:,} training steps"
         pictures = placement_picture(self.env, title) if self._picture_is_due(done) else []
@@ -98,9 +117,9 @@ class Supervisor(BaseCallback):
         if best is None or result.mean_cost < best:
             best = result.mean_cost
             about = self.run.model_dump(include={"env", "network", "settings", "data", "seed"})
-            record = ModelRecord(**about, steps=done, validation_cost=best)
+            record = ModelRecord(**about, steps=done, validation_cost=best, remark=remark)
             save_model(self.folder, self.model.policy, record)
-        self.standing = Standing(validated_at=done, best_cost=best)
+        self.standing = Standing(validated_at=done, best_cost=best, remark=remark)
         self._checkpoint()
 
         status = f"cost {result.mean_cost:,.6g}"

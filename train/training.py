@@ -5,22 +5,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 
+from edgecache.agents.hardware import torch_threads
 from edgecache.agents.hyperparameters import BaseHyperparameters
-from edgecache.agents.method import Learner, Run
+from edgecache.agents.method import Learner, Method, Run
 from edgecache.agents.methods import agent_of, method_of
-from edgecache.agents.ppo import torch_threads
 from edgecache.envs.base import CachingEnv
-from edgecache.envs.registry import DEFAULT_ENV
+from edgecache.envs.registry import DEFAULT_ENV, make_env, plain_id
 from edgecache.eval.contest import baseline_names, build_baselines, run_contest
 from edgecache.eval.progress import progress_bars
+from edgecache.eval.rollout import AnyPolicy
 from edgecache.inputs.errors import InputError
 from edgecache.train import run_folder
 from edgecache.train.charts import draw_baselines
 from edgecache.train.checkpoint import Standing, restore_checkpoint
 from edgecache.train.run_folder import CHECKPOINT_FILE, TENSORBOARD, Resumption, RunRecord
-from edgecache.train.run_plan import VALIDATION_EPISODES, distinct_seeds, plan_run
+from edgecache.train.run_plan import VALIDATION_EPISODES, distinct_seeds, plan_run, validation_env
 from edgecache.train.supervisor import Supervisor
 
 
@@ -59,7 +61,8 @@ def train(
     if resume and overwrite:
         raise InputError("--resume and --overwrite exclude each other")
     existing = resume or overwrite
-    folder = Path(out or run_folder.default_folder(env_id or DEFAULT_ENV, seed or 0, existing))
+    name = plain_id(env_id or DEFAULT_ENV)
+    folder = Path(out or run_folder.default_folder(name, seed or 0, existing))
     earlier = run_folder.read_run(folder) if resume else None
     run, env = plan_run(folder, earlier, env_id, seed, steps, settings, hyperparameters, agent)
     chosen = baseline_names(env, policies)
@@ -71,20 +74,35 @@ def train(
         run = _with_history(run, earlier, standing)
         run_folder.write_run(folder, run)
         if standing.validated_at < run.steps:
-            validation_env = env.sibling(split="validation")
-            _learn(folder, run, standing, learner, validation_env, chosen, progress)
+            _learn(folder, run, standing, learner, validation_env(env), chosen, progress)
     return folder
 
 
 def new_learner(run: RunRecord, env: CachingEnv, device: str) -> Learner:
     """The untrained model of `run`."""
-    method = method_of(run.network)
-    assert method is not None  # `plan_run` has checked it
-    learner = method.learner(
-        Run(env, run.network, run.seed, run.steps, run.hyperparameters, device)
-    )
+    learner = _method(run).learner(_as_run(run, env, device))
     learner.model.set_logger(Logger(None, []))
     return learner
+
+
+def new_model(run: RunRecord, env: CachingEnv, device: str) -> BaseAlgorithm:
+    """The Stable-Baselines3 model of `new_learner`."""
+    return new_learner(run, env, device).model
+
+
+def controls(run: RunRecord, env: CachingEnv) -> dict[str, AnyPolicy]:
+    """The policies in `env` that show what `run` has learned, such as its untrained network."""
+    return _method(run).controls(_as_run(run, make_env(run.env, **run.settings), "cpu"), env)
+
+
+def _method(run: RunRecord) -> Method:
+    method = method_of(run.network)
+    assert method is not None  # `plan_run` has checked it
+    return method
+
+
+def _as_run(run: RunRecord, env: CachingEnv, device: str) -> Run:
+    return Run(env, run.network, run.seed, run.steps, run.hyperparameters, device)
 
 
 def _with_history(run: RunRecord, earlier: RunRecord | None, standing: Standing) -> RunRecord:
@@ -117,9 +135,8 @@ def _learn(
         seeds = distinct_seeds(env, VALIDATION_EPISODES)
         baselines = run_contest(env, entrants, seeds, progress, "Baselines")
         draw_baselines(folder / TENSORBOARD, baselines, run.steps)
-        if standing.validated_at < 0:
-            learner.prepare(env, say)
-        supervisor = Supervisor(folder, run, standing, learner, env, baselines, progress)
+        supervisor = Supervisor(folder, run, standing, env, baselines, progress, learner)
+        supervisor.prepare(say)
         with supervisor.catching_interrupts():
             learner.learn(run.steps, supervisor)
     if supervisor.interrupted:

@@ -5,7 +5,7 @@ from stable_baselines3 import PPO
 
 from edgecache import InputError
 from edgecache.agents import Agent, TwinPPO
-from edgecache.agents.networks import NETWORKS
+from edgecache.agents.direct.networks import NETWORKS
 from edgecache.envs.registry import ENVIRONMENTS, make_env
 from edgecache.eval.compare import compare
 

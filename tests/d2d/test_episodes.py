@@ -9,8 +9,8 @@ import pytest
 from stable_baselines3 import PPO
 
 from edgecache import InputError
-from edgecache.agents.d2d import D2DPolicy
-from edgecache.agents.d2d_credit import reverse_each
+from edgecache.agents.d2d.credit import reverse_each
+from edgecache.agents.d2d.network import D2DPolicy
 from edgecache.baselines import episode_bound, make_policy, system
 from edgecache.baselines.d2d import bound
 from edgecache.envs.d2d.decoding import fill

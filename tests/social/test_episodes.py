@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 
 from edgecache import InputError
 from edgecache.agents import Agent
-from edgecache.agents.social import SocialPolicy
+from edgecache.agents.social.network import SocialPolicy
 from edgecache.baselines import episode_bound, make_policy
 from edgecache.baselines.social.planner import Planner
 from edgecache.baselines.social.tuned import STARTS, Tuned

@@ -8,10 +8,10 @@ import torch
 from scipy.special import expit
 from stable_baselines3.common.type_aliases import Schedule
 
-from edgecache.agents.noisy_policy import Choose, NoisyPolicy
-from edgecache.agents.scoring import Scorer, Seen, sample, squash, unsquash
-from edgecache.agents.social_features import RRH, USER, rrh_rows, user_rows
-from edgecache.agents.twin_policy import Decisions, gathered, twin_lead
+from edgecache.agents.direct.noisy_policy import Choose, NoisyPolicy
+from edgecache.agents.direct.scoring import Scorer, Seen, sample, squash, unsquash
+from edgecache.agents.direct.twin_policy import Decisions, gathered, twin_lead
+from edgecache.agents.social.features import RRH, USER, rrh_rows, user_rows
 from edgecache.envs.social.env import PRICES
 
 _WIDTH = 48

@@ -7,7 +7,7 @@ import torch
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from edgecache.agents.twin_policy import Decisions, TwinPolicy, gathered, twin_lead
+from edgecache.agents.direct.twin_policy import Decisions, TwinPolicy, gathered, twin_lead
 
 _WIDTH = 32
 

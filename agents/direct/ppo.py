@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
@@ -18,21 +17,23 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.type_aliases import GymEnv, Schedule
 from stable_baselines3.common.vec_env import VecEnv
 
-from edgecache.agents.hardware import torch_device
+from edgecache.agents.direct.networks import NETWORKS
+from edgecache.agents.direct.twin_policy import Decisions, TwinPolicy, twin_lead
+from edgecache.agents.direct.twins import Original, Twins, Witness
+from edgecache.agents.hardware import torch_device, torch_threads
 from edgecache.agents.hyperparameters import Hyperparameters
-from edgecache.agents.networks import NETWORKS
-from edgecache.agents.twin_policy import Decisions, TwinPolicy, twin_lead
-from edgecache.agents.twins import Original, Twins, Witness
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import ENVIRONMENTS, env_id_of
 from edgecache.envs.seeds import training_seed
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
 
+__all__ = ["MAX_ROLLOUT_SCORES", "TwinPPO", "torch_threads"]
+
 MAX_ROLLOUT_SCORES = 60_000_000
 _ROLLOUT_SCORES = 4_000_000  # large networks get fewer pairs, which keeps the memory level
 _USUAL_VF_COEF = 0.5  # Stable-Baselines3's default, at which a critic counts as a kind of decision
-_NEVER_USED = {
+_NEVER_USED: dict[str, tuple[Any, str]] = {
     "clip_range_vf": (None, "a critic's step is limited by clip_range"),
     "use_sde": (False, "each network has its own exploration noise"),
     "sde_sample_freq": (-1, "each network has its own exploration noise"),
@@ -131,7 +132,9 @@ class TwinPPO(PPO):
         network = _network(policy, system)
 
         named = {"pairs": pairs, "minibatches": minibatches, "epochs": n_epochs}
-        chosen = network.hyperparameters(system and env_id_of(system)).changed(hyperparameters)
+        chosen = network.hyperparameters(env_id_of(system) if system else None).changed(
+            hyperparameters
+        )
         chosen = chosen.changed({name: value for name, value in named.items() if value is not None})
         if n_steps is not None and pairs is not None:
             _warn_unused("n_steps", "pairs is given too")
@@ -247,7 +250,7 @@ class TwinPPO(PPO):
         """
         self.policy.set_training_mode(False)
         callback.on_rollout_start()
-        copies = self._twins_of(env or self.env)
+        copies = self._twins_of(env or self.env)  # type: ignore[arg-type]
         row = self.rollouts % len(copies.originals)
         original = copies.originals[row]
         if n_rollout_steps is not None:
@@ -423,17 +426,6 @@ class TwinPPO(PPO):
         if self.ent_coef and all(other.entropy is None for other in self._decisions):
             _warn_unused("ent_coef", "the entropy of these decisions is fixed")
         return loss
-
-
-@contextmanager
-def torch_threads(count: int) -> Iterator[None]:
-    """One thread is as fast for such small networks, and gives the same model on any core count."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def _warn_unused(argument: str, reason: str) -> None:

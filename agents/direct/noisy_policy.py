@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from edgecache.agents.scoring import Seen, arrays, noise_log_density
-from edgecache.agents.twin_policy import TwinPolicy
+from edgecache.agents.direct.scoring import Seen, arrays, noise_log_density
+from edgecache.agents.direct.twin_policy import TwinPolicy
 
 Choose = Callable[[torch.Tensor], np.ndarray]
 """From the logits [N, k] of the next k choices to their noisy values."""

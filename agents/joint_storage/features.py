@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgecache.agents.scoring import Seen, stacked
+from edgecache.agents.direct.scoring import Seen, stacked
 from edgecache.envs.demand.episode import DECAYS
 from edgecache.envs.demand.window import AVERAGES
 

@@ -1,6 +1,6 @@
 """The network of `CooperativeCaching-v0`."""
 
-from edgecache.agents.estimate import EstimatePolicy
+from edgecache.agents.caches.estimate import EstimatePolicy
 from edgecache.envs.cooperative.steering import STEERING
 
 

@@ -14,8 +14,8 @@ from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch.nn import functional
 
+from edgecache.agents.direct.scoring import Scorer, arrays
 from edgecache.agents.hyperparameters import SEARCHED, Hyperparameters
-from edgecache.agents.scoring import Scorer, arrays
 from edgecache.inputs.errors import InputError
 
 _FIXED_BY_THE_NETWORK = (

@@ -19,9 +19,15 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 from torch.nn import functional
 
-from edgecache.agents.features import CELL, FOR_RRH, features
-from edgecache.agents.scoring import Scorer, Seen, sample
-from edgecache.agents.twin_policy import Decisions, TwinPolicy, binary_entropy, gathered, twin_lead
+from edgecache.agents.direct.scoring import Scorer, Seen, sample
+from edgecache.agents.direct.twin_policy import (
+    Decisions,
+    TwinPolicy,
+    binary_entropy,
+    gathered,
+    twin_lead,
+)
+from edgecache.agents.joint_storage.features import CELL, FOR_RRH, features
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.caches.steering import Steering
 from edgecache.inputs.errors import InputError

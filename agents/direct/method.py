@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 
 import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
 
+from edgecache.agents.direct.networks import NETWORKS
+from edgecache.agents.direct.ppo import TwinPPO
+from edgecache.agents.direct.twin_policy import TwinPolicy
 from edgecache.agents.hyperparameters import Hyperparameters
 from edgecache.agents.method import Learner, Method, Run, StoredModel
 from edgecache.agents.model import Agent
-from edgecache.agents.networks import NETWORKS
-from edgecache.agents.ppo import TwinPPO
 from edgecache.agents.tensor_file import load_weights
-from edgecache.agents.twin_policy import TwinPolicy
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import ENVIRONMENTS, env_id_of
 
@@ -33,6 +34,14 @@ class DirectLearner(Learner):
     def restore(self, steps: int, rollouts: int, state: Mapping[str, torch.Tensor]) -> None:
         self.model.num_timesteps = steps
         self.model.rollouts = rollouts
+
+
+def as_learner(model: Learner | BaseAlgorithm) -> Learner:
+    """`model`, which may be a bare `TwinPPO`."""
+    if isinstance(model, Learner):
+        return model
+    assert isinstance(model, TwinPPO)
+    return DirectLearner(model)
 
 
 class Direct(Method):

@@ -9,11 +9,18 @@ from scipy.special import expit, logit
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from edgecache.agents.d2d_credit import Reversal, reverse_each, wanted_next
-from edgecache.agents.d2d_features import CONTENT, SPECTRUM, Features, features, spectrum_row
-from edgecache.agents.noisy_policy import Choose, NoisyPolicy
-from edgecache.agents.scoring import Scorer, Seen, noise_log_density, sample, squash, unsquash
-from edgecache.agents.twin_policy import Decisions, gathered, twin_lead
+from edgecache.agents.d2d.credit import Reversal, reverse_each, wanted_next
+from edgecache.agents.d2d.features import CONTENT, SPECTRUM, Features, features, spectrum_row
+from edgecache.agents.direct.noisy_policy import Choose, NoisyPolicy
+from edgecache.agents.direct.scoring import (
+    Scorer,
+    Seen,
+    noise_log_density,
+    sample,
+    squash,
+    unsquash,
+)
+from edgecache.agents.direct.twin_policy import Decisions, gathered, twin_lead
 from edgecache.envs.d2d.decoding import fill
 from edgecache.envs.d2d.problem import BS, D2D
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgecache.agents.scoring import Seen, stacked
+from edgecache.agents.direct.scoring import Seen, stacked
 from edgecache.envs.social.mean_field import still_lacking
 
 _COMMON = 13

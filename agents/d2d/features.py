@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgecache.agents.scoring import Seen, stacked
+from edgecache.agents.direct.scoring import Seen, stacked
 from edgecache.envs.d2d.env import CELL
 from edgecache.envs.d2d.links import share_chance
 from edgecache.envs.demand.episode import DECAYS

@@ -11,11 +11,19 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 from torch.nn import functional
 
-from edgecache.agents.credit import advantages
-from edgecache.agents.features import CELL, COPY, FOR_POOL, FOR_RRH, GROUP, Features, features
-from edgecache.agents.noisy_policy import Choose, NoisyPolicy
-from edgecache.agents.scoring import Scorer, Seen, sample, squash, unsquash
-from edgecache.agents.twin_policy import Decisions, gathered
+from edgecache.agents.direct.noisy_policy import Choose, NoisyPolicy
+from edgecache.agents.direct.scoring import Scorer, Seen, sample, squash, unsquash
+from edgecache.agents.direct.twin_policy import Decisions, gathered
+from edgecache.agents.joint_storage.credit import advantages
+from edgecache.agents.joint_storage.features import (
+    CELL,
+    COPY,
+    FOR_POOL,
+    FOR_RRH,
+    GROUP,
+    Features,
+    features,
+)
 from edgecache.envs.budgets import Budgets
 
 _CHUNK = 8192  # scores computed at once: their hidden layers stay in the processor's cache

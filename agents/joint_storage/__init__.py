@@ -1,0 +1,1 @@
+"""Agents for the joint-storage environments: two networks, and the generalist's planners."""

@@ -1,0 +1,26 @@
+"""The names at the top of the package, and the modules that have moved."""
+
+import importlib
+
+import pytest
+
+import edgecache
+from edgecache.moved import MOVED
+
+
+@pytest.mark.parametrize("name", sorted(set(edgecache.__all__) - {"__version__"}))
+def test_each_public_name_is_a_documented_callable(name):
+    assert callable(getattr(edgecache, name)) and getattr(edgecache, name).__doc__
+
+
+def test_the_command_prints_the_version(command, capsys):
+    with pytest.raises(SystemExit):
+        command("--version")
+    assert capsys.readouterr().out == f"edgecache {edgecache.__version__}\n"
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_an_old_import_path_gives_the_moved_module(old, new):
+    assert importlib.import_module(old) is importlib.import_module(new)
+    parent, _, name = old.rpartition(".")
+    assert getattr(importlib.import_module(parent), name).__name__ == new
