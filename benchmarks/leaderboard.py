@@ -1,98 +1,145 @@
-"""Run every policy on every scenario and on the real traces, and write docs/leaderboard.md.
+"""Run every policy on every scenario and data set, and write docs/leaderboard.md.
 
-    python benchmarks/leaderboard.py --data DIR [--out DIR] [--workers N]
+    python benchmarks/leaderboard.py [--out DIR] [--workers N] [--only PATTERN] [--page-only]
 
-`--data` is searched for the files of docs/traces.md. The work is one sweep, kept in `--out`, so an
-interrupted run goes on where it stopped.
+The data sets come from $EDGECACHE_DATA. Each job's comparison is kept in `--out`, as
+ENV/COLUMN/ENTRY.json, so an interrupted run goes on where it stopped; delete what is outdated.
+`--only` picks jobs by that name, as in "NDNFog-v0/*/baselines".
 """
 
 import argparse
-import json
 import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from fnmatch import fnmatch
+from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from leaderboard_page import Column, page
+import torch
+from leaderboard_page import ADAPTED, FORECAST_ALONE, GENERALIST, PRETRAINED, UNTRAINED, page
 
-from edgecache.envs.registry import ENVIRONMENTS, environment_type
-from edgecache.eval.stored import comparison_from
+from edgecache import compare, load_agent, load_comparison, train_agent
+from edgecache.agents.generalist.planners import PLANNERS, planner_type
+from edgecache.agents.generalist.policy import Generalist, GeneralistPolicy
+from edgecache.envs.base import CachingEnv
+from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
+from edgecache.eval.comparison import Comparison, PolicyResult
+from edgecache.eval.contest import Entrant, run_contest
+from edgecache.eval.progress import progress_bars
+from edgecache.eval.rollout import AnyPolicy
 from edgecache.inputs.command import run_command
-from edgecache.inputs.errors import InputError
 from edgecache.inputs.storage import write_bytes
-from edgecache.train.sweep import read_results, run_sweep
 
 PAGE = Path(__file__).parents[1] / "docs" / "leaderboard.md"
-REAL = {  # column: the setting that takes the file, the file, and other settings
-    "MovieTweetings": ("trace", "ratings.dat", {"period": 86400}),
-    "NASA": ("trace", "nasa_19950801.tsv", {"period": 900}),
-    "workplace": ("contacts", "workplace_InVS15_tij.dat.gz", {}),
-}
-NASA_STORAGE = {
-    "joint-storage": {"rrh_budget": 15.0, "bbu_budget": 15.0},
-    "d2d": {"bs_capacity": 5.0, "device_storage_mb": 0.05},
-}
-ABOUT_DATA = """\
-[The real traces](traces.md#real-data-sets) are played on their test part: MovieTweetings in periods
-of a day, NASA-HTTP of 1 August 1995 in periods of 15 minutes, and the SocioPatterns workplace
-contacts. The NASA site is only 100 MB, so storage that counts in MB is cut: to 15 MB per tier in
-joint storage, and to a tenth in D2D. These test parts hold one to three separate episodes, so
-differences of a few percent there are not established."""
-RETRAINED = {  # where a model is also trained for the column itself
-    "JointStorage-v0": ("drifting", "MovieTweetings", "NASA"),
-    "CooperativeCaching-v0": ("MovieTweetings",),
-    "NDNFog-v0": ("MovieTweetings",),
-    "D2DCaching-v0": ("MovieTweetings",),
-    "SocialDiffusion-v0": ("workplace",),
-}
+MAIN = "JointStorage-v0"
+EPISODES = 20
 
 
-def columns(env_id: str, data: Path) -> dict[str, dict[str, Any]]:
-    """The settings of each scenario and real trace that applies to an environment."""
-    kind = environment_type(env_id)
-    found: dict[str, dict[str, Any]] = {n: {"scenario": n} for n in kind.settings_type.scenarios}
-    for name, (key, file, settings) in REAL.items():
-        if key in kind.settings_type.model_fields:
-            path = next(data.rglob(file), None)
-            if path is None:
-                raise InputError(f"{data} holds no {file}; docs/traces.md says where to get it")
-            storage = NASA_STORAGE.get(kind.system, {}) if name == "NASA" else {}
-            found[name] = {key: str(path.resolve()), **settings, **storage}
+class Job(NamedTuple):
+    env_id: str
+    column: str
+    entry: str
+    """baselines, generalist, ablation, or adapted-SEED."""
+
+    def __str__(self) -> str:
+        return "/".join(self)
+
+    @property
+    def on_dataset(self) -> bool:
+        return self.column in environment_type(self.env_id).settings_type.datasets
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"dataset" if self.on_dataset else "scenario": self.column}
+
+
+def jobs() -> list[Job]:
+    found = []
+    for env_id in ENVIRONMENTS:
+        settings_type = environment_type(env_id).settings_type
+        for column in (*settings_type.scenarios, *settings_type.datasets):
+            on_dataset = column in settings_type.datasets
+            seeds = (3 if on_dataset else 1) if env_id == MAIN else int(on_dataset)
+            entries = [
+                "baselines",
+                *["generalist"] * (env_id in PLANNERS),
+                *["ablation"] * (env_id == MAIN or (env_id in PLANNERS and column == "default")),
+                *(f"adapted-{seed}" for seed in range(seeds)),
+            ]
+            found += [Job(env_id, column, entry) for entry in entries]
     return found
 
 
-def sweep_file(data: Path) -> str:
-    grids = []
-    for env_id in ENVIRONMENTS:
-        for name, settings in columns(env_id, data).items():
-            common = {"name": name, "env": env_id}
-            common |= {f"settings.{key}": value for key, value in settings.items()}
-            grids.append(common | {"model": "pretrained"})
-            if name in RETRAINED.get(env_id, ()):
-                grids.append(common | {"train": True, "policies": ["tuned"]})
-    lines = (["[[grid]]", *(f"{k} = {json.dumps(v)}" for k, v in g.items())] for g in grids)
-    return "\n\n".join(map("\n".join, lines)) + "\n"
+def perform(job: Job, out: Path) -> str:
+    torch.set_num_threads(1)
+    start = time.process_time()
+    if job.entry == "baselines":
+        result = compare(job.env_id, model="pretrained", settings=job.settings)
+    else:
+        part = {"split": "test", "whole": True} if job.on_dataset else {}
+        env = make_env(job.env_id, **job.settings, **part)
+        entrants = {name: Entrant("learned", each) for name, each in agents(job, env, out).items()}
+        seeds = list(range(1 if job.on_dataset else EPISODES))
+        with progress_bars(False) as bars:
+            result = run_contest(env, entrants, seeds, bars, with_bound=False)
+    result.save_json(out / f"{job}.json")
+    return f"{job}: {time.process_time() - start:.0f} s"
+
+
+def agents(job: Job, env: CachingEnv, out: Path) -> dict[str, AnyPolicy]:
+    if job.entry == "generalist":
+        return {GENERALIST: load_agent("generalist", env)}
+    if job.entry == "ablation":
+        planner = planner_type(job.env_id)
+        alone = GeneralistPolicy.untrained(planner)
+        alone.forecaster = load_agent("generalist", env).policy.forecaster
+        untrained = GeneralistPolicy.untrained(planner)
+        return {UNTRAINED: Generalist(untrained, env), FORECAST_ALONE: Generalist(alone, env)}
+    seed = int(job.entry.rpartition("-")[2])
+    folder = train_agent(
+        job.env_id, out / str(job), seed=seed, settings=job.settings, policies=[], overwrite=True
+    )
+    return {ADAPTED: load_agent(folder, env)}
+
+
+def merged(folder: Path) -> Comparison:
+    """A column's jobs as one comparison, with its training seeds as the runs of one policy."""
+    result = load_comparison(folder / "baselines.json")
+    runs = {PRETRAINED if name == "ppo" else name: [each] for name, each in result.policies.items()}
+    for path in sorted(set(folder.glob("*.json")) - {folder / "baselines.json"}):
+        other = load_comparison(path)
+        if (other.seeds, other.data) != (result.seeds, result.data):
+            sys.exit(f"{path} was played on other episodes than the baselines")
+        for name, each in other.policies.items():
+            runs.setdefault(name, []).append(each)
+    policies = {name: PolicyResult.of_runs(each) for name, each in runs.items()}
+    return replace(result, policies=policies, reference="tuned")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--data", type=Path, required=True, metavar="DIR")
     parser.add_argument("--out", type=Path, default=Path("runs/leaderboard"), metavar="DIR")
-    parser.add_argument("--workers", type=int, metavar="N")
+    parser.add_argument("--workers", type=int, default=2, metavar="N")
+    parser.add_argument("--only", nargs="+", metavar="PATTERN", help="and write no page")
+    parser.add_argument("--page-only", action="store_true", help="from the results that exist")
 
 
 def run(args: argparse.Namespace) -> None:
-    grid = args.out.with_suffix(".toml")
-    write_bytes(grid, sweep_file(args.data).encode())
-    summary = run_sweep(grid, args.out, workers=args.workers, progress=True)
-    print(*summary.lines(), sep="\n")
-    if summary.failed:
-        sys.exit(1)
-    found: dict[str, dict[str, Column]] = {env_id: {} for env_id in ENVIRONMENTS}
-    for result in read_results(args.out):
-        about, comparison = result.description, comparison_from(result.comparison)
-        board, name = found[about["env"]], about["grid"]
-        first = about["model"] == "pretrained"
-        board[name] = Column(comparison) if first else board[name]._replace(retrained=comparison)
-    write_bytes(PAGE, page(found, ABOUT_DATA).encode())
+    picked = (job for each in args.only or ["*"] for job in jobs() if fnmatch(str(job), each))
+    due = [job for job in dict.fromkeys(picked) if not (args.out / f"{job}.json").exists()]
+    if not args.page_only:
+        with ProcessPoolExecutor(args.workers, get_context("spawn")) as pool:
+            for line in pool.map(perform, due, [args.out] * len(due)):
+                print(line, flush=True)
+    if args.only:
+        return
+    boards: dict[str, dict[str, Comparison]] = {}
+    for job in jobs():
+        if job.entry == "baselines" and (args.out / f"{job}.json").exists():
+            boards.setdefault(job.env_id, {})[job.column] = merged((args.out / str(job)).parent)
+    stock = {path.stem: load_comparison(path) for path in sorted(args.out.glob("stock/*.json"))}
+    write_bytes(PAGE, page(boards, stock).encode())
 
 
 if __name__ == "__main__":

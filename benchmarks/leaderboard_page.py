@@ -1,130 +1,184 @@
 """The text and the tables of docs/leaderboard.md. leaderboard.py supplies the results."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from edgecache.agents.generalist.shipped import SEEN_DATASETS
 from edgecache.eval.comparison import Comparison
 
-INTRODUCTION = """\
+GENERALIST = "generalist"
+ADAPTED = "trained here"
+PRETRAINED = "pretrained"
+UNTRAINED = "untrained"
+FORECAST_ALONE = "forecast alone"
+
+Boards = Mapping[str, Mapping[str, Comparison]]
+"""By environment and column."""
+
+_INTRODUCTION = """\
 # Leaderboard
 
-Every policy on every [scenario](scenarios.md) and real trace that applies, on the evaluation seeds
-0 to 19. A figure is a policy's mean cost against that of `tuned`: **below 0 is better**. `tuned` is
-searched anew for each column. `ppo` is the [shipped model](training.md#pretrained-models), which
-was trained once, on `default`: in every other column it has been moved to demand that it never saw.
+Every policy on every [scenario](scenarios.md) and [data set](datasets.md) that applies. A figure is
+a policy's cost against that of `tuned`, which is searched anew for each column: **below 0 is
+better**. ± is half the width of the 95% interval of the paired difference, and a win or a loss is an
+interval that excludes 0. Scenarios play the evaluation seeds 0 to 19. Data sets play their whole test
+part in one run, with [intervals from blocks of periods](comparing.md#whole-runs).
 
-`python benchmarks/leaderboard.py --data DIR` runs it all and writes this page. Each model is one
-training seed, so the intervals cover the choice of episodes and not that of the seed. Decision
-times are from two virtual cores of an AMD EPYC, both in use.
+| Row | Model |
+| --- | --- |
+| `generalist` | the [shipped generalist](generalist.md), unadapted: one set of weights, from one training seed |
+| `trained here` | what `edgecache train` gives with its defaults on that column: the adapted generalist, or stock PPO for `CacheReplacement-v0`. Three training seeds on `JointStorage-v0`'s data sets, otherwise one |
+| `pretrained` | [the older shipped models](training.md#shipped-models), each trained on `default` alone |
 
-{data}
+† The generalist's weights have seen the train part of this data set. Its training also drew settings
+near every scenario, on other seeds. It has seen nothing of Globo, NASA or workplace.
 
-## Summary
-
-The shipped models against `tuned`. It is a win or a loss where the 95% interval of the paired
-difference excludes 0. "Unsure" marks a trace whose test part is too short for an interval.
+`python benchmarks/leaderboard.py` runs it all and writes this page.
 """
-LEGEND = """\
-In the tables below, "retrained" is a model trained for that column with the default command, on a
-trace's earlier part. Oracles see the future, and no policy can go below the bound.
+_LEGEND = """\
+## Every policy
+
+Oracles see the future. No policy can go below the bound, except the reactive caches, which
+[stand outside its rules](baselines.md). Where the bound lies far below the cheapest oracle, the
+optimum is somewhere [between the two](bounds.md).
 """
 
 
-class Column(NamedTuple):
-    moved: Comparison
-    """All baselines and the shipped model."""
-    retrained: Comparison | None = None
+def page(boards: Boards, stock: Mapping[str, Comparison]) -> str:
+    """The page, from the columns and from the comparisons of benchmarks/stock_agents.py."""
+    sections = [
+        _INTRODUCTION,
+        "## The generalist, unadapted\n",
+        _verdicts(boards, GENERALIST),
+        "Against the best paper algorithm of each column, published or smoothed:\n",
+        _summary(boards, GENERALIST, _against_paper),
+        "## Trained on the column\n",
+        _verdicts(boards, ADAPTED),
+        "Against the cheapest reactive cache:\n",
+        _summary(boards, ADAPTED, _against_reactive),
+        "## Where the gain comes from\n",
+        "Each row adds one part of [the method](generalist.md) to the row above. The untrained "
+        "network gives a plain\naverage. The first two rows keep the planner's parameters at their "
+        "starting values.\n",
+        _ablation(boards),
+        "## Stock algorithms\n",
+        "Unmodified Stable-Baselines3 on [`per_copy`](guides/stock-agents.md), by "
+        "`python benchmarks/stock_agents.py`. Only what\nlies below `keep everything` was learned.\n",
+        *map(_stock, stock.values()),
+        _LEGEND,
+        *(f"### {env_id}\n\n{_board(board)}" for env_id, board in boards.items()),
+    ]
+    return "\n".join(sections)
 
 
-def page(boards: dict[str, dict[str, Column]], data: str) -> str:
-    """`boards` by environment and column. `data` says how the real traces were used."""
-    names = list(dict.fromkeys(name for board in boards.values() for name in board))
-    columns = [column.moved for board in boards.values() for column in board.values()]
-    count = Counter(map(_verdict, columns))
-    beaten = sum(_lead(column, "ppo", _best_paper(column)) < 0 for column in columns)
+def _verdicts(boards: Boards, name: str) -> str:
+    columns = [c for board in boards.values() for c in board.values() if name in c.policies]
+    count = Counter(_verdict(column, name) for column in columns)
+    table = _summary(boards, name, lambda c, n: f"{_with_margin(c, n)} {_verdict(c, n)}")
+    tally = f"wins: {count['win']}, ties: {count['tie']}, losses: {count['**loss**']}"
+    return f"{table}\nOf {len(columns)} columns, {tally}.\n"
 
-    def summary(cell: Callable[[Comparison], str]) -> str:
-        rows = (
-            [f"`{env_id}`", *(cell(board[name].moved) if name in board else "" for name in names)]
-            for env_id, board in boards.items()
-        )
-        return _table(["", *names], rows)
 
-    return "\n".join(
-        [
-            INTRODUCTION.format(data=data),
-            summary(lambda c: f"{_percent(_lead(c, 'ppo'))} {_verdict(c)}"),
-            f"Of {len(columns)} columns, wins: {count['win']}, ties: {count['tie']}, "
-            f"losses: {count['**loss**']}, unsure: {count['unsure']}.\n",
-            f"Against the best paper algorithm of each column, the model is cheaper in {beaten}:\n",
-            summary(lambda c: _percent(_lead(c, "ppo", _best_paper(c)))),
-            LEGEND,
-            *(
-                f"## {env_id}\n\n{_board(board)}\n{_details(board['default'].moved)}"
-                for env_id, board in boards.items()
-            ),
+def _summary(boards: Boards, name: str, cell: Callable[[Comparison, str], str]) -> str:
+    cells = {
+        env_id: {title: cell(c, name) for title, c in board.items() if name in c.policies}
+        for env_id, board in boards.items()
+    }
+    titles = list(dict.fromkeys(t for row in cells.values() for t, text in row.items() if text))
+    rows = [
+        [f"`{env_id}`", *(row.get(title, "") for title in titles)]
+        for env_id, row in cells.items()
+        if any(row.values())
+    ]
+    return _table(["", *map(_marked, titles)], rows)
+
+
+def _ablation(boards: Boards) -> str:
+    labels = {
+        UNTRAINED: "untrained network",
+        FORECAST_ALONE: "trained forecast",
+        GENERALIST: "with PPO",
+        ADAPTED: "with adaptation",
+    }
+    (main, board), *others = boards.items()
+    defaults = {f"`{env_id}`": each["default"] for env_id, each in others}
+    tables = []
+    for corner, columns in ((f"`{main}`", board), ("`default`", defaults)):
+        columns = {title: c for title, c in columns.items() if UNTRAINED in c.policies}
+        rows = [
+            [label, *(_with_margin(c, name) for c in columns.values())]
+            for name, label in labels.items()
+            if any(name in c.policies for c in columns.values())
         ]
-    )
+        gains = (_with_margin(c, GENERALIST, FORECAST_ALONE) for c in columns.values())
+        rows.append(["PPO against the row above it", *gains])
+        tables.append(_table([corner, *map(_marked, columns)], rows))
+    return "\n".join(tables)
 
 
-def _board(board: dict[str, Column]) -> str:
-    moved, again = zip(*board.values(), strict=True)
-    rows = []
-    for name in moved[0].ranked():
-        kind = moved[0].policies[name].kind
-        if name != "ppo":
-            rows.append([f"`{name}`", kind, *(_percent(_lead(c, name)) for c in moved)])
-            continue
-        for label, results in (("**`ppo`**", moved), ("**`ppo`, retrained**", again)):
-            if any(results):
-                leads = (f"**{_percent(_lead(c, name), 2)}**" if c else "" for c in results)
-                rows.append([label, kind, *leads])
-                rows.append(["its 95% interval", "", *(_margin(c) if c else "" for c in results)])
-    tuned = [column.policies["tuned"].mean_cost for column in moved]
-    bounds = (_percent(np.mean(c.bound) / cost - 1) for c, cost in zip(moved, tuned, strict=True))
+def _stock(result: Comparison) -> str:
+    control = "keep everything"
+    rows = [
+        [f"`{name}`", _with_margin(result, name), _with_margin(result, name, control)]
+        for name in result.ranked()
+        if result.policies[name].kind == "learned"
+    ]
+    return _table([f"`{result.env}`", "against `tuned`", f"against `{control}`"], rows)
+
+
+def _board(board: Mapping[str, Comparison]) -> str:
+    columns = list(board.values())
+    kinds = {name: c.policies[name].kind for c in columns for name in c.ranked()}
+    rows = [
+        [f"`{name}`", kind, *(_with_margin(c, name) for c in columns)]
+        for name, kind in kinds.items()
+        if name not in (UNTRAINED, FORECAST_ALONE) or FORECAST_ALONE not in kinds
+    ]
+    tuned = [column.policies["tuned"].mean_cost for column in columns]
+    bounds = (f"{np.mean(c.bound) / cost - 1:+.1%}" for c, cost in zip(columns, tuned, strict=True))
     return _table(
-        ["Policy", "Kind", *board],
+        ["Policy", "Kind", *map(_marked, board)],
         [
             ["bound", "proven", *bounds],
             *rows,
-            ["cost of `tuned`", "", *(f"{cost:,.0f}" for cost in tuned)],
-            ["independent episodes", "", *(f"{c.independent_episodes:.2g}" for c in moved)],
+            ["cost of `tuned`", "", *map("{:,.0f}".format, tuned)],
         ],
     )
 
 
-def _details(column: Comparison) -> str:
-    summary = "<summary>Costs and the system's own metrics on <code>default</code></summary>"
-    return f"<details>{summary}\n\n{column.to_markdown()}\n</details>\n"
+def _marked(title: str) -> str:
+    return f"{title} †" if title in SEEN_DATASETS else title
 
 
-def _lead(column: Comparison, name: str, other: str = "tuned") -> float:
-    return column.policies[name].mean_cost / column.policies[other].mean_cost - 1
+def _against_paper(column: Comparison, name: str) -> str:
+    paper = column.best_paper()
+    return _with_margin(column, name, paper) if paper else ""
 
 
-def _best_paper(column: Comparison) -> str:
-    return next(name for name in column.ranked() if column.policies[name].kind == "paper")
+def _against_reactive(column: Comparison, name: str) -> str:
+    reactive = [each for each in column.ranked() if column.policies[each].kind == "reactive"]
+    return _with_margin(column, name, reactive[0]) if reactive else ""
 
 
-def _verdict(column: Comparison) -> str:
-    interval = column.against("tuned").difference("ppo")[1]
+def _verdict(column: Comparison, name: str) -> str:
+    interval = column.against("tuned").difference(name)[1]
     if interval is None:
         return "unsure"
     return "win" if interval[1] < 0 else "**loss**" if interval[0] > 0 else "tie"
 
 
-def _margin(column: Comparison) -> str:
-    interval = column.against("tuned").difference("ppo")[1]
-    if interval is None:
-        return "none"
-    return f"±{(interval[1] - interval[0]) / 2 / column.policies['tuned'].mean_cost:.2%}"
-
-
-def _percent(share: float, digits: int = 1) -> str:
-    return f"{share:+.{digits}%}" if share else "0"
+def _with_margin(column: Comparison, name: str, other: str = "tuned") -> str:
+    if name not in column.policies:
+        return ""
+    if name == other:
+        return "0"
+    difference, interval = column.against(other).difference(name)
+    base = column.policies[other].mean_cost
+    digits = 2 if abs(difference) < 0.03 * base else 1
+    margin = f" ±{50 * (interval[1] - interval[0]) / base:.{digits}f}" if interval else ""
+    return f"{difference / base:+.{digits}%}{margin}"
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
