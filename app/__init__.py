@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from edgecache.envs.caches.replay import replay
     from edgecache.envs.demand import register_demand
     from edgecache.envs.parallel import parallel_env
-    from edgecache.envs.per_copy import per_copy
+    from edgecache.envs.per_copy import PerCopyPolicy, keep_everything, per_copy
     from edgecache.eval.compare import compare
     from edgecache.eval.planning import plan
     from edgecache.eval.stored import load_comparison
@@ -29,9 +29,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "PerCopyPolicy",
     "__version__",
     "compare",
     "episode_bound",
+    "keep_everything",
     "load_agent",
     "load_comparison",
     "make_policy",
@@ -48,8 +50,10 @@ __all__ = [
 ]
 
 _PLACES = {
+    "PerCopyPolicy": "envs.per_copy:PerCopyPolicy",
     "compare": "eval.compare:compare",
     "episode_bound": "baselines:episode_bound",
+    "keep_everything": "envs.per_copy:keep_everything",
     "load_agent": "agents:load_agent",
     "load_comparison": "eval.stored:load_comparison",
     "make_policy": "baselines:make_policy",

@@ -24,7 +24,7 @@ Every policy on every [scenario](scenarios.md) and [data set](datasets.md) that 
 a policy's cost against that of `tuned`, which is searched anew for each column: **below 0 is
 better**. ± is half the width of the 95% interval of the paired difference, and a win or a loss is an
 interval that excludes 0. Scenarios play the evaluation seeds 0 to 19. Data sets play their whole test
-part in one run, with [intervals from blocks of periods](comparing.md#whole-runs).
+part in one run, with [intervals from blocks of periods](comparing.md#a-whole-run).
 
 | Row | Model |
 | --- | --- |

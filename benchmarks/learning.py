@@ -29,7 +29,8 @@ def train(folder: Path, seed: int, options: list[str], environment: dict[str, st
 
     policies = json.loads((folder / "comparison.json").read_text())["policies"]
     cost = {name: policy["mean_cost"] for name, policy in policies.items()}
-    paper = min((name for name in cost if policies[name]["kind"] == "paper"), key=cost.__getitem__)
+    published = (name for name in cost if policies[name]["kind"] in ("paper", "smoothed"))
+    paper = min(published, key=cost.__getitem__)
     interval, gap = policies["ppo"]["difference_interval"], policies["ppo"]["gap"]
     ends = (
         " ({:+.2%} to {:+.2%})".format(*(x / cost["tuned"] for x in interval)) if interval else ""

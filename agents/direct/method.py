@@ -1,7 +1,9 @@
 """The agent `direct`: a network gives the environment's action itself, and `TwinPPO` trains it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
@@ -68,6 +70,9 @@ class Direct(Method):
             device=run.device,
         )
         return DirectLearner(model)
+
+    def controls(self, run: Run, env: CachingEnv) -> dict[str, Callable[[Any], np.ndarray]]:
+        return {}  # Its validation at step 0 is the untrained network's.
 
     def load(self, stored: StoredModel, env: CachingEnv, device: torch.device) -> Agent:
         policy = _untrained(stored.record.network, env)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -95,17 +96,12 @@ class StockPerCopy(Method):
     def learner(self, run: Run) -> PerCopyLearner:
         return PerCopyLearner(run)
 
+    def controls(self, run: Run, env: CachingEnv) -> dict[str, Callable[[Any], np.ndarray]]:
+        return super().controls(run, env) | {"keep everything": keep_everything(env)}
+
     def load(self, stored: StoredModel, env: CachingEnv, device: torch.device) -> PerCopyAgent:
         policy = load_mlp_policy(stored, observation_space(), spaces.Discrete(2), device)
         return PerCopyAgent(policy, env, stored.record)
 
 
 METHOD = StockPerCopy()
-
-
-def controls(run: Run) -> dict[str, Callable[[Observation], np.ndarray]]:
-    """What belongs in a table beside the model of `run`, since neither has learned anything."""
-    return {
-        "untrained": PerCopyLearner(run).agent(run.env),
-        "keep everything": keep_everything(run.env),
-    }
