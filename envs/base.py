@@ -3,7 +3,7 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
 from numbers import Integral
@@ -136,7 +136,9 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         """The numbers that `figure` draws."""
         if self._picture is None:
             raise InputError(f"the system {self.system!r} has no picture.py, so it cannot be drawn")
-        return import_module(self._picture).scene(self, self._last_info)
+        scene = import_module(self._picture).scene(self, self._last_info)
+        own = self.own_network
+        return replace(scene, labels=own.captions, km=own.km) if own.captions else scene
 
     def close(self) -> None:
         if self._viewer is not None:

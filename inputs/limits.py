@@ -26,6 +26,8 @@ MAX_OBJECTS = 50_000_000
 MAX_JSON_BYTES = 64 * 2**20
 # Bytes in a TOML document (settings, a sweep), after decompression.
 MAX_TOML_BYTES = 4 * 2**20
+# Bytes in a table of sites or a GraphML file, after decompression.
+MAX_NETWORK_BYTES = 32 * 2**20
 # Levels of nesting in a JSON or TOML document.
 MAX_NESTING = 32
 # Cells in a topology or a trace.

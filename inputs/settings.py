@@ -15,7 +15,9 @@ from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.storage import check_format
 
 SETTINGS_FORMAT = 1
-FILE_SETTINGS = {"trace", "contacts"}
+DEMAND_FILES = ("trace", "contacts")
+NETWORK_FILES = ("sites", "topology")
+FILE_SETTINGS = {*DEMAND_FILES, *NETWORK_FILES}
 """Settings that hold paths. A fingerprint of the data, not the path, identifies what they name."""
 
 
@@ -25,6 +27,8 @@ class Checked(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     scenarios: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """Named sets of values. `scenario=NAME` stands for one, and values given beside it win."""
+    inapplicable: ClassVar[Mapping[str, str]] = {}
+    """Names that related settings have, each with what to say if it is given where it is none."""
 
     @field_validator("*", mode="before")
     @classmethod
@@ -42,6 +46,8 @@ class Checked(BaseModel):
         values = cls.expanded(values)
         for name in values:
             if name not in cls.model_fields:
+                if name in cls.inapplicable:
+                    raise InputError(f"{what} {name} does not apply here: {cls.inapplicable[name]}")
                 known = [*cls.model_fields, *(["scenario"] if cls.scenarios else [])]
                 raise unknown_name(what, name, known)
         try:
@@ -68,7 +74,7 @@ class Checked(BaseModel):
             return values
         if not isinstance(name, str) or name not in cls.scenarios:
             raise unknown_name("scenario", str(name), cls.scenarios)
-        if cls.scenarios[name] and any(values.get(key) for key in FILE_SETTINGS):
+        if cls.scenarios[name] and any(values.get(key) for key in DEMAND_FILES):
             raise InputError(f"the scenario {name!r} is synthetic demand, and takes no data file")
         return {**cls.scenarios[name], **values}
 

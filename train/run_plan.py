@@ -68,8 +68,12 @@ def plan_run(
         versions=versions(),
     )
     if earlier:
-        now = {key: value for key, value in run.settings.items() if key not in FILE_SETTINGS}
-        check_same(folder, earlier.settings, now)
+        # The settings of one's own network are stored only where they are given.
+        unset = dict.fromkeys(getattr(env.settings, "of_own_network", ()), "unset")
+        now = {
+            key: value for key, value in (unset | run.settings).items() if key not in FILE_SETTINGS
+        }
+        check_same(folder, unset | earlier.settings, now)
         check_same(folder, dict(earlier.hyperparameters), dict(run.hyperparameters))
         if run.data != earlier.data:
             raise InputError(f"{folder} was trained on other data than the files now given")

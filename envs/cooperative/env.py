@@ -7,13 +7,13 @@ import numpy as np
 from edgecache.envs.base import Metric
 from edgecache.envs.caches.base import RequestEnv
 from edgecache.envs.caches.stores import PRIORITY, RULES, Stores
+from edgecache.envs.cooperative.network import open_network
 from edgecache.envs.cooperative.problem import CooperativeProblem, Network
 from edgecache.envs.cooperative.settings import CooperativeSettings
 from edgecache.envs.cooperative.simulator import FROZEN, PLANNED, account, refill, serve_requests
 from edgecache.envs.cooperative.steering import STEERING, prior_counts
-from edgecache.envs.demand import open_demand
 from edgecache.envs.planned import Layout
-from edgecache.inputs.errors import InputError, unknown_name
+from edgecache.inputs.errors import unknown_name
 
 
 class CooperativeCachingEnv(RequestEnv):
@@ -22,7 +22,8 @@ class CooperativeCachingEnv(RequestEnv):
     R RRHs hang under one pool. A request is served by its cheapest source: its own RRH, the pool,
     another RRH by a U-turn through the pool, or the origin. Its cost is that delay in ms. A copy
     that is fetched ahead costs what a request over the same links does. A copy kept from a miss is
-    free in the caches that the miss passes. Every video takes one slot.
+    free in the caches that the miss passes. Every video takes one slot. With `sites`, the RRHs
+    stand at real coordinates, and their delays follow distance.
 
     ## Actions
     `Box(-1, 1, ((2R + 1) * F,))`, read as rows of F content slots; that shape is taken too.
@@ -66,7 +67,7 @@ class CooperativeCachingEnv(RequestEnv):
 
     ## Start and end
     Caches start empty, and one period has been observed. The episode terminates after `periods`
-    steps.
+    steps. The `info` of `reset` has the first step's `content_ids`.
 
     ## Arguments
     The fields of `CooperativeSettings`; `edgecache list` prints them.
@@ -90,24 +91,8 @@ class CooperativeCachingEnv(RequestEnv):
 
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         super().__init__(render_mode, **settings)
-        given = self.settings
-        listed = {
-            name: value
-            for name in ("edge_slots", "fronthaul_ms")
-            if isinstance(value := getattr(given, name), tuple)
-        }
-        default_cells = max(1, *map(len, listed.values())) if listed else 4
-        self.demand = open_demand(given, given.rrhs, default_cells)
+        self.configured, self.demand, self.own_network = open_network(self.settings)
         rrhs = self.demand.cells
-        for name, values in listed.items():
-            if len(values) != rrhs:
-                raise InputError(f"setting {name} has {len(values)} entries for {rrhs} RRHs")
-        edge = np.full(rrhs, given.edge_slots)
-        cloud = round(4 * edge.mean()) if given.cloud_slots is None else given.cloud_slots
-        near = np.full(rrhs, given.fronthaul_ms, dtype=float)
-        self.configured = Network(
-            np.append(edge, cloud), near, given.origin_ms, given.share_capacity
-        )
         self.network = self.configured
         self._set_spaces(rrhs + 1, action_rows=2 * rrhs + 1)
 

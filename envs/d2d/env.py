@@ -82,7 +82,7 @@ class D2DCachingEnv(WindowEnv):
 
     ## Start and end
     The cache starts empty, and one period has been observed. The episode terminates after `periods`
-    steps.
+    steps. The `info` of `reset` has the first step's `content_ids`.
 
     ## Arguments
     The fields of `D2DSettings`; `edgecache list` prints them.

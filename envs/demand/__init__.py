@@ -10,6 +10,7 @@ from edgecache.envs.demand.synthetic import SyntheticDemand
 from edgecache.inputs.datasets import DATASETS, read_dataset
 from edgecache.inputs.datasets.places import locate
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.places import Places
 from edgecache.inputs.sources import stamp as file_stamp
 from edgecache.inputs.trace_options import TraceOptions
 
@@ -21,21 +22,33 @@ __all__ = ["Demand", "DemandSettings", "Episode", "Workload", "open_demand", "re
 
 
 def open_demand(
-    settings: DemandSettings, cells: int | None, default_cells: int, lazily: bool = False
+    settings: DemandSettings,
+    cells: int | None,
+    default_cells: int,
+    lazily: bool = False,
+    places: Places | None = None,
 ) -> Demand:
     """The demand that `settings` describe. A trace with cells decides how many there are.
 
     A system that only ever indexes `requests` and `rates` by period may ask for them `lazily`.
+    With `places`, there is a cell for each, and a trace's cells are matched to them by name.
     """
+    if places:
+        cells = places.count
     if settings.demand:
         return CustomDemand(settings, cells or default_cells)
     if not settings.replayed:
-        return SyntheticDemand(settings, cells or default_cells, lazily)
+        return SyntheticDemand(
+            settings, cells or default_cells, lazily, places.km if places else None
+        )
+    from edgecache.envs.demand.placed import at_places
     from edgecache.envs.demand.replay import TraceDemand  # polars is slow to import
 
     paths = [locate(DATASETS[settings.dataset])] if settings.dataset else settings.trace
     options = TraceOptions(**{name: getattr(settings, name) for name in TraceOptions.model_fields})
     trace = _read(settings.trace, settings.dataset, options, tuple(map(file_stamp, paths)))
+    if places:
+        trace = at_places(trace, places)
     own = len(trace.cell_names) if trace.cell_names is not None else None
     if own and cells and own != cells:
         raise InputError(f"the trace has {own} cells, but the settings ask for {cells} RRHs")

@@ -107,16 +107,37 @@ def _correlate(level: np.ndarray, kept: float) -> None:
 
 
 def taste(
-    rng: np.random.Generator, settings: DemandSettings, cells: int, contents: int
+    rng: np.random.Generator,
+    settings: DemandSettings,
+    cells: int,
+    contents: int,
+    km: np.ndarray | None = None,
 ) -> np.ndarray:
-    """[R, U] von Mises factors: cells lie on a ring, and each content has a home on it."""
-    cell, home = np.arange(cells)[:, None] * (2 * np.pi / cells), 2 * np.pi * rng.random(contents)
-    # The cosine of the difference, without a cosine for every pair.
-    factor = settings.local_taste * np.cos(cell) * np.cos(home)
-    factor += settings.local_taste * np.sin(cell) * np.sin(home)
+    """[R, U] factors that fall with the distance from each content's home.
+
+    Cells lie at `km` [R, 2], and a home is one of them. Without it they lie on a ring, a home lies
+    anywhere on that, and the factors are von Mises's.
+    """
+    if km is None:
+        cell = np.arange(cells)[:, None] * (2 * np.pi / cells)
+        home = 2 * np.pi * rng.random(contents)
+        # The cosine of the difference, without a cosine for every pair.
+        factor = settings.local_taste * np.cos(cell) * np.cos(home)
+        factor += settings.local_taste * np.sin(cell) * np.sin(home)
+    else:
+        factor = settings.local_taste * _closeness(km, km[rng.integers(cells, size=contents)])
     np.exp(factor, out=factor)
     factor *= cells / factor.sum(axis=0)
     return factor
+
+
+def _closeness(km: np.ndarray, homes_km: np.ndarray) -> np.ndarray:
+    """[R, U] from 1 at a home down to -1. For cells on a ring, it is the cosine of their angle."""
+    # Medians, so that one remote site does not make all the others neighbours.
+    from_middle = np.square(km - np.median(km, axis=0)).sum(axis=1)
+    radius_squared = np.median(from_middle) or from_middle.mean() or 1.0
+    squared = np.square(km[:, :1] - homes_km[:, 0]) + np.square(km[:, 1:] - homes_km[:, 1])
+    return np.maximum(1 - squared / (2 * radius_squared), -1)
 
 
 def active_users(
@@ -134,9 +155,17 @@ def active_users(
 
 
 def flash_crowds(
-    rng: np.random.Generator, settings: DemandSettings, cells: int, interest: np.ndarray
+    rng: np.random.Generator,
+    settings: DemandSettings,
+    cells: int,
+    interest: np.ndarray,
+    km: np.ndarray | None = None,
 ) -> list[Crowd]:
-    """Sudden interest in single contents, among those with any `interest` [rows, U]."""
+    """Sudden interest in single contents, among those with any `interest` [rows, U].
+
+    It reaches the cells nearest to one of them by `km` [R, 2], or else a stretch of the ring.
+    """
+    reach = max(1, round(_CROWD_REACH * cells))
     period_h = settings.period / 3600
     edges_h = period_h * np.arange(len(interest) + 1)
     decay, crowds = np.log(2) / _CROWD_HALF_LIFE_H, []
@@ -148,6 +177,9 @@ def flash_crowds(
             content = candidates[int(pick * len(candidates))]
             left = np.exp(-decay * np.maximum(edges_h - start_h, 0))
             share = (left[:-1] - left[1:]) * (_CROWD_SHARE * strength / (decay * period_h))
-            near = (first_cell + np.arange(max(1, round(_CROWD_REACH * cells)))) % cells
+            if km is None:
+                near = (first_cell + np.arange(reach)) % cells
+            else:
+                near = np.square(km - km[first_cell]).sum(axis=1).argsort(kind="stable")[:reach]
             crowds.append(Crowd(content, near, share * (interest[:, content] > 0)))
     return crowds

@@ -80,8 +80,18 @@ class SyntheticDemand:
 
     fingerprint = ""
 
-    def __init__(self, settings: DemandSettings, cells: int, lazily: bool = False) -> None:
-        """With `lazily`, a large episode's `requests` and `rates` are `LazyRows`, not arrays."""
+    def __init__(
+        self,
+        settings: DemandSettings,
+        cells: int,
+        lazily: bool = False,
+        km: np.ndarray | None = None,
+    ) -> None:
+        """With `lazily`, a large episode's `requests` and `rates` are `LazyRows`, not arrays.
+
+        `km` [R, 2] says where the cells lie, for taste and crowds. Without it they lie on a ring.
+        """
+        self.km = km
         if not settings.dynamics:
             settings = settings.model_copy(update=dict.fromkeys(_SWITCHES, 0.0))
         self.settings, self.cells, self.lazily = settings, cells, lazily
@@ -123,10 +133,12 @@ class SyntheticDemand:
         overall = interest @ static.popularity.sum(axis=0)[catalogue.profile]
         # Contents compete for attention.
         interest *= (self.cells / np.where(overall > 0, overall, 1))[:, None]
-        local = dynamics.taste(stream("taste"), settings, self.cells, count)
+        local = dynamics.taste(stream("taste"), settings, self.cells, count, self.km)
         local *= static.popularity.take(catalogue.profile, axis=1)
         users = dynamics.active_users(stream("moves"), settings, static.users, hours)
-        sudden = dynamics.flash_crowds(stream("crowds"), settings, self.cells, catalogue.interest)
+        sudden = dynamics.flash_crowds(
+            stream("crowds"), settings, self.cells, catalogue.interest, self.km
+        )
         process = _Process(seed, interest, local, settings.requests_per_user * users, sudden)
 
         shape, block = (rows, self.cells, count), max(1, _BLOCK_ENTRIES // local.size)

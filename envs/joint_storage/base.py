@@ -9,8 +9,9 @@ import numpy as np
 
 from edgecache.envs.base import Metric
 from edgecache.envs.caches.arrivals import arrivals_of
-from edgecache.envs.demand import Episode, open_demand
+from edgecache.envs.demand import Episode
 from edgecache.envs.demand.window import Window
+from edgecache.envs.joint_storage.pools import open_pools
 from edgecache.envs.joint_storage.problem import JointStorageProblem, Network, Placement
 from edgecache.envs.joint_storage.reactive import ReactiveCaches
 from edgecache.envs.joint_storage.settings import JointStorageSettings
@@ -42,22 +43,17 @@ class TwoTierEnv(PlannedEnv):
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         super().__init__(render_mode, **settings)
         given = self.settings
-        self.demand = open_demand(given, given.rrhs, default_cells=30, lazily=True)
+        self.demand, pool_of, self.own_network = open_pools(given)
         rrhs = self.demand.cells
-        pools = given.pools or min(3, rrhs)
-        if pools > rrhs:
-            raise InputError(f"setting pools = {pools}: there are only {rrhs} RRHs")
         # Synthetic demand has checked this already, but a trace's episodes are sized only later.
         entries = 2 * rrhs * given.slots
         check_limit(
             "periods x cells x contents in the shortest episode", entries, MAX_EPISODE_ENTRIES
         )
-        self.network = Network(
-            np.arange(rrhs) * pools // rrhs, given.rrh_budget, given.bbu_budget, given.link_costs
-        )
+        self.network = Network(pool_of, given.rrh_budget, given.bbu_budget, given.link_costs)
         if self.fixed_capacities:
             self.network = replace(self.network, capacities=self.network.equal_shares())
-        self.held = np.zeros((rrhs + pools, given.slots), dtype=bool)
+        self.held = np.zeros((rrhs + self.network.pools, given.slots), dtype=bool)
         self._reactive: ReactiveCaches | None = None
 
     def use(self, rule: str) -> None:

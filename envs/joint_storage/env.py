@@ -15,7 +15,8 @@ class JointStorageEnv(TwoTierEnv):
 
     R RRHs hang under B pools. All RRHs draw on one storage budget and all pools on another. A
     request is served by its RRH, else by the pool, else from the core, and pays per MB for each
-    link that it crosses. So does every copy that is brought into a cache.
+    link that it crosses. So does every copy that is brought into a cache. `pool_of` or `sites`
+    gives a network of one's own.
 
     ## Actions
     `Box(-1, 1, ((R + B) * F,))`: a score per cache and content slot, RRHs first; the shape
@@ -57,7 +58,7 @@ class JointStorageEnv(TwoTierEnv):
 
     ## Start and end
     Caches start empty, and one period has been observed. The episode terminates after `periods`
-    steps.
+    steps. The `info` of `reset` has the first step's `content_ids`.
 
     ## Arguments
     The fields of `JointStorageSettings`; `edgecache list` prints them.

@@ -32,7 +32,8 @@ class NDNFogEnv(RequestEnv):
     N nodes form a tree: by default a BBU pool, 5 F-APs, and R = 20 users, numbered in that order.
     A user's Interest climbs until it meets its Data in a store, a neighbour that has it (D2D), an
     Interest for the same Data that is still pending, or the core. The Data comes back the same way,
-    and the cost is the number of links that it crosses. Nothing is fetched ahead.
+    and the cost is the number of links that it crosses. Nothing is fetched ahead. `topology` or
+    `sites` gives a tree of one's own.
 
     ## Actions
     `Box(-1, 1, (N * F,))`: a priority per node and content slot; the shape `(N, F)` is taken too.
@@ -70,7 +71,8 @@ class NDNFogEnv(RequestEnv):
 
     ## Start and end
     Stores start empty, and one period has been observed. A step ends when all of its Interests are
-    answered. The episode terminates after `periods` steps.
+    answered. The episode terminates after `periods` steps. The `info` of `reset` has the
+    first step's `content_ids`.
 
     ## Arguments
     The fields of `NDNSettings`; `edgecache list` prints them.
@@ -99,6 +101,7 @@ class NDNFogEnv(RequestEnv):
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         super().__init__(render_mode, **settings)
         self.network, self.demand = open_network(self.settings)
+        self.own_network = self.network.own
         nodes, apps = len(self.network.tree.parent), (self.settings.slots,)
         self._set_spaces(nodes, action_rows=nodes, fog_apps=spaces.Box(0, 1, apps, np.float32))
 

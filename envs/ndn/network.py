@@ -1,17 +1,21 @@
 """The F-RAN that the settings describe: its tree, its links and its protocol stacks."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.demand import Demand, open_demand
+from edgecache.envs.ndn.backbone import USERS_PER_FAP, Backbone, open_backbone
 from edgecache.envs.ndn.problem import Tree, depths
 from edgecache.envs.ndn.settings import NDNSettings
+from edgecache.envs.own_network import OwnNetwork
+from edgecache.envs.sites import delays_by_distance
 from edgecache.inputs.errors import InputError
 
-_FAPS, _USERS_PER_FAP = 5, 4
+_FAPS = 5
 _EVEN = 1000  # demand spreads its users over the cells at random; this many per cell evens it out
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -22,6 +26,8 @@ class Network:
 
     tree: Tree
     settings: NDNSettings
+    backbone: Backbone | None = None
+    """Where the tree comes from, if from a file."""
 
     def __post_init__(self) -> None:
         for name, count, what in (
@@ -41,7 +47,30 @@ class Network:
     @cached_property
     def link_s(self) -> np.ndarray:
         """[N] the one-way delay of each node's link toward the core."""
-        return np.take(self.settings.link_ms, self.tree.depth - 1, mode="clip") / 1000
+        delays_ms = np.take(self.settings.link_ms, self.tree.depth - 1, mode="clip")
+        if self.backbone and (sites := self.backbone.sites):
+            faps = len(sites.km)
+            pool_of = self.tree.parent[:faps] - faps
+            delays_ms[:faps] = delays_by_distance(sites.km, pool_of, delays_ms[0])
+        return delays_ms / 1000
+
+    @cached_property
+    def unused_delays(self) -> str:
+        """A note if `link_ms` was given more entries than the tree has levels; else empty."""
+        link_ms = self.settings.link_ms
+        levels = int(self.tree.depth.max())
+        if len(link_ms) <= levels or link_ms == NDNSettings.model_fields["link_ms"].default:
+            return ""
+        return (
+            f"The setting link_ms has {len(link_ms)} entries, but only the first {levels} are "
+            "used: it takes one delay per level of the tree, from the core down, not one per link."
+        )
+
+    @cached_property
+    def own(self) -> OwnNetwork:
+        """The names, places and notes that come from the user's description."""
+        own = self.backbone.own if self.backbone else OwnNetwork()
+        return replace(own, notes=(*own.notes, self.unused_delays)) if self.unused_delays else own
 
     @cached_property
     def passes(self) -> np.ndarray:
@@ -110,17 +139,19 @@ class Network:
 
 
 def open_network(settings: NDNSettings) -> tuple[Network, Demand]:
-    parent, users = list(settings.parent), settings.users
+    backbone = open_backbone(settings)
+    parent = backbone.parent if backbone else list(settings.parent)
+    users = settings.users
     if parent:
         depths(parent)
         leaves = len(set(range(len(parent))) - set(parent))
         if settings.faps is not None or users not in (None, leaves):
             raise InputError(f"setting parent gives a tree of {leaves} users; drop faps and users")
         users = leaves
-    expected = users or _USERS_PER_FAP * (settings.faps or _FAPS)
+    expected = users or USERS_PER_FAP * (settings.faps or _FAPS)
     load = {"users": _EVEN * expected, "requests_per_user": settings.requests_per_user / _EVEN}
     of_demand = settings if settings.replayed else settings.model_copy(update=load)
-    demand = open_demand(of_demand, None, expected)
+    demand = open_demand(of_demand, None, expected, places=backbone.cells if backbone else None)
     if users not in (None, demand.cells):
         raise InputError(f"the trace has {demand.cells} cells, one per user, but there are {users}")
 
@@ -137,4 +168,7 @@ def open_network(settings: NDNSettings) -> tuple[Network, Demand]:
         np.isin(np.arange(len(parent)), parent), settings.fap_slots, settings.user_slots
     )
     slots = settings.store_slots or np.where(np.array(parent) < 0, settings.pool_slots, inner)
-    return Network(Tree(np.array(parent), np.array(slots)), settings), demand
+    network = Network(Tree(np.array(parent), np.array(slots)), settings, backbone)
+    if network.unused_delays:
+        warnings.warn(network.unused_delays, stacklevel=3)
+    return network, demand

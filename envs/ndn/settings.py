@@ -1,30 +1,37 @@
 """The settings of the NDN environment."""
 
-from typing import Annotated
+from numbers import Integral
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from edgecache.envs.caches.limits import MAX_NODES
 from edgecache.envs.caches.problem import Slots
 from edgecache.envs.demand.settings import (
     DEMAND_SCENARIOS,
     THINNED_DATASETS,
-    DemandSettings,
     datasets_with,
 )
 from edgecache.envs.ndn.problem import Parent
+from edgecache.envs.sites import NetworkSettings
 
 Number = Annotated[int, Field(ge=0, lt=MAX_NODES)]
 Delay = Annotated[float, Field(ge=0, le=1e9)]
 
 
-class NDNSettings(DemandSettings):
+class NDNSettings(NetworkSettings):
     """The topology is the paper's. It gives no sizes, delays or weights, so those are ours."""
 
     scenarios = DEMAND_SCENARIOS | {
         "large": {"faps": 10, "contents": 200, "pool_slots": 20, "fap_slots": 10}
     }
     datasets = datasets_with(THINNED_DATASETS)
+    of_own_network: ClassVar = {
+        "sites": ("faps",),
+        "topology": ("faps",),
+        "origin": (),
+        "users_per_node": (),
+    }
 
     users: int | None = Field(  # type: ignore[assignment]
         None, ge=1, le=MAX_NODES, description="F-UEs; 4 per F-AP, or the cells of the trace"
@@ -34,6 +41,20 @@ class NDNSettings(DemandSettings):
     faps: int | None = Field(None, ge=1, le=MAX_NODES, description="5, or one per user if fewer")
     parent: tuple[Parent, ...] = Field(
         (), description="any tree in place of those two: each node's parent, -1 for a pool"
+    )
+    sites: str = Field("", description="a table of latitudes and longitudes, one row per F-AP")
+    topology: str = Field(
+        "", description="a GraphML file; the tree is its shortest paths to origin"
+    )
+    origin: str = Field(
+        "", description="the id or label of the topology's pool; the node with the most links"
+    )
+    users_per_node: int | None = Field(
+        None,
+        ge=1,
+        le=MAX_NODES,
+        description="under each node of a topology, whose leaves are otherwise the users; "
+        "under each site 4, or 1 on a trace",
     )
     pool_slots: Slots = Field(10, description="Data packets in the pool's store")
     fap_slots: Slots = Field(5, description="in each node between a pool and a user")
@@ -66,3 +87,23 @@ class NDNSettings(DemandSettings):
     admission_chance: float = Field(
         0.05, ge=0, le=1, description="prob: the chance that a store keeps passing Data"
     )
+
+    @field_validator("origin", mode="before")
+    @classmethod
+    def _node_as_text(cls, value: Any) -> Any:
+        if isinstance(value, Integral) and not isinstance(value, bool):
+            return str(value)
+        return "" if value is None else value
+
+    @model_validator(mode="after")
+    def _one_tree(self) -> Self:
+        if self.origin and not self.topology:
+            raise ValueError("setting origin names a node of a topology, but there is none")
+        files = [name for name in ("topology", "sites") if getattr(self, name)]
+        if self.users_per_node and not files:
+            raise ValueError("setting users_per_node needs a topology or sites; else set users")
+        others = [name for name in ("parent", "faps", "users") if getattr(self, name)]
+        if files and (clashing := files[1:] + others):
+            advice = ", and see users_per_node" if clashing[0] == "users" else ""
+            raise ValueError(f"setting {files[0]} gives the tree; drop {clashing[0]}{advice}")
+        return self

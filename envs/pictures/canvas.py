@@ -46,7 +46,7 @@ class Canvas:
         corners = [(x, y), (x + across, y), (x + across, y + down), (x, y + down)]
         self.shapes(np.transpose(corners, (2, 0, 1)), colours, snap=True)
 
-    def lines(self, points: Any, colour: Any, width: float = 1, **looks: Any) -> None:
+    def lines(self, points: Any, colour: Any, width: ArrayLike = 1, **looks: Any) -> None:
         """Lines through `points` [count, points, 2]."""
         looks = {**self._placed, **looks}
         self.figure.add_artist(LineCollection(points, colors=colour, linewidths=width, **looks))

@@ -7,11 +7,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from edgecache.envs.pictures.canvas import FAINT, HEIGHT, WIDTH, Canvas
+from edgecache.envs.pictures.map import Frame, draw_map
 from edgecache.envs.pictures.scene import CORE, PEER, Scene, amount
 from edgecache.envs.pictures.sheet import condense
 
 _LEFT, _RIGHT = 24, WIDTH - 24
 _LEAVES_X, _GRID_X, _USED_X, _SERVED_X = 262, 376, 968, 992
+_MAP_RIGHT, _MAP_TOP = 500, 236
 _TOP, _ROWS_TOP, _BOTTOM = 104, 236, HEIGHT - 52
 _TALLEST_ROW, _NODE_WIDTH = 100, 10
 _MIXED, _EMPTY, _RULE = "#4D5560", "#F0F2F5", "#B4BAC2"
@@ -24,12 +26,18 @@ def draw(scene: Scene, costs: str, name: str | None = None) -> Figure:
         page = _Page(scene)
         page.heading(costs, name)
         page.legend()
-        page.network()
+        if scene.km is None:
+            page.network()
+        else:
+            page.map()
+        page.row_labels()
         page.demand()
         page.holdings()
         page.transfers()
         if page.with_totals:
-            page.totals()
+            page.storage()
+            if scene.km is None:  # A map shows them at their places.
+                page.requests()
     return page.figure
 
 
@@ -53,10 +61,15 @@ class _Page(Canvas):
 
         # One user's bar of one request would say no more than the user's colour does.
         self.with_totals = scene.duration is None or self.merged
+        self.grid_x = _GRID_X if scene.km is None else _MAP_RIGHT + _GRID_X - _LEAVES_X
+        self.used_x = _USED_X if scene.km is None else _RIGHT
         right = _SERVED_X - 24 if self.with_totals else _RIGHT - 8
-        self.grid_width = (right if scene.used is None else _USED_X - 60) - _GRID_X
+        self.grid_width = (right if scene.used is None else self.used_x - 60) - self.grid_x
         column = self.grid_width / max(columns, 1)
-        self.x, self.cell = _GRID_X + np.arange(columns) * column, column - (scene.duration is None)
+        self.x, self.cell = (
+            self.grid_x + np.arange(columns) * column,
+            column - (scene.duration is None),
+        )
 
     def heading(self, costs: str, name: str | None) -> None:
         scene = self.scene
@@ -69,7 +82,8 @@ class _Page(Canvas):
 
     def legend(self) -> None:
         sources, served = self.scene.sources, self.sheet.served.sum(axis=0)
-        pitch = min(24, (self.rows_top - _TOP - 40) / len(sources))
+        network_top = self.rows_top if self.scene.km is None else _MAP_TOP
+        pitch = min(24, (network_top - _TOP - 40) / len(sources))
         y, shares = _TOP + 8 + pitch * (np.arange(len(sources)) + 0.6), served / (served.sum() or 1)
         self.text(_LEFT, _TOP, self.scene.captions.sources, weight="bold")
         self.boxes(_LEFT, y - 6, 12, 12, self.palette[:-1])
@@ -104,9 +118,17 @@ class _Page(Canvas):
         self.text(_LEFT, self.rows_top - 14, "Network", weight="bold")
         self.text(core_x - 9, y[-1], "Core", ha="right", weight="bold")
         self.text(_LEFT, _BOTTOM + 34, "Link width: the requests served over it", color=FAINT)
-        for label, at, hub in zip(sheet.labels, self.y, self.inner, strict=True):
+
+    def map(self) -> None:
+        self.text(_LEFT, _MAP_TOP - 14, "Network", weight="bold")
+        draw_map(self, self.scene, Frame(_LEFT, _MAP_TOP, _MAP_RIGHT, _BOTTOM))
+
+    def row_labels(self) -> None:
+        for label, at, hub in zip(self.sheet.labels, self.y, self.inner, strict=True):
             size = min(self.font, 140 / len(label))
-            self.text(_GRID_X - 6, at, label, size, ha="right", weight="bold" if hub else "normal")
+            self.text(
+                self.grid_x - 6, at, label, size, ha="right", weight="bold" if hub else "normal"
+            )
 
     def _link_widths(self) -> np.ndarray:
         """[L, S] on a scale that depends on the demand alone, so that policies can be compared."""
@@ -132,26 +154,30 @@ class _Page(Canvas):
         most, reach = demand.sum(axis=1).max(initial=0), floor - _TOP - 16
         if self.scene.duration is not None:
             most = self.sheet.served.sum()
-        self.text(_GRID_X, _TOP, self.scene.captions.demand, weight="bold")
+        self.text(self.grid_x, _TOP, self.scene.captions.demand, weight="bold")
         ticks = _ticks(most, 2 + int(reach / 80))
         levels = floor - reach * ticks / (most or 1)
-        self.lines([[(_GRID_X, at), (_GRID_X + self.grid_width, at)] for at in levels], _EMPTY)
+        self.lines(
+            [[(self.grid_x, at), (self.grid_x + self.grid_width, at)] for at in levels], _EMPTY
+        )
         for tick, at in zip(ticks, levels, strict=True):
-            self.text(_GRID_X - 6, at, amount(tick), 11, color=FAINT, ha="right")
+            self.text(self.grid_x - 6, at, amount(tick), 11, color=FAINT, ha="right")
         heights = reach * demand / (most or 1)
         colours = self.palette[:-1] if self.scene.demand.ndim == 2 else self.palette[-1:]
         self.boxes(self.x[:, None], floor - heights.cumsum(axis=1), self.cell, heights, colours)
 
     def holdings(self) -> None:
         scene, sheet, top = self.scene, self.sheet, self.y - self.bar / 2
-        self.text(_GRID_X, self.rows_top - 14, scene.captions.held, weight="bold")
+        self.text(self.grid_x, self.rows_top - 14, scene.captions.held, weight="bold")
         note = "a mark per copy" if scene.duration is None else "an arrow per D2D transfer"
         if self.merged or len(self.x) < scene.held.shape[1]:
             mixed = ", grey if mixed" if sheet.source.min() < 0 else ""
             note = f"merged; paler for fewer copies{mixed}"
-        self.text(_GRID_X + self.grid_width, self.rows_top - 14, note, 11, color=FAINT, ha="right")
+        self.text(
+            self.grid_x + self.grid_width, self.rows_top - 14, note, 11, color=FAINT, ha="right"
+        )
         caches = slice(None) if sheet.used is None else ~np.isnan(sheet.used)
-        self.boxes(_GRID_X, top[caches], self.grid_width, self.bar, _EMPTY)
+        self.boxes(self.grid_x, top[caches], self.grid_width, self.bar, _EMPTY)
         row, column = np.nonzero(sheet.held)
         colours = self.palette[sheet.source[row]]
         colours[:, 3] = 0.15 + 0.85 * sheet.held[row, column]  # one copy in a thousand still shows
@@ -159,14 +185,14 @@ class _Page(Canvas):
 
         if scene.duration is not None:
             marks = _ticks(scene.duration, 6, whole=False)
-            places = _GRID_X + self.grid_width * marks / scene.duration
+            places = self.grid_x + self.grid_width * marks / scene.duration
         else:
             marks = _ranks(sheet.edges)
             places = self.x[np.searchsorted(sheet.edges, marks) - 1] + self.cell / 2
         self.lines([[(at, _BOTTOM + 1), (at, _BOTTOM + 5)] for at in places], FAINT)
         for mark, at in zip(marks, places, strict=True):
             self.text(at, _BOTTOM + 14, amount(mark), 11, color=FAINT, ha="center")
-        middle = _GRID_X + self.grid_width / 2
+        middle = self.grid_x + self.grid_width / 2
         self.text(middle, _BOTTOM + 34, scene.captions.columns, color=FAINT, ha="center")
 
     def transfers(self) -> None:
@@ -182,18 +208,21 @@ class _Page(Canvas):
         for marker, chosen in (("v", end > start), ("^", end < start)):
             self.markers(x[chosen], end[chosen], marker, 12, PEER, outline=1.2)
 
-    def totals(self) -> None:
+    def storage(self) -> None:
         sheet, captions, above = self.sheet, self.scene.captions, self.rows_top - 14
         if sheet.used is not None:
-            self.text(_USED_X, above, captions.used, weight="bold", ha="right")
+            self.text(self.used_x, above, captions.used, weight="bold", ha="right")
             for used, at in zip(sheet.used, self.y, strict=True):
                 if used > 0:
                     shown = amount(round(used) if used >= 10 else used)
-                    self.text(_USED_X, at, shown, self.font, ha="right")
+                    self.text(self.used_x, at, shown, self.font, ha="right")
+
+    def requests(self) -> None:
+        sheet = self.sheet
         most, reach = sheet.served.sum(axis=1).max(), _RIGHT - _SERVED_X - 8
         widths = reach * sheet.served / (most or 1)
         left, top = _SERVED_X + widths.cumsum(axis=1) - widths, self.y[:, None] - self.bar / 2
-        self.text(_SERVED_X, above, captions.served, weight="bold")
+        self.text(_SERVED_X, self.rows_top - 14, self.scene.captions.served, weight="bold")
         self.boxes(left, top, widths, self.bar, self.palette[:-1])
         for tick in _ticks(most, 2):
             at = _SERVED_X + reach * tick / (most or 1)

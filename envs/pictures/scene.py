@@ -79,11 +79,13 @@ class Scene:
     captions: Captions = field(default_factory=Captions)
     remark: str = ""
     """Figures that only this system has."""
-    labels: tuple[str, ...] | None = None
+    labels: tuple[str | None, ...] | None = None
     """[N] where the tier's name and the node's number in the tier will not do."""
     duration: float | None = None
     transfers: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), dtype=int))
     """[K, 3] a node that passed the content on, the node that got it, and the column."""
+    km: np.ndarray | None = None
+    """[N, 2] where each node lies, east and north. With it, the network is drawn as a map."""
 
 
 class Ranking(NamedTuple):

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgecache.envs.pictures.scene import Scene
+from edgecache.inputs.printable import printable
 
 MAX_ROWS, MAX_COLUMNS, _MAX_LEVELS = 36, 100, 6
+_LONGEST_LABEL = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ def condense(scene: Scene) -> Sheet:
     np.add.at(carried, link_of.ravel(), scene.carried[between])
     return Sheet(
         row_of=row_of,
-        labels=[_label(scene, row) for row in nodes],
+        labels=[label_of(scene, row) for row in nodes],
         level=level,
         tier=np.array([scene.tier[row[0]] for row in nodes]),
         source=np.array([-1 if np.ptp(scene.source[r]) else scene.source[r[0]] for r in nodes]),
@@ -126,14 +128,17 @@ def _shortened(parent: np.ndarray, tier: np.ndarray) -> tuple[np.ndarray, np.nda
     return head, level
 
 
-def _label(scene: Scene, nodes: np.ndarray) -> str:
-    if scene.labels and len(nodes) == 1:
-        return scene.labels[nodes[0]]
+def label_of(scene: Scene, nodes: np.ndarray) -> str:
+    """What one node, or several of one tier, are called."""
+    if scene.labels and len(nodes) == 1 and (label := scene.labels[nodes[0]]):
+        shown = printable(label)
+        return shown if len(shown) <= _LONGEST_LABEL else f"{shown[: _LONGEST_LABEL - 1]}…"
     tier = scene.tiers[scene.tier[nodes[0]]]
     peers = np.flatnonzero(scene.tier == scene.tier[nodes[0]])
     first, last = np.searchsorted(peers, nodes[[0, -1]])
     if len(nodes) == 1:
         return f"{tier.name} {first}" if len(peers) > 1 else tier.name
-    if last - first == len(nodes) - 1:
+    named = scene.labels and scene.labels[nodes[0]]
+    if last - first == len(nodes) - 1 and not named:
         return f"{tier.name} {first}\N{EN DASH}{last}"
     return f"{len(nodes):,} {tier.plural}"

@@ -8,7 +8,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 from edgecache.inputs.datasets import check_options
 from edgecache.inputs.datasets.catalogue import DATASETS, dataset_named
 from edgecache.inputs.errors import InputError
-from edgecache.inputs.settings import FILE_SETTINGS, Checked
+from edgecache.inputs.settings import DEMAND_FILES, Checked
 from edgecache.inputs.trace_options import TraceOptions
 
 _HOW_IT_IS_PLAYED = ("dataset", "split", "whole")
@@ -19,6 +19,14 @@ class DatasetSettings(Checked, TraceOptions):
 
     datasets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """The data sets that suit the environment, each with its settings. Values given beside win."""
+
+    inapplicable = {  # noqa: RUF012
+        "pool_of": "only the joint-storage environments take it. CooperativeCaching-v0 has one "
+        "pool, and NDNFog-v0 takes parent, or a pool column in sites",
+        "sites": "only the joint-storage, cooperative and NDN environments place their cells",
+        "topology": "only NDNFog-v0 routes over a graph",
+        "origin": "it is a node of the topology of NDNFog-v0",
+    }
 
     dataset: str = Field("", description="a named benchmark on real data; see edgecache datasets")
 
@@ -44,7 +52,7 @@ class DatasetSettings(Checked, TraceOptions):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.dataset:
-            for other in (*FILE_SETTINGS, "demand"):
+            for other in (*DEMAND_FILES, "demand"):
                 if getattr(self, other, None):
                     raise ValueError(f"the settings dataset and {other} exclude each other")
             check_options(dataset_named(self.dataset), self)

@@ -1,0 +1,52 @@
+"""A trace on the user's own network: its cells are matched to the places by name."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.forks import fork_safe
+from edgecache.inputs.names import Names
+from edgecache.inputs.places import Places
+from edgecache.inputs.printable import excerpt
+from edgecache.inputs.trace import Trace
+
+
+def at_places(trace: Trace, places: Places) -> Trace:
+    """`trace` with a cell for each place, in the places' order. Its own cells keep their names."""
+    if trace.cell_names is None:
+        return trace
+    try:
+        place_of = places.find(list(trace.cell_names), "the trace's cell")
+    except InputError as error:
+        raise InputError(
+            f"{error}. To spread the users over the network instead, set trace_columns=cell= "
+            "(or trace_files=joined, if each file is a cell)"
+        ) from None
+    return _renumbered(trace, tuple(place_of), places.names, places.source)
+
+
+@lru_cache(maxsize=2)
+def _renumbered(
+    trace: Trace, place_of: tuple[int, ...], place_names: tuple[str | None, ...], source: str
+) -> Trace:
+    """Environments that get the same trace share its counts."""
+    assert trace.cells is not None and trace.cell_names is not None
+    names = [name or f"rrh-{place}" for place, name in enumerate(place_names)]
+    for place, name in zip(place_of, trace.cell_names, strict=True):
+        names[place] = name
+    notes = trace.notes
+    if idle := sorted(set(range(len(names))) - set(place_of)):
+        notes += (
+            f"The trace has no request from {len(idle):,} of {source}, such as "
+            f"{excerpt(names[idle[0]])}. They stay in the network, with their storage.",
+        )
+    cells = np.array(place_of, dtype=np.int32)[trace.cells]
+    return replace(trace, cells=cells, cell_names=_as_names(names), notes=notes)
+
+
+@fork_safe
+def _as_names(names: list[str]) -> Names:
+    return Names(pl.Series(names, dtype=pl.String), np.arange(len(names)))
