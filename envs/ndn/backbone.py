@@ -100,11 +100,11 @@ def _with_users(routers: Backbone, each: int) -> Backbone:
     total = len(routers.parent) + each * routers.cells.count
     check_limit("the number of nodes, users included,", total, MAX_NODES, "lower users_per_node")
     above = np.repeat(np.arange(routers.cells.count), each)
-    unnamed = (None,) * len(above)
+    homes = [own.captions[node] if each == 1 else None for node in above]
     with_users = replace(
         own,
-        names=own.names + unnamed,
-        captions=own.captions + unnamed,
+        names=own.names + (None,) * len(above),
+        captions=own.captions + tuple(home and f"{home} user" for home in homes),
         km=None if own.km is None else np.concatenate([own.km, own.km[above]]),
     )
     cells = routers.cells.at(above)

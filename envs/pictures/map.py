@@ -67,7 +67,7 @@ def _links(canvas: Canvas, scene: Scene, at: np.ndarray) -> None:
     """Wider for more requests, on a scale that depends on the demand alone."""
     inside = scene.links[:, 0] >= 0
     share = scene.carried[inside].sum(axis=1) / (scene.served.sum() or 1)
-    canvas.lines(at[scene.links[inside]], _LINK, 0.4 + 7 * np.sqrt(np.maximum(share, 0)), alpha=0.7)
+    canvas.lines(at[scene.links[inside]], _LINK, 0.7 + 7 * np.sqrt(np.maximum(share, 0)), alpha=0.7)
 
 
 def _pies(
@@ -88,13 +88,16 @@ def _pies(
 def _labels(
     canvas: Canvas, scene: Scene, nodes: list[int], at: np.ndarray, reach: np.ndarray, frame: Frame
 ) -> None:
-    """Above a node, or else below it. A label that would cover an earlier one is left out."""
+    """Above or below a node, where they cover fewer others. None covers an earlier label."""
     written: list[tuple[float, float, float]] = []
     for node in nodes:
         label = label_of(scene, np.array([node]))
         half_width = 0.31 * _FONT * len(label)
         x = float(np.clip(at[node, 0], frame.left + half_width, frame.right - half_width))
-        for y in at[node, 1] + (reach[node] + 0.8 * _FONT) * np.array([-1, 1]):
+        sides = at[node, 1] + (reach[node] + 0.8 * _FONT) * np.array([-1, 1])
+        in_column = np.abs(at[:, 0] - x) < half_width + reach
+        covered = in_column & (np.abs(at[:, 1] - sides[:, None]) < _FONT / 2 + reach)
+        for y in sides[np.argsort(covered.sum(axis=1), kind="stable")]:
             if all(abs(x - a) > half_width + half or abs(y - b) > _FONT for a, b, half in written):
                 written.append((x, y, half_width))
                 weight = "bold" if scene.parent[node] < 0 else "normal"
