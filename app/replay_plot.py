@@ -1,6 +1,7 @@
 """The picture of `edgecache replay --plot`."""
 
 from itertools import cycle
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -42,7 +43,7 @@ def _draw_curves(axes: Axes, runs: list[Replayed], ratio: str) -> None:
     policies = dict.fromkeys(run.policy for run in runs)
     for policy, colour, marker in zip(policies, cycle(_COLOURS), cycle(_MARKERS)):
         points = sorted((run.capacity, getattr(run, ratio)) for run in runs if run.policy == policy)
-        style = {"color": colour, "label": policy}
+        style: dict[str, Any] = {"color": colour, "label": policy}
         if policy == "belady":
             style = {"color": "black", "linestyle": "--", "label": "belady (knows the future)"}
         axes.plot(*zip(*points, strict=True), marker=marker, markersize=4, **style)

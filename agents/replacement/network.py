@@ -76,7 +76,7 @@ class EvictionPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         assert isinstance(self.net_arch, list)
         self.mlp_extractor = Scorer(self.net_arch[0])
-        self.action_net = nn.Identity()  # type: ignore[assignment]
+        self.action_net = nn.Identity()
         self.value_net = nn.Linear(self.mlp_extractor.latent_dim_vf, 1)
         self.optimizer = self.optimizer_class(
             self.parameters(),

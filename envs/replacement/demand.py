@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from edgecache.inputs.trace import Trace
 
 _REQUESTS_PER_RESIDENT = 200  # in a trace's warm-up, and again in its episode
+_TEST_WINDOWS = 8  # at least about so many fit side by side, so that a comparison has intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +131,8 @@ class ReplayedRequests:
         periods = settings.periods or -(-usual_length * train.stop // max(trained, 1))
         part = windows.parts[settings.split]
         part_length = int((~history.missing[part.start : part.stop]).sum())
+        if settings.split == "test" and not settings.periods:
+            periods = min(periods, -(-part_length // _TEST_WINDOWS))
         self._windows = copy.copy(windows)
         self._windows.steps = part_length if settings.whole else min(periods, part_length)
 
@@ -201,7 +204,7 @@ def _shared(settings: ReplacementSettings, contents: int, periods: int) -> Deman
     """The settings that every system's demand has."""
     values = {name: getattr(settings, name) for name in DemandSettings.model_fields}
     own = {"contents": contents, "periods": periods, "whole": False}
-    return DemandSettings.model_construct(**values | own)
+    return DemandSettings.model_construct(None, **values | own)
 
 
 @lru_cache(maxsize=2)

@@ -58,7 +58,8 @@ class ReplacementSettings(DemandSettings):
         None,
         ge=1,
         le=MAX_PERIODS,
-        description="in an episode; 24, or on a trace enough for 200 requests per object that fits",
+        description="in an episode; 24, or on a trace enough for 200 requests per object that "
+        "fits, and in the test part at most an eighth of it",
     )
     local_taste: float = Field(1.0, ge=0, le=20, description="has no effect, as there is one cell")
     commuting: float = Field(0.5, ge=0, le=1, description="has no effect, as there is one cell")
