@@ -71,10 +71,14 @@ class Agent:
         if record.env == ANY_ENVIRONMENT:
             return found
         now = env.settings.model_dump(mode="json", exclude={"split", "whole", *FILE_SETTINGS})
+        # The settings of one's own network are stored only where they are given.
+        unset = {
+            n: None for n in getattr(env.settings, "of_own_network", ()) if n not in FILE_SETTINGS
+        }
         found += [
             f"the default {name}" if then is None else f"{name}={then}"
-            for name, value in now.items()
-            if (then := record.settings.get(name, value)) != value
+            for name, value in (unset | now).items()
+            if (then := (unset | record.settings).get(name, value)) != value
         ]
         data, _, network = record.data.partition("+")
         if data != env.demand.fingerprint:

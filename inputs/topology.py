@@ -22,6 +22,7 @@ from edgecache.inputs.places import (
     whereabouts,
 )
 from edgecache.inputs.printable import excerpt, printable
+from edgecache.inputs.text import Decoder
 
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 _LABELS = ("label", "name")
@@ -98,8 +99,13 @@ def read_topology(path: str | Path) -> Topology:
 
 def _document(file: OpenFile) -> Element:
     """networkx would expand entities, so it gets only what this parser has let through."""
+    content: bytes | str = file.head(file.size).lstrip(b" \t\r\n")
+    decoder = Decoder(file)
+    if decoder.encoding != "utf-8":
+        # A file that was saved again as UTF-16 often still declares its old encoding.
+        content = "".join(decoder.pieces(2**20)).lstrip()
     try:
-        root = fromstring(file.head(file.size).lstrip(b" \t\r\n"))
+        root = fromstring(content)
     except DefusedXmlException:
         raise InputError(
             "the XML declares entities, which can read other files or fill the memory; "

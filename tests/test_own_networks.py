@@ -131,6 +131,12 @@ def test_a_logs_cells_go_to_the_sites_of_their_names(env_id, sites, write_trace)
     assert "no request from 1 of the sites in sites.csv" in " ".join(env.input_notes())
 
 
+def test_a_log_without_cells_is_spread_over_the_sites(sites, write_trace):
+    env = make_env(JOINT, trace=write_trace(), trace_columns="cell=", sites=sites, **SHORT)
+    assert env.demand.history.load.sum(axis=0).astype(bool).tolist() == [True] * 5
+    assert "names no cells" in " ".join(env.input_notes())
+
+
 def test_a_topology_is_its_tree_of_shortest_paths(topology, write_trace):
     env = make_env(NDN, topology=topology, origin=3, store_slots=[1, 2, 3, 4, 5])
     assert env.network.tree.parent.tolist() == [3, 0, 3, -1, 1]

@@ -17,7 +17,7 @@ from edgecache.inputs.trace import Trace
 def at_places(trace: Trace, places: Places) -> Trace:
     """`trace` with a cell for each place, in the places' order. Its own cells keep their names."""
     if trace.cell_names is None:
-        return trace
+        return _with_note(trace, places.count)
     try:
         place_of = places.find(list(trace.cell_names), "the trace's cell")
     except InputError as error:
@@ -26,6 +26,15 @@ def at_places(trace: Trace, places: Places) -> Trace:
             "(or trace_files=joined, if each file is a cell)"
         ) from None
     return _renumbered(trace, tuple(place_of), places.names, places.source)
+
+
+@lru_cache(maxsize=2)
+def _with_note(trace: Trace, cells: int) -> Trace:
+    note = (
+        f"The trace names no cells, so its requests are spread over the network's {cells:,} by "
+        "user or by a draw, wherever they were made."
+    )
+    return replace(trace, notes=(*trace.notes, note))
 
 
 @lru_cache(maxsize=2)

@@ -24,7 +24,7 @@ EUROPEAN = SITES.replace(",", ";").replace(".", ",").replace('"Ost; Tor"', "Ost,
 
 def graphml(body, head=""):
     return (
-        f'<?xml version="1.0"?>{head}<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+        f'<?xml version="1.0" encoding="utf-8"?>{head}<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
         f'<graph edgedefault="undirected">{body}</graph></graphml>'
     )
 
