@@ -65,9 +65,9 @@ class Places:
                 f"{what} {excerpt(wanted[0])} cannot be matched to {self.source}, which have no "
                 "ids; add a column called id or name"
             )
-        counts = {key: Counter(column) for key, column in self.labels.items()}
-        best = max(counts, key=lambda key: sum(text in counts[key] for text in wanted))
-        if missing := [text for text in wanted if text not in counts[best]]:
+        best = self._column_with(wanted)
+        counts = Counter(self.labels[best])
+        if missing := [text for text in wanted if text not in counts]:
             searched = self.labels if len(missing) == len(wanted) else {best: self.labels[best]}
             known = [label for column in searched.values() for label in column[:5000] if label]
             guess = nearest(missing[0], known) or ""
@@ -77,13 +77,25 @@ class Places:
                 f"{printable(' or '.join(searched))} is {excerpt(guess)}"
             )
         for text in wanted:
-            if (times := counts[best][text]) > 1:
+            if (times := counts[text]) > 1:
                 raise InputError(
                     f"{what} {excerpt(text)} is the {printable(best)} of {times} of {self.source}; "
                     "use an id that only one has"
                 )
         place_of = {label: place for place, label in enumerate(self.labels[best])}
         return [place_of[text] for text in wanted]
+
+    def names_like(self, wanted: Sequence[str]) -> tuple[str | None, ...]:
+        """[P] `names`, but from the column that `find` uses wherever that tells a place apart."""
+        column = self.labels[self._column_with(wanted)]
+        counts = Counter(column)
+        return tuple(
+            label if label and counts[label] == 1 else name
+            for label, name in zip(column, self.names, strict=True)
+        )
+
+    def _column_with(self, wanted: Sequence[str]) -> str:
+        return max(self.labels, key=lambda key: len(set(wanted) & set(self.labels[key])))
 
 
 def repeated(labels: Sequence[str]) -> str:

@@ -125,7 +125,7 @@ def test_taste_and_crowds_follow_nearness_and_not_the_order_of_rows(sites):
 def test_a_logs_cells_go_to_the_sites_of_their_names(env_id, sites, write_trace):
     plain = make_env(JOINT, trace=write_trace(), **SHORT).demand
     env = make_env(env_id, trace=write_trace(), sites=sites, **SHORT)
-    assert list(env.demand.trace.cell_names) == ["s2", "s0", "s3", "s1", "14"]
+    assert list(env.demand.trace.cell_names) == ["s2", "s0", "s3", "s1", "s9"]
     assert (env.demand.history.load[:, :4] == plain.history.load[:, [2, 0, 3, 1]]).all()
     assert not env.demand.history.load[:, 4].any()
     assert "no request from 1 of the sites in sites.csv" in " ".join(env.input_notes())
@@ -152,7 +152,7 @@ def test_a_topology_is_its_tree_of_shortest_paths(topology, write_trace):
         make_env(NDN, topology=topology, origin=3, trace=write_trace())
     env = make_env(NDN, topology=topology, origin=3, trace=write_trace(), users_per_node=1)
     assert env.network.tree.parent.tolist() == [3, 0, 3, -1, 1, 0, 1, 2, 3, 4]
-    assert list(env.demand.trace.cell_names) == ["s3", "s2", "s1", "s0", "4"]
+    assert list(env.demand.trace.cell_names) == ["s3", "s2", "s1", "s0", "Hill"]
 
 
 @pytest.mark.parametrize(

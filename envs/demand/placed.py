@@ -18,14 +18,16 @@ def at_places(trace: Trace, places: Places) -> Trace:
     """`trace` with a cell for each place, in the places' order. Its own cells keep their names."""
     if trace.cell_names is None:
         return _with_note(trace, places.count)
+    cells = list(trace.cell_names)
     try:
-        place_of = places.find(list(trace.cell_names), "the trace's cell")
+        place_of = places.find(cells, "the trace's cell")
     except InputError as error:
         raise InputError(
             f"{error}. To spread the users over the network instead, set trace_columns=cell= "
             "(or trace_files=joined, if each file is a cell)"
         ) from None
-    return _renumbered(trace, tuple(place_of), places.names, places.source)
+    # A place without requests is called what a later log would call it, so that plans chain.
+    return _renumbered(trace, tuple(place_of), places.names_like(cells), places.source)
 
 
 @lru_cache(maxsize=2)
@@ -42,10 +44,8 @@ def _renumbered(
     trace: Trace, place_of: tuple[int, ...], place_names: tuple[str | None, ...], source: str
 ) -> Trace:
     """Environments that get the same trace share its counts."""
-    assert trace.cells is not None and trace.cell_names is not None
+    assert trace.cells is not None
     names = [name or f"rrh-{place}" for place, name in enumerate(place_names)]
-    for place, name in zip(place_of, trace.cell_names, strict=True):
-        names[place] = name
     notes = trace.notes
     if idle := sorted(set(range(len(names))) - set(place_of)):
         notes += (

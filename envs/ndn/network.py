@@ -170,5 +170,5 @@ def open_network(settings: NDNSettings) -> tuple[Network, Demand]:
     slots = settings.store_slots or np.where(np.array(parent) < 0, settings.pool_slots, inner)
     network = Network(Tree(np.array(parent), np.array(slots)), settings, backbone)
     if network.unused_delays:
-        warnings.warn(network.unused_delays, stacklevel=3)
+        warnings.warn(network.unused_delays, stacklevel=2)
     return network, demand
