@@ -36,7 +36,7 @@ part in one run, with [intervals from blocks of periods](comparing.md#a-whole-ru
 near every scenario, on other seeds. It has seen nothing of Globo, NASA or workplace.
 
 `python benchmarks/leaderboard.py` runs it all and writes this page.
-"""
+"""  # noqa: E501
 _LEGEND = """\
 ## Every policy
 
@@ -65,7 +65,8 @@ def page(boards: Boards, stock: Mapping[str, Comparison]) -> str:
         _ablation(boards),
         "## Stock algorithms\n",
         "Unmodified Stable-Baselines3 on [`per_copy`](guides/stock-agents.md), by "
-        "`python benchmarks/stock_agents.py`. Only what\nlies below `keep everything` was learned.\n",
+        "`python benchmarks/stock_agents.py`. Only what\nlies below both `keep everything` and the "
+        "untrained network was learned.\n",
         *map(_stock, stock.values()),
         _LEGEND,
         *(f"### {env_id}\n\n{_board(board)}" for env_id, board in boards.items()),

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -61,6 +61,10 @@ class Planner(ABC, Generic[Env]):
         pairs = zip(self.parameters.items(), adjustments.tolist(), strict=True)
         chosen = {name: start + scale * change for (name, (start, scale)), change in pairs}
         return self._plan(observation, chosen)
+
+    def luck(self, info: Mapping[str, Any]) -> float:
+        """What the last step saved beyond its expectation. It reads true rates, to train alone."""
+        return 0.0
 
     def follow(self, twin: "Planner[Env]") -> bool:
         """In place of `observe`, take over what `twin` made of the same episode, if possible."""

@@ -28,8 +28,8 @@ DrawEnv = Callable[[np.random.Generator], CachingEnv]
 class TwinEpisodes(VecEnv):
     """Environments 2k and 2k + 1 meet the same requests. Actions adjust the planner's parameters.
 
-    The reward comes at the end: what a twin saved against the other, as a share of their cost. All
-    episodes end together, and only `begin` starts new ones.
+    The reward comes at the end: what a twin saved against the other, as a share of their cost and
+    without their `Planner.luck`. All episodes end together, and only `begin` starts new ones.
     """
 
     def __init__(self, draw_env: DrawEnv, planner: type[Planner], pairs: int) -> None:
@@ -52,6 +52,7 @@ class TwinEpisodes(VecEnv):
                 self._observations.append(twin.reset(seed=seed, options=options)[0])
                 self._planners.append(self._planner_type(twin, forecaster))
         self.costs = np.zeros(self.num_envs)
+        self.luck = np.zeros(self.num_envs)
         self.returns = np.zeros(self.num_envs)
         return self._states()
 
@@ -67,6 +68,7 @@ class TwinEpisodes(VecEnv):
             action = planner.act(self._observations[index], self._actions[index])
             self._observations[index], reward, over, _, info = planner.env.step(action)
             self.costs[index] += info["cost"]
+            self.luck[index] += planner.luck(info)
             self.returns[index] += reward
         states = self.reset() if over else self._states()
         rewards = self._savings() if over else np.zeros(self.num_envs)
@@ -83,8 +85,9 @@ class TwinEpisodes(VecEnv):
 
     def _savings(self) -> np.ndarray:
         """[2 pairs] bounded, so that no setting with erratic costs drowns the others."""
-        twins = self.costs[np.arange(self.num_envs) ^ 1]
-        saved = (twins - self.costs) / (twins + self.costs + 1e-30)
+        twin = np.arange(self.num_envs) ^ 1
+        expected = self.costs + self.luck
+        saved = (expected[twin] - expected) / (self.costs[twin] + self.costs + 1e-30)
         typical = np.median(np.abs(saved[saved != 0])) if saved.any() else 1.0
         return np.tanh(saved / (3 * typical))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,18 @@ Env = TypeVar("Env", bound=TwoTierEnv)
 
 
 class _TwoTierPlanner(ForecastPlanner[Env]):
+    def luck(self, info: Mapping[str, Any]) -> float:
+        network = self.env.network
+        episode, row = self.env.window.episode, self.env.window.row
+        if self.env.settings.replayed:
+            return 0.0
+        contents = np.searchsorted(episode.ids, info["content_ids"])
+        surplus = (episode.requests[row] - episode.rates[row])[:, contents]
+        _, fronthaul, backhaul = network.link_costs
+        pooled = info["held"][network.rrhs + network.pool_of]
+        saved = np.where(info["held"][: network.rrhs], fronthaul + backhaul, backhaul * pooled)
+        return float((surplus * saved).sum(axis=0) @ episode.sizes_mb[contents])
+
     def _storage(self, observation: Observation) -> tuple[np.ndarray, float, float]:
         network = self.env.network
         at_rrh = network.rrh_budget / network.rrhs

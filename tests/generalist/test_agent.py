@@ -1,6 +1,7 @@
 """The generalist as a policy: what it knows, what it survives, and its planners."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -94,7 +95,22 @@ def test_twins_cost_what_separate_environments_do(env_id, small):
         alone = env.sibling()
         costs.append(played(alone, Generalist(policy, alone), 5)[1].sum())
     assert twins.costs == pytest.approx(costs)
-    assert np.sign(rewards).tolist() == np.sign(np.subtract(costs[::-1], costs)).tolist()
+    expected = costs + twins.luck
+    assert np.sign(rewards).tolist() == np.sign(expected[::-1] - expected).tolist()
+
+
+def test_without_luck_a_step_saves_what_it_would_of_the_true_rates(small):
+    env = make_env("JointStorage-v0", **small("JointStorage-v0"))
+    agent = load_agent("generalist", env)
+    observation, _ = env.reset(seed=0)
+    at_rates = env.sibling()
+    episode = env.window.episode
+    at_rates.reset(options={"episode": replace(episode, requests=episode.rates.astype("f4"))})
+    while not env.window.finished:
+        action = agent(observation)
+        observation, *_, info = env.step(action)
+        saved = info["savings"].sum() - agent.planner.luck(info)
+        assert saved == pytest.approx(at_rates.step(action)[4]["savings"].sum(), abs=0.01)
 
 
 def test_the_shipped_weights_are_small_and_beat_the_untrained_network():

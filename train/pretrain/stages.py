@@ -46,6 +46,8 @@ _ROLLOUTS = {
     "social": 30,
 }
 _PPO = Hyperparameters(learning_rate=0.01, pairs=16, minibatches=2, weight_decay=0.05)
+_LEARNING_RATES = {"placement": 0.004, "social": 0.004}
+"""Lower for the planners whose costs change little beside their noise."""
 _TRACES_PER_PLANNER = 10
 _STORAGES_PER_TRACE = 4
 _TRACE_SHARE = 0.25  # of PPO's episodes
@@ -153,8 +155,9 @@ def _train_policy(
         return synthetic_env(str(draws.choice(env_ids)), draws)
 
     steps = planner.episode_steps(make_env(env_ids[0]))
+    chosen = _PPO.changed({"learning_rate": _LEARNING_RATES.get(name, _PPO.learning_rate)})
     model = PlannerPPO(
-        draw_env, planner, steps, _PPO, int(rng.integers(2**31)), torch.device("cpu")
+        draw_env, planner, steps, chosen, int(rng.integers(2**31)), torch.device("cpu")
     )
     model.policy.forecaster.load_state_dict(forecaster.state_dict())
     model.set_logger(Logger(None, []))
