@@ -56,17 +56,27 @@ def test_the_stand_in_refuses_what_a_gpu_refuses():
 
 
 @pytest.mark.parametrize(
-    "env_id", {r.network: i for i, r in ENVIRONMENTS.items() if r.network != "replacement"}.values()
+    ("agent", "env_id"),
+    [
+        *{
+            registration.network: ("direct", env_id)
+            for env_id, registration in ENVIRONMENTS.items()
+            if registration.network != "replacement"
+        }.values(),
+        ("generalist", "JointStorage-v0"),
+    ],
 )
-def test_training_resuming_and_acting_keep_to_the_device(env_id, small, tmp_path, monkeypatch):
-    for module in ("ppo", "model"):
+def test_training_resuming_and_acting_keep_to_the_device(
+    agent, env_id, small, tmp_path, monkeypatch
+):
+    for module in ("direct.ppo", "generalist.method", "model"):
         places = {"cuda": ELSEWHERE, "cpu": torch.device("cpu")}
         monkeypatch.setattr(f"edgecache.agents.{module}.torch_device", places.get)
     monkeypatch.setattr(training, "VALIDATION_EPISODES", 1)
     monkeypatch.setattr("edgecache.train.supervisor.placement_picture", lambda *_: [])
     env = make_env(env_id, **small(env_id))
     seen, quick = env.reset(seed=0)[0], {"pairs": 1, "minibatches": 1, "epochs": 1}
-    options = {"settings": small(env_id), "hyperparameters": quick, "policies": []}
+    options = {"agent": agent, "settings": small(env_id), "hyperparameters": quick, "policies": []}
     with StandInGpu():
         training.train(env_id, tmp_path, steps=1, device="cuda", **options)
         done = read_tensors(tmp_path / "checkpoint.safetensors", 1)[1]["steps"]

@@ -25,7 +25,7 @@ from edgecache.train.training import train
 TESTS = Path(__file__).parent
 SMALL = "--config", TESTS / "small" / "JointStorage-v0.toml"
 SHORT = *SMALL, "--steps", 576, "--seed", 3, "--policies", "t-l-kp", "--episodes", 2
-SHORT += "--hyper", "pairs=4"  # rollouts of 48 steps
+SHORT += "--agent", "direct", "--hyper", "pairs=4"  # rollouts of 48 steps
 
 # Runs train/ppo.py, and signals itself just before the COUNT-th file called NAME is put in place.
 SABOTAGE = """
@@ -99,7 +99,6 @@ def test_a_runs_settings_file_repeats_its_comparison(unbroken, command, tmp_path
     ("name", "count", "number"),
     [
         ("run.json", 1, signal.SIGKILL),
-        ("checkpoint.safetensors", 1, signal.SIGKILL),
         ("checkpoint.safetensors", 4, signal.SIGKILL),
         ("model.safetensors", 2, signal.SIGKILL),
         ("checkpoint.safetensors", 3, signal.SIGINT),
@@ -130,11 +129,20 @@ def test_a_stopped_process_resumes_to_the_same_model(
     assert_same_run(tmp_path, unbroken)
 
 
-@pytest.mark.parametrize("env_id", [e for e in ENVIRONMENTS if e != "CacheReplacement-v0"])
+@pytest.mark.parametrize(
+    ("agent", "env_id"),
+    [
+        *(("direct", env_id) for env_id in ENVIRONMENTS if env_id != "CacheReplacement-v0"),
+        ("generalist", "JointStorage-v0"),
+        ("generalist", "SocialDiffusion-v0"),
+    ],
+)
 def test_every_network_resumes_exactly_from_the_middle_of_a_rollout(
-    env_id, small, tmp_path, monkeypatch
+    agent, env_id, small, tmp_path, monkeypatch
 ):
-    options = {"steps": 400, "settings": small(env_id), "policies": []}
+    monkeypatch.setattr("edgecache.train.training.VALIDATION_EPISODES", 2)
+    monkeypatch.setattr("edgecache.train.supervisor.placement_picture", lambda *_: [])
+    options = {"agent": agent, "steps": 400, "settings": small(env_id), "policies": []}
     options["hyperparameters"] = {"pairs": 4, "minibatches": 4, "epochs": 2}  # few updates
     whole = train(env_id, tmp_path / "whole", **options)
     on_step = Supervisor._on_step

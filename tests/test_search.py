@@ -94,7 +94,9 @@ def test_a_stopped_search_goes_on_as_an_unbroken_one(unbroken, command, tmp_path
 def test_train_takes_the_file_that_a_search_writes(unbroken, command, tmp_path):
     options = "--hyperparameters", unbroken[0] / "hyperparameters.toml", "--hyper", "epochs=5"
     quick = "--steps", 1, "--policies", "gateway", "--episodes", 1
-    assert command("train", *SMALL, *options, *quick, "--out", tmp_path)[0] == 0
+    assert (
+        command("train", *SMALL, *options, *quick, "--agent", "direct", "--out", tmp_path)[0] == 0
+    )
     record = read_search(unbroken[0])
     expected = record.trials[record.kept()].hyperparameters.changed({"epochs": 5})
     assert read_run(tmp_path).hyperparameters == expected

@@ -43,7 +43,7 @@ _ROLLOUTS = {
     "cooperative": 100,
     "ndn": 60,
     "d2d": 150,
-    "social": 30,
+    "social": 16,
 }
 _PPO = Hyperparameters(learning_rate=0.01, pairs=16, minibatches=2, weight_decay=0.05)
 _LEARNING_RATES = {"placement": 0.004, "social": 0.004}
