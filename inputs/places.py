@@ -128,7 +128,7 @@ def check_coordinates(degrees: np.ndarray, where: Sequence[str]) -> list[str]:
     middle = np.median(_directions(degrees), axis=0)
     away_km = _distances_km(degrees, middle)
     far = np.flatnonzero(away_km > _FAR * max(float(np.median(away_km)), _LEAST_USUAL_KM))
-    for place in far:
+    for place in far.tolist():
         fault = f"{where[place]}: {_stated(degrees[place])} lie {away_km[place]:,.0f} km away"
         if _distances_km(degrees[place, None, ::-1], middle)[0] < away_km[place] / _FAR:
             raise InputError(f"{fault}, and the other way round among the rest; they look swapped")
