@@ -99,6 +99,7 @@ class ForecastPlanner(Planner[Requested]):
     forecast: Forecast
     marginal_rates: tuple[float, float]
     """The shadow prices of storage as requests per period: in a cell, and in the network."""
+    _state: np.ndarray
     _window: Window | None = None
     _row = -1
 
@@ -183,7 +184,7 @@ class ForecastPlanner(Planner[Requested]):
             float(totals[1, best_first[rank]]) if rank < len(sizes) else 0.0 for rank in left_out
         )
         self.marginal_rates = edge_rate / cells, last_rate
-        seen, left = observation["progress"].tolist()
+        seen, left = map(float, observation["progress"])
         return state_of(
             1.5 / self._steps - 0.25,
             1.5 / max(left, 1) - 0.25,
