@@ -1,6 +1,7 @@
 """Each guide is followed from top to bottom, in an empty folder."""
 
 import csv
+import json
 import re
 import shlex
 from itertools import product
@@ -101,6 +102,20 @@ def test_own_trace(follow):
     assert "in 4 cells" in printed and names["observation"]["requests"].shape == (4, 300)
     with Path("table.csv").open() as table:
         assert {row["policy"] for row in csv.DictReader(table)} == {"ppo", "t-l-kp", "lfu", "bound"}
+
+
+def test_planning(follow):
+    names, printed = follow("planning")
+    first, second = names["morning"], names["latest"]
+    assert list(first.caches) == ["east.log", "north.log", "south.log", "pool-0"]
+    assert (second.start, second.since, second.policy) == (first.end, first.start, "generalist")
+    assert all(set(second.caches[n].before) == set(c.hold) for n, c in first.caches.items())
+    assert 0 < second.fetch_mb < first.fetch_mb
+    assert first.backtest.difference_interval and "a reactive LRU here" in printed
+    assert Path("size.png").read_bytes().startswith(b"\x89PNG")
+    points = json.loads(Path("size.json").read_text())["points"]
+    assert points[1]["cost"]["generalist"] == first.backtest.cost["generalist"]
+    assert all(point["bound"] <= point["cost"]["generalist"] for point in points)
 
 
 def test_own_demand(follow):
