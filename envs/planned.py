@@ -53,7 +53,7 @@ class PlannedEnv(WindowEnv):
     def caches(self) -> list[Cache]:
         """A cell's cache has the name of that cell in the trace. No two have the same name."""
         layout = self._cache_layout()
-        given = self._given_names() or [None] * len(layout.tiers)
+        given = list(self.own_network.names) or [None] * len(layout.tiers)
         trace = getattr(self.demand, "trace", None)
         if trace is not None and trace.cell_names is not None:
             cell_names = _without_folder(list(trace.cell_names), self.settings.trace)
@@ -75,10 +75,6 @@ class PlannedEnv(WindowEnv):
             Cache(name, tier, None if parent < 0 else names[parent])
             for name, tier, parent in zip(names, layout.tiers, layout.parents, strict=True)
         ]
-
-    def _given_names(self) -> list[str | None]:
-        """[C] the names that the settings give to caches; empty if they give none."""
-        return []
 
     def _by_slot(self, ids: Sequence[np.ndarray]) -> np.ndarray:
         """[C, F] from each cache's content ids. Those without a slot are left out."""

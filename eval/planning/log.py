@@ -46,12 +46,13 @@ class Log:
         self.last_s = float(self._times[-1])
 
         self._check_length()
-        self.notes = RunningDemand(self.demand, range(1, 1)).describe()
+        self.env.demand = RunningDemand(self.demand, range(1, 1))
+        self.notes = self.env.input_notes()
         """What a reader should know of how the log was taken."""
         if self.trace.cell_names is None and self.demand.cells > 1:
             self.notes.append(
                 f"The log names no cells, so its requests were spread over {self.demand.cells} "
-                "made-up ones. For your own network, give a cell column or one file per cell."
+                "at random. For a plan per cell, give a cell column or one file per cell."
             )
         self.now = self._coming_period()
         """The period to plan for. All before it are observed."""

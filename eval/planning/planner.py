@@ -98,9 +98,9 @@ def _model(model: str | Path, env: PlannedEnv, device: str) -> Planner:
     entrant, notes = load_models([model], env, device)
     notes = [name + note.removeprefix("ppo") for note in notes if note.startswith("ppo")]
     record = getattr(entrant.runs[0], "record", None)
-    if record and record.data and model not in SHIPPED:
+    if record and (data := record.data.partition("+")[0]) and model not in SHIPPED:
         held_out = record.settings.get("test_share", 0) >= env.settings.test_share
-        if record.data != env.demand.fingerprint or not held_out:
+        if data != env.demand.fingerprint or not held_out:
             notes.append(
                 f"If {name} was trained on this log's recent past, its backtest flatters it."
             )
