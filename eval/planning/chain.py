@@ -19,7 +19,7 @@ from edgecache.eval.rollout import AnyPolicy, reset_policy
 LONGEST_REPLAY = 100
 """In periods. The generalist looks back 96 at most."""
 _MOST_ENTRIES = 50_000_000  # periods x cells x contents that are replayed: 200 MB
-_RECENT = 3  # periods on which the expected hit ratio rests
+_RECENT = 6  # periods on which the expected hit ratio rests
 
 Info = dict[str, Any]
 
@@ -36,10 +36,7 @@ class Decision(NamedTuple):
 def first_decision(log: Log, policy: AnyPolicy) -> Decision:
     """For empty caches: the first step of an episode that starts now."""
     env = log.env
-    recent = []
-    for period in np.flatnonzero(~log.history.missing[: log.now])[1:][-_RECENT:].tolist():
-        observation = _begin(log, policy, RunningDemand(log.demand, range(period, period + 1)))
-        recent.append(env.step(policy(observation))[4])
+    recent = _first_steps(log, policy, range(log.now - _RECENT, log.now))
     observation = _begin(log, policy, RunningDemand(log.demand, range(log.now, log.now)))
     return Decision(env.orders_for(policy(observation)), env.stored(), recent, [])
 
@@ -51,9 +48,9 @@ def next_decision(log: Log, policy: AnyPolicy, current: Current) -> Decision:
     planned = np.concatenate(current.orders.hold)
     cached = np.concatenate([planned, *current.before])
     demand = RunningDemand(log.demand, periods, cached=cached, cached_since=current.period)
-    observation = _begin(log, policy, demand)
+    infos = _first_steps(log, policy, range(log.now - _RECENT, periods.start))
 
-    infos = []
+    observation = _begin(log, policy, demand)
     in_force = False
     for period in periods:
         if log.history.missing[period]:
@@ -74,6 +71,16 @@ def next_decision(log: Log, policy: AnyPolicy, current: Current) -> Decision:
         observation = env.store(current.orders.hold)
     stored = env.stored()
     return Decision(env.orders_for(policy(observation)), stored, infos[-_RECENT:], notes)
+
+
+def _first_steps(log: Log, policy: AnyPolicy, periods: range) -> list[Info]:
+    """How a first plan would have done in each of the `periods` that the log can tell of."""
+    infos = []
+    for period in periods:
+        if period >= 1 and not log.history.missing[period]:
+            observation = _begin(log, policy, RunningDemand(log.demand, range(period, period + 1)))
+            infos.append(log.env.step(policy(observation))[4])
+    return infos
 
 
 def _begin(log: Log, policy: AnyPolicy, demand: RunningDemand) -> Any:

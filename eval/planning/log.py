@@ -71,7 +71,7 @@ class Log:
     def numbers_of(self, ids: Iterable[str]) -> dict[str, int]:
         """The trace's number for each of `ids` that it has."""
         wanted = set(ids)
-        names = self.trace.object_names.series() if wanted else []
+        names = self.trace.object_names.series().to_list() if wanted else []
         return {name: number for number, name in enumerate(names) if name in wanted}
 
     def _check_length(self) -> None:
@@ -114,15 +114,16 @@ class Log:
         return last + 1
 
     def _usual_share_by(self, offset_s: float, before_s: float) -> float:
-        """The share of the rows before `before_s` that lie within `offset_s` of a period's start.
+        """The share of its requests that a period has had `offset_s` after its start.
 
-        The clock alone would mislead where a log gives all of a period's requests its first second.
+        The clock alone would mislead where a log gives all of a period's requests its first second,
+        so the rows before `before_s` are asked too.
         """
         earlier = self._times[: np.searchsorted(self._times, before_s)]
         if not len(earlier):
             return 1.0
         sample = earlier[:: 1 + len(earlier) // _MOST_ROWS_COMPARED]
-        return float(np.mean(sample % self.period_s <= offset_s))
+        return max(offset_s / self.period_s, float(np.mean(sample % self.period_s <= offset_s)))
 
 
 def _check_settings(env_id: str, settings: Mapping[str, Any]) -> None:

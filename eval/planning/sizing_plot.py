@@ -24,18 +24,18 @@ def save_sizing_plot(sizing: Sizing, path: str | Path) -> None:
 
 
 def sizing_picture(sizing: Sizing) -> Figure:
-    figure = Figure(figsize=(13, 4.2), dpi=130, layout="constrained")
+    figure = Figure(figsize=(13, 4.6), dpi=130, layout="constrained")
     costs, hits, shares = figure.subplots(1, 3)
     points = sizing.points
     factors = [point.factor for point in points]
     for name, colour, marker in zip(points[0].cost, _LINE_COLOURS, _MARKERS, strict=True):
-        label = f"{printable(name)[:30]} ({'planned' if name == sizing.policy else 'reactive'})"
+        label = f"plans by {printable(name)[:30]}" if name == sizing.policy else name
         for axes, values in ((costs, "cost"), (hits, "hit_ratio")):
             curve = [getattr(point, values)[name] for point in points]
             axes.plot(factors, curve, color=colour, marker=marker, markersize=4, label=label)
     if bounds := [(point.factor, point.bound) for point in points if point.bound is not None]:
         costs.plot(*zip(*bounds, strict=True), "k--", marker="_", label="bound on any plans")
-    costs.legend(frameon=False, fontsize=9)
+    figure.legend(handles=costs.get_lines(), loc="outside lower center", ncols=5, frameon=False)
     costs.set_title("Cost, refills included")
     costs.yaxis.set_major_formatter(EngFormatter())
     hits.set_title("Hit ratio")

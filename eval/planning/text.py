@@ -67,7 +67,7 @@ def sizing_text(sizing: Sizing) -> str:
     ]
     usual = next((point for point in points if point.factor == 1), None)
     return _joined(
-        _wrapped([f"{sizing.env} on {_played(first)}"]),
+        _wrapped([f"Backtests on {_played(first)}"]),
         _table(["Cost", f"Storage, {unit}", *names, "bound"], costs, text_columns=1),
         _table(["Hit ratio", *names], hits, text_columns=1),
         _table([f"Share (mean {unit})", "Tier", *map(_factor, points)], shares, text_columns=2),
@@ -131,8 +131,8 @@ def _figure(value: float, digits: int = 4) -> str:
 
 def _played(backtest: Backtest) -> str:
     return (
-        f"{_span(backtest.start, backtest.end)}: {backtest.periods:,} period(s), after a warm-up "
-        f"of {backtest.warmup}"
+        f"{_span(backtest.start, backtest.end)}: {backtest.periods:,} period(s), "
+        f"warm-up {backtest.warmup}"
     )
 
 

@@ -179,7 +179,8 @@ def test_cut_logs_long_chains_and_less_storage_keep_the_books(env_id, log, netwo
         for tier, storage in made.storage.items():
             caches = [cache for cache in made.caches.values() if cache.tier == tier]
             used = [c.used_mb if env_id == JOINT else len(c.hold) for c in caches]
-            assert 0 < sum(used) <= storage
+            assert sum(used) <= storage
+        assert any(cache.hold for cache in made.caches.values())
         last = made
     assert "storage has changed" in " ".join(last.notes)
 

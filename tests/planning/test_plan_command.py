@@ -72,7 +72,7 @@ def test_a_win_needs_the_whole_interval(share, interval, words):
 def test_the_expected_hit_ratio_is_out_of_sample(log, network):
     arguments = {"policy": "t-l-kp", "backtest": False, **network[JOINT]}
     hits = []
-    for hour in (17, 18, 19):
+    for hour in range(14, 20):
         caches = plan(log.until(hour), **arguments).caches
         for _, content, cell, _ in log.between(hour, hour + 1):
             hits.append(content in caches[cell].hold + caches[caches[cell].parent].hold)
@@ -107,6 +107,8 @@ def test_an_incomplete_last_period(log, network, tmp_path):
     half = plan(log.until(20.5), **arguments)
     assert half.start == whole.end and "period counts as whole" in " ".join(half.notes)
     assert plan(log.until(20.05), trace_end=log.time(21), **arguments).start == whole.end
+
+    assert plan(log.until(20.7, first=19.7), **arguments).start == whole.end
 
     straggler = tmp_path / "straggler.tsv"
     straggler.write_bytes(log.until(20).read_bytes() + b"%d\tv9\tnorth\t9\n" % log.time(20.5))
@@ -210,3 +212,16 @@ def test_split_all_holds_nothing_out(log):
     env = make_env(JOINT, trace=log.until(3), split="all")
     assert env.demand.episode(0).periods.tolist() == [0, 1, 2]
     assert "Nothing is held out" in env.demand.describe()[-1]
+
+
+def test_cells_that_are_files_outlast_a_move(tmp_path):
+    settings = {"policy": "t-l-kp", "backtest": False, "pools": 1}
+    last = None
+    for folder, hours in (("old", 2), ("moved", 3)):
+        (tmp_path / folder).mkdir()
+        rows = [f"{1_700_006_400 + 600 * step},007" for step in range(6 * hours)]
+        for name in ("a.csv", "b.csv"):
+            (tmp_path / folder / name).write_text("\n".join(["time,object", *rows]))
+        last = plan(sorted((tmp_path / folder).iterdir()), current=last, **settings)
+    assert list(last.caches) == ["a.csv", "b.csv", "pool-0"]
+    assert (last.caches["a.csv"].hold, last.caches["a.csv"].fetch) == (["007"], [])
