@@ -26,7 +26,8 @@ def planning_arguments(args: argparse.Namespace, outputs: list[str]) -> dict[str
     settings = given_settings(args, settings_type)
     own = OwnFile.parse(args.own) if args.own else None
 
-    inputs = [args.config, args.model, own and own.path, *settings_type.parse(settings).files()]
+    inputs = [args.config, args.model, own.path if own else None]
+    inputs += settings_type.parse(settings).files()
     flags: dict[Path, str] = {}
     for flag in outputs:
         if path := getattr(args, flag):

@@ -20,6 +20,8 @@ class Cache(NamedTuple):
     tier: str
     parent: str | None
     """The next cache toward the origin."""
+    aliases: tuple[str, ...] = ()
+    """Its names in the network's file. It goes by one of them while a log has no request of it."""
 
 
 class Layout(NamedTuple):
@@ -53,27 +55,34 @@ class PlannedEnv(WindowEnv):
     def caches(self) -> list[Cache]:
         """A cell's cache has the name of that cell in the trace. No two have the same name."""
         layout = self._cache_layout()
-        given = list(self.own_network.names) or [None] * len(layout.tiers)
+        own = self.own_network
+        given = list(own.names) or [None] * len(layout.tiers)
         trace = getattr(self.demand, "trace", None)
         if trace is not None and trace.cell_names is not None:
             cell_names = _without_folder(list(trace.cell_names), self.settings.trace)
             for cache, name in zip(layout.of_cells, cell_names, strict=True):
                 given[cache] = name
 
+        numbers = _numbers_within(layout.tiers)
         names = [""] * len(given)
         taken = set()
-        numbers = _numbers_within(layout.tiers)
         for cache in dict.fromkeys([*layout.of_cells, *range(len(given))]):
-            name = given[cache]
-            if name is None:
-                name = f"{layout.tiers[cache].replace('bbu', 'pool')}-{numbers[cache]}"
+            tier = layout.tiers[cache]
+            name = given[cache] or f"{tier.replace('bbu', 'pool')}-{numbers[cache]}"
             while name in taken:
-                name += f" ({layout.tiers[cache]})"
+                name += f" ({tier})"
             taken.add(name)
             names[cache] = name
+
+        spellings = [each for each in (own.names, own.captions) if each]
         return [
-            Cache(name, tier, None if parent < 0 else names[parent])
-            for name, tier, parent in zip(names, layout.tiers, layout.parents, strict=True)
+            Cache(
+                name=names[cache],
+                tier=layout.tiers[cache],
+                parent=None if parent < 0 else names[parent],
+                aliases=tuple(filter(None, (each[cache] for each in spellings))),
+            )
+            for cache, parent in enumerate(layout.parents)
         ]
 
     def _by_slot(self, ids: Sequence[np.ndarray]) -> np.ndarray:
@@ -127,14 +136,15 @@ class PlannedEnv(WindowEnv):
 def _without_folder(cell_names: list[str], paths: Sequence[str]) -> list[str]:
     """Cells that are files go by the files' names, so that a plan outlasts a move of the logs."""
     folders = {PurePath(path).parent for path in paths}
-    files = [PurePath(name) for name in cell_names]
-    if len(files) < 2 or not all(folders.intersection(file.parents) for file in files):
+    files = [name for name in cell_names if folders.intersection(PurePath(name).parents)]
+    if len(files) < 2:
         return cell_names
     try:
         common = os.path.commonpath(files)
     except ValueError:  # on different drives
         return cell_names
-    return [file.relative_to(common).as_posix() for file in files]
+    short = {file: PurePath(file).relative_to(common).as_posix() for file in files}
+    return [short.get(name, name) for name in cell_names]
 
 
 def _numbers_within(tiers: list[str]) -> list[int]:

@@ -140,7 +140,9 @@ def size(
 
 def _checked_factors(budgets: Iterable[float]) -> list[float]:
     factors = list(budgets) if isinstance(budgets, Iterable) else [budgets]
-    for factor in factors or [None]:
+    if not factors:
+        raise InputError("budgets are factors on the storage, such as 0.5,1,2; give at least one")
+    for factor in factors:
         if not (isinstance(factor, Real) and math.isfinite(factor) and 0 <= float(factor) <= 1e9):
             raise InputError(f"budgets are factors on the storage, such as 0.5,1,2; not {factor!r}")
     return sorted(set(map(float, factors)))

@@ -1,12 +1,13 @@
 import csv
 import json
 
+import networkx as nx
 import pytest
 
 from edgecache import InputError
 from edgecache.envs.registry import make_env
 from edgecache.eval.compare import compare
-from edgecache.eval.planning import load_plan, plan, record
+from edgecache.eval.planning import load_plan, plan, record, size
 from edgecache.eval.planning.backtest import verdict
 
 JOINT = "JointStorage-v0"
@@ -225,3 +226,30 @@ def test_cells_that_are_files_outlast_a_move(tmp_path):
         last = plan(sorted((tmp_path / folder).iterdir()), current=last, **settings)
     assert list(last.caches) == ["a.csv", "b.csv", "pool-0"]
     assert (last.caches["a.csv"].hold, last.caches["a.csv"].fetch) == (["007"], [])
+
+
+@pytest.mark.parametrize("env_id", [JOINT, "CooperativeCaching-v0"])
+def test_a_site_stays_the_same_cache_when_its_first_request_comes(env_id, log, network, tmp_path):
+    sites = tmp_path / "sites.csv"
+    names = ["south", "north", "01", "pool-0", "west"]
+    rows = [f"id{k},{name},48.{k},11.5" for k, name in enumerate(names)]
+    sites.write_text("\n".join(["id,name,lat,lon", *rows]))
+    longer = tmp_path / "longer.tsv"
+    longer.write_bytes(log.until(9).read_bytes() + b"%d\t7\twest\t7000000\n" % log.time(8.9))
+    arguments = {"env": env_id, "policy": "random", "sites": sites, "backtest": False}
+    first = plan(log.until(8), **arguments, **network[env_id])
+    second = plan(longer, current=first, **arguments, **network[env_id])
+    assert list(first.caches)[:5] == [*names[:4], "id4"] and list(second.caches)[:5] == names
+    if env_id == JOINT:
+        assert set(second.caches["west"].before) == set(first.caches["id4"].hold) != set()
+
+
+def test_plans_and_sizes_on_a_graph(log, tmp_path):
+    graph = nx.star_graph(["hub", "north", "south", "01", "pool-0"])
+    nx.write_graphml(graph, tmp_path / "net.graphml")
+    arguments = {"env": "NDNFog-v0", "policy": "random", "contents": 10, "origin": "hub"}
+    arguments["topology"] = tmp_path / "net.graphml"
+    made = plan(log.until(9), backtest=False, **arguments)
+    assert {"hub", "north", "01"} <= set(made.caches) and made.caches["hub"].parent is None
+    (point,) = size(log.until(9), [2], bound=False, **arguments).points
+    assert point.storage == {tier: 2 * slots for tier, slots in made.storage.items()}
