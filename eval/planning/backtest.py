@@ -1,6 +1,6 @@
 """A chain of plans on the log's recent past, beside the caches that run today."""
 
-from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.progress import Progress
@@ -11,11 +11,13 @@ from edgecache.envs.demand.parts import check_test_part, split_periods
 from edgecache.envs.demand.replay import WARMUP_PERIODS
 from edgecache.envs.demand.running import RunningDemand
 from edgecache.envs.planned import PlannedEnv
-from edgecache.eval.comparison import Comparison
-from edgecache.eval.contest import Entrant, build_baselines, run_contest
 from edgecache.eval.planning.log import Log
+from edgecache.eval.planning.planner import Planner
 from edgecache.eval.planning.record import Backtest
 from edgecache.inputs.errors import InputError
+
+if TYPE_CHECKING:
+    from edgecache.eval.comparison import Comparison
 
 _MOST_PERIODS = 336  # two weeks of hours
 _NEARLY_ALL = 0.98
@@ -40,10 +42,11 @@ def recent_past(log: Log) -> range:
     return periods
 
 
-def play_recent_past(
-    log: Log, planned: Mapping[str, Entrant], rules: list[str], bars: Progress
-) -> Comparison:
-    """Play the `planned` policies and the reactive `rules`, the first of which is the reference."""
+def play_recent_past(log: Log, planner: Planner, rules: list[str], bars: Progress) -> "Comparison":
+    """Play `planner` and the reactive `rules`, the first of which is the reference."""
+    # These load SciPy's statistics, which would cost a plan without a backtest a second.
+    from edgecache.eval.contest import Entrant, build_baselines, run_contest
+
     counted = recent_past(log)
     warmup = np.flatnonzero(~log.history.missing[: counted.start])[1:][-WARMUP_PERIODS:]
     first = int(warmup[0]) if len(warmup) else counted.start
@@ -52,7 +55,7 @@ def play_recent_past(
     reactive = build_baselines(env, [reactive_name(env, rule) for rule in rules], bars)
     return run_contest(
         env,
-        {**planned, **reactive},
+        {planner.name: Entrant(planner.kind, planner.policy), **reactive},
         [0],
         bars,
         description="Playing the recent past",
@@ -61,7 +64,7 @@ def play_recent_past(
     )
 
 
-def summary(log: Log, comparison: Comparison, name: str) -> Backtest:
+def summary(log: Log, comparison: "Comparison", name: str) -> Backtest:
     """Of the policy `name` in the `comparison` that `play_recent_past` just made."""
     reference = comparison.reference
     base = comparison.policies[reference].mean_cost

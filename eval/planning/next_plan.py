@@ -155,7 +155,7 @@ def _size_notes(log: Log, decision: Decision) -> list[str]:
 def _backtest(log: Log, planner: Planner, bars: Progress) -> tuple[Backtest | None, list[str]]:
     """A log that is too short or too large for a backtest still gets its plan."""
     try:
-        comparison = play_recent_past(log, {planner.name: planner.entrant}, ["lru"], bars)
+        comparison = play_recent_past(log, planner, ["lru"], bars)
     except InputError as error:
         if str(error).startswith(f"policy {planner.name!r}"):
             raise

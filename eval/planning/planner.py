@@ -1,5 +1,6 @@
 """The model or policy that makes the plans."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,9 +8,6 @@ from typing import Any, NamedTuple
 
 from edgecache.baselines import baselines_of, make_policy
 from edgecache.envs.planned import PlannedEnv
-from edgecache.eval.contest import Entrant
-from edgecache.eval.models import SHIPPED, listed, load_models
-from edgecache.eval.own import own_entrants
 from edgecache.eval.own_file import OwnFile
 from edgecache.eval.rollout import AnyPolicy, Wrapped, reset_policy
 from edgecache.inputs.errors import InputError
@@ -22,10 +20,6 @@ class Planner(NamedTuple):
     kind: str
     policy: AnyPolicy
     notes: list[str]
-
-    @property
-    def entrant(self) -> Entrant:
-        return Entrant(self.kind, self.policy)
 
 
 @dataclass(frozen=True)
@@ -41,8 +35,8 @@ class Choice:
         given = [name for name in ("model", "policy", "own") if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(f"{given[0]} and {given[1]} exclude each other; give one")
-        if self.model is not None and len(listed(self.model)) != 1:
-            raise InputError("one model makes the plans, not several")
+        if not isinstance(self.model, str | os.PathLike | None):
+            raise InputError("model takes one run folder; give yours as own=lambda env: model")
         if self.policy is not None and not isinstance(self.policy, str):
             raise InputError("policy takes a built-in's name; give yours as own=lambda env: policy")
         if not (self.own is None or isinstance(self.own, OwnFile) or callable(self.own)):
@@ -55,7 +49,7 @@ class Choice:
         elif self.own is not None:
             planner = _own(self.own, env)
         else:
-            planner = _model(listed(self.model or "generalist")[0], env, self.device)
+            planner = _model("generalist" if self.model is None else self.model, env, self.device)
         if self.device != "cpu" and (self.policy is not None or self.own is not None):
             planner.notes.append(f"device={self.device} was not used: it is for a model.")
         return planner._replace(policy=_Placing(planner.name, planner.policy, env))
@@ -80,6 +74,8 @@ def _built_in(name: str, env: PlannedEnv) -> Planner:
 
 
 def _own(own: Own, env: PlannedEnv) -> Planner:
+    from edgecache.eval.own import own_entrants
+
     assert own is not None
     name = own.name if isinstance(own, OwnFile) else "own"
     if name in baselines_of(type(env)):
@@ -94,17 +90,25 @@ def _own(own: Own, env: PlannedEnv) -> Planner:
 
 
 def _model(model: str | Path, env: PlannedEnv, device: str) -> Planner:
-    name = str(model) if model in SHIPPED else "ppo"
-    entrant, notes = load_models([model], env, device)
-    notes = [name + note.removeprefix("ppo") for note in notes if note.startswith("ppo")]
-    record = getattr(entrant.runs[0], "record", None)
-    if record and (data := record.data.partition("+")[0]) and model not in SHIPPED:
+    from edgecache.agents import load_agent
+    from edgecache.agents.model import GENERALIST, PRETRAINED
+    from edgecache.agents.sb3_model import refuse_sb3_zip
+
+    shipped = model in (GENERALIST, PRETRAINED)
+    if not shipped:
+        refuse_sb3_zip(model)
+    name = str(model) if shipped else "ppo"
+    agent = load_agent(model, env, device)
+    differences = ", ".join(agent.differences(env))
+    notes = [f"{name} was trained with: {differences}."] if differences else []
+    record = agent.record
+    if record and (data := record.data.partition("+")[0]) and not shipped:
         held_out = record.settings.get("test_share", 0) >= env.settings.test_share
         if data != env.demand.fingerprint or not held_out:
             notes.append(
                 f"If {name} was trained on this log's recent past, its backtest flatters it."
             )
-    return Planner(name, "learned", entrant.runs[0], notes)
+    return Planner(name, "learned", agent, notes)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from rich.progress import Progress
 
 from edgecache.baselines import episode_bound, system
 from edgecache.envs.registry import DEFAULT_ENV
-from edgecache.eval.contest import Entrant
 from edgecache.eval.planning.backtest import doubts, play_recent_past, recent_past, summary
 from edgecache.eval.planning.log import Log, Paths
 from edgecache.eval.planning.planner import Choice, Own, Planner
@@ -153,7 +152,7 @@ def _point(
 ) -> Point:
     """Adds to `notes`."""
     usage = _Usage(planner.policy, log)
-    comparison = play_recent_past(log, {planner.name: Entrant(planner.kind, usage)}, _RULES, bars)
+    comparison = play_recent_past(log, planner._replace(policy=usage), _RULES, bars)
     bars.remove_task(bars.task_ids[-1])
     result = summary(log, comparison, planner.name)
     notes += doubts(log, result, planner.name)
