@@ -20,8 +20,6 @@ class Cache(NamedTuple):
     tier: str
     parent: str | None
     """The next cache toward the origin."""
-    aliases: tuple[str, ...] = ()
-    """Its names in the network's file. It goes by one of them while a log has no request of it."""
 
 
 class Layout(NamedTuple):
@@ -55,13 +53,12 @@ class PlannedEnv(WindowEnv):
     def caches(self) -> list[Cache]:
         """A cell's cache has the name of that cell in the trace. No two have the same name."""
         layout = self._cache_layout()
-        own = self.own_network
-        given = list(own.names) or [None] * len(layout.tiers)
+        given = list(self.own_network.names) or [None] * len(layout.tiers)
         trace = getattr(self.demand, "trace", None)
         if trace is not None and trace.cell_names is not None:
             cell_names = _without_folder(list(trace.cell_names), self.settings.trace)
-            for cache, name in zip(layout.of_cells, cell_names, strict=True):
-                given[cache] = name
+            for cache, cell_name in zip(layout.of_cells, cell_names, strict=True):
+                given[cache] = cell_name
 
         numbers = _numbers_within(layout.tiers)
         names = [""] * len(given)
@@ -73,16 +70,9 @@ class PlannedEnv(WindowEnv):
                 name += f" ({tier})"
             taken.add(name)
             names[cache] = name
-
-        spellings = [each for each in (own.names, own.captions) if each]
         return [
-            Cache(
-                name=names[cache],
-                tier=layout.tiers[cache],
-                parent=None if parent < 0 else names[parent],
-                aliases=tuple(filter(None, (each[cache] for each in spellings))),
-            )
-            for cache, parent in enumerate(layout.parents)
+            Cache(name, tier, None if parent < 0 else names[parent])
+            for name, tier, parent in zip(names, layout.tiers, layout.parents, strict=True)
         ]
 
     def _by_slot(self, ids: Sequence[np.ndarray]) -> np.ndarray:

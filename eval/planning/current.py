@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from edgecache.envs.planned import Cache, Orders
+from edgecache.envs.planned import Orders
 from edgecache.eval.planning.log import Log
 from edgecache.eval.planning.record import Plan
 from edgecache.inputs.errors import InputError
@@ -17,7 +17,6 @@ class Current:
     """`plan` as the environment of `log` takes it. Caches are in the environment's order."""
 
     def __init__(self, plan: Plan, log: Log) -> None:
-        plan = _renamed(plan, log.env.caches())
         _check_network(plan, log)
         self.plan = plan
         self.period = log.period_at(plan.start)
@@ -76,23 +75,6 @@ class Current:
 
 def by_tier(storage: dict[str, float]) -> str:
     return ", ".join(f"{tier} {amount:,.10g}" for tier, amount in storage.items())
-
-
-def _renamed(plan: Plan, caches: list[Cache]) -> Plan:
-    """`plan` with today's names. A site can have another once the log has a request of it."""
-    new_names: dict[str | None, str] = {}
-    present = {cache.name for cache in caches}
-    for cache in caches:
-        if cache.name not in plan.caches:
-            for alias in cache.aliases:
-                if alias in plan.caches and alias not in present and alias not in new_names:
-                    new_names[alias] = cache.name
-                    break
-    renamed = {}
-    for name, planned in plan.caches.items():
-        changes = {"parent": new_names[planned.parent]} if planned.parent in new_names else {}
-        renamed[new_names.get(name, name)] = planned.model_copy(update=changes)
-    return plan.model_copy(update={"caches": renamed})
 
 
 def _check_network(plan: Plan, log: Log) -> None:

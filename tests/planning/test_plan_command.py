@@ -235,13 +235,13 @@ def test_a_site_stays_the_same_cache_when_its_first_request_comes(env_id, log, n
     rows = [f"id{k},{name},48.{k},11.5" for k, name in enumerate(names)]
     sites.write_text("\n".join(["id,name,lat,lon", *rows]))
     longer = tmp_path / "longer.tsv"
-    longer.write_bytes(log.until(9).read_bytes() + b"%d\t7\tid4\t7000000\n" % log.time(8.9))
+    longer.write_bytes(log.until(9).read_bytes() + b"%d\t7\twest\t7000000\n" % log.time(8.9))
     arguments = {"env": env_id, "policy": "random", "sites": sites, "backtest": False}
     first = plan(log.until(8), **arguments, **network[env_id])
     second = plan(longer, current=first, **arguments, **network[env_id])
-    assert list(first.caches)[:5] == names and list(second.caches)[:5] == [*names[:4], "id4"]
+    assert list(first.caches)[:5] == names == list(second.caches)[:5]
     if env_id == JOINT:
-        assert set(second.caches["id4"].before) == set(first.caches["west"].hold) != set()
+        assert set(second.caches["west"].before) == set(first.caches["west"].hold) != set()
 
 
 def test_plans_and_sizes_on_a_graph(log, tmp_path):
