@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import gymnasium as gym
 import numpy as np
@@ -144,7 +144,7 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         if self._viewer is not None:
             self._viewer.close()
 
-    def sibling(self, **changes: Any) -> "CachingEnv":
+    def sibling(self, **changes: Any) -> Self:
         """A new environment of this kind with the same settings, but for `changes`."""
         return type(self)(**{**self.settings.model_dump(), **changes})
 

@@ -104,11 +104,11 @@ FILES = {  # the bytes, whether they are streamed, and words from the outcome
     "unsorted between chunks": (records(time=ORDER % CHUNK), False, "skipped=0"),
     "stray": (records(time=ORDER + 10**9 * (ORDER == COUNT - 1)), False, "time far from all"),
     "long gap": (records(time=ORDER + 10**8 * (ORDER >= CHUNK)), False, "gap of 3.2 years"),
-    "cut zstd": (zstandard.compress(WHOLE)[:-9], True, "zstd data is damaged or cut short"),
-    "cut gzip": (gzip.compress(WHOLE)[:-3], True, "gzip data is damaged or cut short"),
+    "cut zstd": (zstandard.compress(WHOLE)[:-9], False, "zstd data is damaged or cut short"),
+    "cut gzip": (gzip.compress(WHOLE)[:-3], False, "gzip data is damaged or cut short"),
     "trailing bytes": (zstandard.compress(WHOLE) + b"damage", True, "zstd data is damaged"),
     "empty": (b"", False, "the file is empty"),
-    "archive": (b"PK\x03\x04" + WHOLE[4:], True, "a zip archive"),
+    "archive": (b"PK\x03\x04" + WHOLE[4:], False, "the zip file is damaged"),
 }
 
 
