@@ -41,7 +41,7 @@ def test_solve(command, policy, tmp_path):
         ("train --seed -1", "seed must lie"),
         ("train --set split=test", "training uses the train part"),
         ("train --policies tund", "did you mean 'tuned'"),
-        ("train --set rrhs=1000 --set contents=5000", "train on a smaller network"),
+        ("train --agent direct --set rrhs=1000 --set contents=5000", "on a smaller network"),
         ("compare --policies t-l-kb", "did you mean 't-l-kp'"),
         ("compare --policies ppo", "--model"),
         ("compare --set rrh=3", "did you mean 'rrhs'"),
