@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from edgecache.agents import load_agent
     from edgecache.baselines import episode_bound, make_policy, register_system, solve
     from edgecache.envs.caches.replay import replay
+    from edgecache.envs.caches.replay_files import replay_curves
     from edgecache.envs.demand import register_demand
     from edgecache.envs.parallel import parallel_env
     from edgecache.envs.per_copy import PerCopyPolicy, keep_everything, per_copy
     from edgecache.eval.compare import compare
-    from edgecache.eval.planning import plan
+    from edgecache.eval.planning import load_plan, plan, size
     from edgecache.eval.stored import load_comparison
     from edgecache.inputs.contacts import read_contacts
     from edgecache.inputs.trace import read_trace
@@ -36,6 +37,7 @@ __all__ = [
     "keep_everything",
     "load_agent",
     "load_comparison",
+    "load_plan",
     "make_policy",
     "parallel_env",
     "per_copy",
@@ -45,6 +47,8 @@ __all__ = [
     "register_demand",
     "register_system",
     "replay",
+    "replay_curves",
+    "size",
     "solve",
     "train_agent",
 ]
@@ -56,6 +60,7 @@ _PLACES = {
     "keep_everything": "envs.per_copy:keep_everything",
     "load_agent": "agents:load_agent",
     "load_comparison": "eval.stored:load_comparison",
+    "load_plan": "eval.planning:load_plan",
     "make_policy": "baselines:make_policy",
     "parallel_env": "envs.parallel:parallel_env",
     "per_copy": "envs.per_copy:per_copy",
@@ -65,6 +70,8 @@ _PLACES = {
     "register_demand": "envs.demand:register_demand",
     "register_system": "baselines:register_system",
     "replay": "envs.caches.replay:replay",
+    "replay_curves": "envs.caches.replay_files:replay_curves",
+    "size": "eval.planning:size",
     "solve": "baselines:solve",
     "train_agent": "train.training:train",
 }

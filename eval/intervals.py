@@ -13,7 +13,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # loads its statistics, which take a second, only once they are used
 
 Interval = tuple[float, float]
 RESAMPLES = 2000
@@ -41,7 +41,7 @@ def interquartile_mean(values: np.ndarray, independent: float) -> Estimate:
     Whole runs and whole episodes are resampled. The interval is Student's, on the bootstrap's
     standard error: percentiles cannot reach beyond the runs at hand, and so are too narrow for few.
     """
-    value = float(stats.trim_mean(values, 0.25, axis=None))
+    value = float(scipy.stats.trim_mean(values, 0.25, axis=None))
     if independent < 2:
         return Estimate(value, None)
     half = _half_width(
@@ -61,7 +61,7 @@ def interquartile_mean_of_runs(estimates: np.ndarray) -> Estimate:
             interval covers the choice of runs alone, and is None for a single run.
     """
     totals = estimates.mean(axis=-1)
-    value = float(stats.trim_mean(totals, 0.25, axis=None))
+    value = float(scipy.stats.trim_mean(totals, 0.25, axis=None))
     *runs, (block_axis, blocks) = _sources(estimates, estimates.shape[-1])
     parts = [(n * bootstrap_variance(totals, axis), n) for axis, n in runs]
     if blocks > 1:
@@ -76,7 +76,7 @@ def bootstrap_variance(values: np.ndarray, axis: int) -> float:
     batch, means = max(1, _BATCH_ENTRIES // values.size), []
     for done in range(0, RESAMPLES, batch):
         drawn = rng.integers(len(slices), size=(min(batch, RESAMPLES - done), len(slices)))
-        means.append(stats.trim_mean(slices[drawn].reshape(len(drawn), -1), 0.25, axis=1))
+        means.append(scipy.stats.trim_mean(slices[drawn].reshape(len(drawn), -1), 0.25, axis=1))
     return float(np.var(np.concatenate(means)))
 
 
@@ -123,10 +123,10 @@ def _half_width(parts: list[tuple[float, float]]) -> float:
 
 @cache
 def _student(draws: float) -> float:
-    return float(stats.t.ppf(0.975, draws - 1))
+    return float(scipy.stats.t.ppf(0.975, draws - 1))
 
 
 def _wilson(share: float, count: float) -> Interval:
-    pseudo = stats.norm.ppf(0.975) ** 2 / count
+    pseudo = scipy.stats.norm.ppf(0.975) ** 2 / count
     half = np.sqrt(pseudo * share * (1 - share) + pseudo**2 / 4)
     return (share + pseudo / 2 - half) / (1 + pseudo), (share + pseudo / 2 + half) / (1 + pseudo)

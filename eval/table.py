@@ -52,10 +52,10 @@ def as_text(comparison: Comparison) -> str:
         return textwrap.fill(printable(text), 100)
 
     first, *others = tables(comparison)
-    lines = [heading(comparison), "", *_aligned(first), "", wrapped(first.legend)]
+    lines = [heading(comparison), "", *_lines(first), "", wrapped(first.legend)]
     lines += map(wrapped, first.remarks)
     for table in others:
-        lines += ["", table.title, "", *_aligned(table), "", wrapped(table.legend)]
+        lines += ["", table.title, "", *_lines(table), "", wrapped(table.legend)]
     return "\n".join([*lines, *map(wrapped, comparison.notes)])
 
 
@@ -279,6 +279,11 @@ def padded(rows: Sequence[Sequence[str]], text_columns: int) -> list[list[str]]:
     ]
 
 
-def _aligned(table: Table) -> list[str]:
-    header, *rows = padded([table.header, *table.rows], table.text_columns)
+def aligned(cells: Sequence[Sequence[str]], text_columns: int) -> list[str]:
+    """The lines of a plain table, whose first row is the header."""
+    header, *rows = padded(cells, text_columns)
     return ["  ".join(row).rstrip() for row in (header, ["-" * len(c) for c in header], *rows)]
+
+
+def _lines(table: Table) -> list[str]:
+    return aligned([table.header, *table.rows], table.text_columns)

@@ -31,6 +31,10 @@ def planner_spaces(planner: type[Planner]) -> tuple[spaces.Box, spaces.Box]:
     )
 
 
+def _no_optimizer(*_: object, **__: object) -> None:
+    return None
+
+
 class GeneralistPolicy(ActorCriticPolicy):
     """A linear policy from a planner's state to its parameters, which carries the forecaster along.
 
@@ -58,9 +62,12 @@ class GeneralistPolicy(ActorCriticPolicy):
 
     @classmethod
     def untrained(cls, planner: type[Planner]) -> "GeneralistPolicy":
-        """It gives the plain average to a planner with its starting parameters."""
+        """It gives the plain average to a planner with its starting parameters.
+
+        It is for acting, and has no optimizer: torch takes over a second to make its first one.
+        """
         with torch.random.fork_rng(devices=[]):
-            return cls(*planner_spaces(planner), lambda _: 0.0)
+            return cls(*planner_spaces(planner), lambda _: 0.0, optimizer_class=_no_optimizer)
 
     def reset_noise(self, n_envs: int = 1) -> None:
         super().reset_noise(n_envs)

@@ -1,7 +1,5 @@
 """A chain of plans on the log's recent past, beside the caches that run today."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from rich.progress import Progress
 
@@ -11,13 +9,12 @@ from edgecache.envs.demand.parts import check_test_part, split_periods
 from edgecache.envs.demand.replay import WARMUP_PERIODS
 from edgecache.envs.demand.running import RunningDemand
 from edgecache.envs.planned import PlannedEnv
+from edgecache.eval.comparison import Comparison
+from edgecache.eval.contest import Entrant, build_baselines, run_contest
 from edgecache.eval.planning.log import Log
 from edgecache.eval.planning.planner import Planner
 from edgecache.eval.planning.record import Backtest
 from edgecache.inputs.errors import InputError
-
-if TYPE_CHECKING:
-    from edgecache.eval.comparison import Comparison
 
 _MOST_PERIODS = 336  # two weeks of hours
 _NEARLY_ALL = 0.98
@@ -42,11 +39,8 @@ def recent_past(log: Log) -> range:
     return periods
 
 
-def play_recent_past(log: Log, planner: Planner, rules: list[str], bars: Progress) -> "Comparison":
+def play_recent_past(log: Log, planner: Planner, rules: list[str], bars: Progress) -> Comparison:
     """Play `planner` and the reactive `rules`, the first of which is the reference."""
-    # These load SciPy's statistics, which would cost a plan without a backtest a second.
-    from edgecache.eval.contest import Entrant, build_baselines, run_contest
-
     counted = recent_past(log)
     warmup = np.flatnonzero(~log.history.missing[: counted.start])[1:][-WARMUP_PERIODS:]
     first = int(warmup[0]) if len(warmup) else counted.start
@@ -64,7 +58,7 @@ def play_recent_past(log: Log, planner: Planner, rules: list[str], bars: Progres
     )
 
 
-def summary(log: Log, comparison: "Comparison", name: str) -> Backtest:
+def summary(log: Log, comparison: Comparison, name: str) -> Backtest:
     """Of the policy `name` in the `comparison` that `play_recent_past` just made."""
     reference = comparison.reference
     base = comparison.policies[reference].mean_cost

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from edgecache.eval.planning.current import by_tier
 from edgecache.eval.planning.record import Backtest, CachePlan, Plan
 from edgecache.eval.planning.sizing import Point, Sizing
+from edgecache.eval.table import aligned
 from edgecache.inputs.moments import EARLIEST_DATE_S, show_moment
 from edgecache.inputs.printable import printable
 
@@ -142,11 +143,7 @@ def _span(start_s: float, end_s: float) -> str:
 
 def _table(header: list[str], rows: list[list[str]], text_columns: int) -> str:
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    # eval/table.py would load SciPy's statistics, which takes a second.
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    line = "  ".join(f"{{:{'<' if k < text_columns else '>'}{w}}}" for k, w in enumerate(widths))
-    return "\n".join(line.format(*row).rstrip() for row in cells)
+    return "\n".join(aligned(cells, text_columns))
 
 
 def _wrapped(paragraphs: Iterable[str]) -> str:
