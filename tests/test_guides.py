@@ -121,7 +121,7 @@ def test_planning(follow):
 def test_own_demand(follow):
     names, printed = follow("own-demand")
     assert read_run(names["run"]).data == names["result"].data != ""
-    assert "trained with" not in printed and "'bursty'" in printed
+    assert "other data" not in printed and "'bursty'" in printed
     env = make_env("JointStorage-v0", **names["settings"]).sibling(split="validation")
     rates = env.demand.episode(3).rates
     assert (rates[1] == np.roll(rates[0], 1, axis=1)).all()

@@ -23,6 +23,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from edgecache import InputError
+from edgecache.agents.method import Learner
 from edgecache.baselines import make_policy
 from edgecache.envs.pictures import scene as colours
 from edgecache.envs.pictures.canvas import pixels
@@ -30,7 +31,6 @@ from edgecache.envs.pictures.sheet import MAX_COLUMNS, MAX_ROWS, condense
 from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
 from edgecache.eval import video
 from edgecache.eval.video import check_video, record_video
-from edgecache.train import supervisor
 from edgecache.train.training import train
 
 SHAPE = (720, 1152, 3)
@@ -345,7 +345,7 @@ def test_a_video_that_cannot_be_written_is_refused_early(tmp_path, monkeypatch):
 
 
 def test_tensorboard_gets_pictures_as_training_goes(small, tmp_path, monkeypatch):
-    monkeypatch.setattr(supervisor, "_LEAST_STEPS_PER_PICTURE", 90)
+    monkeypatch.setattr(Learner, "most_steps_between_validations", 900)
     folder = train(JOINT, tmp_path / "run", steps=100, settings=small(JOINT), policies=["gateway"])
     events = EventAccumulator(str(folder / "tensorboard" / "ppo")).Reload()
     pictures, points = events.Images("validation/placement"), events.Scalars("validation/cost")

@@ -269,7 +269,7 @@ def test_the_shipped_model_counts_by_its_weights(sweep_file, in_process, monkeyp
     shipped = tmp_path / "pretrained" / "JointStorage-v0.safetensors"
     shipped.parent.mkdir()
     shutil.copy(OLD_RUN / "model.safetensors", shipped)
-    monkeypatch.setattr(model, "__file__", str(tmp_path / "model.py"))
+    monkeypatch.setattr(model, "GENERALIST_FILE", shipped.with_stem("generalist"))
     path = sweep_file(f'model = "pretrained"\n{GRID}')
     assert len(run_sweep(path).ran) == 1 and not run_sweep(path).ran
     assert (
