@@ -35,7 +35,8 @@ part in one run, with [intervals from blocks of periods](comparing.md#a-whole-ru
 † The generalist's weights have seen the train part of this data set. Its training also drew settings
 near every scenario, on other seeds. It has seen nothing of Globo, NASA or workplace.
 
-`python benchmarks/leaderboard.py` runs it all and writes this page.
+`python benchmarks/leaderboard.py` runs it all and writes this page. An empty cell does not apply, or
+has not been run.
 """  # noqa: E501
 _LEGEND = """\
 ## Every policy
@@ -67,7 +68,7 @@ def page(boards: Boards, stock: Mapping[str, Comparison]) -> str:
         "Unmodified Stable-Baselines3 on [`per_copy`](guides/stock-agents.md), by "
         "`python benchmarks/stock_agents.py`. Only what\nlies below both `keep everything` and the "
         "untrained network was learned.\n",
-        *map(_stock, stock.values()),
+        *(_stock(name, result) for name, result in stock.items()),
         _LEGEND,
         *(f"### {env_id}\n\n{_board(board)}" for env_id, board in boards.items()),
     ]
@@ -119,14 +120,14 @@ def _ablation(boards: Boards) -> str:
     return "\n".join(tables)
 
 
-def _stock(result: Comparison) -> str:
+def _stock(title: str, result: Comparison) -> str:
     control = "keep everything"
     rows = [
         [f"`{name}`", _with_margin(result, name), _with_margin(result, name, control)]
         for name in result.ranked()
         if result.policies[name].kind == "learned"
     ]
-    return _table([f"`{result.env}`", "against `tuned`", f"against `{control}`"], rows)
+    return _table([title, "against `tuned`", f"against `{control}`"], rows)
 
 
 def _board(board: Mapping[str, Comparison]) -> str:

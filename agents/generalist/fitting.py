@@ -61,3 +61,4 @@ def fit(
         torch.nn.utils.clip_grad_norm_(forecaster.parameters(), 0.5, foreach=True)
         optimizer.step()
         on_update(update, loss.item())
+    optimizer.zero_grad()  # or PPO would count the last gradients when it clips its own

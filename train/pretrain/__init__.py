@@ -1,4 +1,4 @@
-"""Train the generalist's shipped weights anew. It takes about half an hour on one core."""
+"""Train the generalist's shipped weights anew. It takes about 50 minutes on one core."""
 
 import argparse
 from pathlib import Path
