@@ -132,10 +132,15 @@ def _stock(title: str, result: Comparison) -> str:
 
 def _board(board: Mapping[str, Comparison]) -> str:
     columns = list(board.values())
-    kinds = {name: c.policies[name].kind for c in columns for name in c.ranked()}
+    kinds = {name: c.policies[name].kind for c in columns for name in c.policies}
+
+    def usual_share(name: str) -> float:
+        played = [c.policies for c in columns if name in c.policies]
+        return float(np.median([each[name].mean_cost / each["tuned"].mean_cost for each in played]))
+
     rows = [
-        [f"`{name}`", kind, *(_with_margin(c, name) for c in columns)]
-        for name, kind in kinds.items()
+        [f"`{name}`", kinds[name], *(_with_margin(c, name) for c in columns)]
+        for name in sorted(kinds, key=usual_share)
         if name not in (UNTRAINED, FORECAST_ALONE) or FORECAST_ALONE not in kinds
     ]
     tuned = [column.policies["tuned"].mean_cost for column in columns]

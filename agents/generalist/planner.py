@@ -174,7 +174,7 @@ class ForecastPlanner(Planner[Requested]):
         trend = float(features.importance @ changes)
         divergence = float(features.importance @ np.abs(changes - trend))
 
-        occupied = max(1, np.count_nonzero(observation["sizes"]))
+        occupied = max(1, int(np.count_nonzero(observation["sizes"])))
         cells = len(features.cells)
         # The rates of the contents that just fail to fit into a cell's cache, and into all of its.
         sizes, *capacities = self._storage(observation)

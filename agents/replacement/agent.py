@@ -90,7 +90,7 @@ def _play(caches: Caches, row: int, seen: np.ndarray, network: _Network) -> None
 def _choose(network: _Network, seen: np.ndarray) -> int:
     draw_candidates(seen, residents_in(seen), network.columns, network.features)
     action = 0
-    highest = -np.inf
+    highest = np.float32(-np.inf)
     for choice in range(CHOICES):
         if network.columns[choice] < 0:
             break

@@ -1,5 +1,7 @@
 """PPO on a batch of caches, rewarded with hindsight."""
 
+from typing import Any
+
 import numpy as np
 
 from edgecache.agents.method import Run
@@ -24,7 +26,7 @@ class EvictionLearner(StockLearner):
     def __init__(self, run: Run) -> None:
         assert isinstance(run.hyperparameters, StockHyperparameters)
         assert isinstance(run.env, CacheReplacementEnv)
-        settings = run.env.settings.model_dump() | {
+        settings: dict[str, Any] = run.env.settings.model_dump() | {
             "candidates": AGENT_CANDIDATES,
             "reward": "hindsight",
         }
