@@ -48,7 +48,9 @@ PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").gl
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if "```python" in (ROOT / p).read_text("utf-8")])
-def test_python_in_the_docs_runs(page, tmp_path, monkeypatch, write_trace):
+def test_python_in_the_docs_runs(page, tmp_path, monkeypatch, write_trace, shared_file):
+    if page == "docs/datasets.md":
+        monkeypatch.setenv("EDGECACHE_DATA", str(shared_file("data")))
     write_trace("requests.csv")
     (tmp_path / "tij.dat.gz").write_bytes(gzip.compress(b"20 1 2\n40 1 2\n60 2 3\n"))
     monkeypatch.chdir(tmp_path)
