@@ -10,6 +10,7 @@ import numpy as np
 from edgecache.agents.generalist.calibration import Calibration
 from edgecache.agents.generalist.features import DemandMemory, Features, Observation
 from edgecache.agents.generalist.forecaster import Forecast, FrozenForecaster
+from edgecache.agents.hardware import one_blas_thread
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.demand.window import Window
 from edgecache.envs.seeds import training_seed
@@ -121,8 +122,9 @@ class ForecastPlanner(Planner[Requested]):
         self._window = window
         self._row = window.row
 
-        features = self._memory.read(observation)
-        forecast = self._calibration.correct(features, self.forecaster.forecast(features))
+        with one_blas_thread():
+            features = self._memory.read(observation)
+            forecast = self._calibration.correct(features, self.forecaster.forecast(features))
         if self._steps:
             self._review(features, forecast)
         self.forecast = forecast
