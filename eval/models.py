@@ -38,11 +38,7 @@ def load_models(
 ) -> tuple[Entrant, list[str]]:
     """The models as the runs of one policy, and what a reader should know about them."""
     from edgecache.agents import load_agent
-    from edgecache.agents.sb3_model import refuse_sb3_zip
 
-    for model in models:
-        if model not in SHIPPED:
-            refuse_sb3_zip(model)
     agents = [load_agent(model, env, device) for model in models]
     records = [agent.record for agent in agents]
     for later, record in enumerate(records):

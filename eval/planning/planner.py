@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from edgecache.baselines import baselines_of, make_policy
 from edgecache.envs.planned import PlannedEnv
+from edgecache.eval.models import SHIPPED
 from edgecache.eval.own_file import OwnFile
 from edgecache.eval.rollout import AnyPolicy, Wrapped, reset_policy
 from edgecache.inputs.errors import InputError
@@ -91,12 +92,8 @@ def _own(own: Own, env: PlannedEnv) -> Planner:
 
 def _model(model: str | Path, env: PlannedEnv, device: str) -> Planner:
     from edgecache.agents import load_agent
-    from edgecache.agents.model import GENERALIST, PRETRAINED
-    from edgecache.agents.sb3_model import refuse_sb3_zip
 
-    shipped = model in (GENERALIST, PRETRAINED)
-    if not shipped:
-        refuse_sb3_zip(model)
+    shipped = model in SHIPPED
     name = str(model) if shipped else "ppo"
     agent = load_agent(model, env, device)
     differences = ", ".join(agent.differences(env))

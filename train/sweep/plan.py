@@ -288,7 +288,6 @@ def _recipes(plan: Plan, training: Training, env_id: str) -> Iterator[tuple[str,
 
 def _given_model(plan: Plan, name: str, env: CachingEnv, path: str | Path) -> Model:
     from edgecache.agents.model import MODEL_FILE, PRETRAINED, load_agent, model_file
-    from edgecache.agents.sb3_model import refuse_sb3_zip
 
     source = Path(beside(path, name)).absolute()
     if name == PRETRAINED:
@@ -299,7 +298,6 @@ def _given_model(plan: Plan, name: str, env: CachingEnv, path: str | Path) -> Mo
             load_agent(name, env)
             return Model(name, None, digest(model_file(name, env).read_bytes()))
         plan.note(f"model = {name!r} is your own {source}, not the model that edgecache ships.")
-    refuse_sb3_zip(source)
     load_agent(source, env)
     content = model_file(source, env).read_bytes()
     return Model(str(source), content, digest(content))
