@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from edgecache.eval.stored import load_comparison
     from edgecache.inputs.contacts import read_contacts
     from edgecache.inputs.trace import read_trace
-    from edgecache.train.training import train as train_agent
+    from edgecache.train.runs.training import train as train_agent
 
     __version__: str
 
@@ -73,7 +73,7 @@ _PLACES = {
     "replay_curves": "envs.caches.replay_files:replay_curves",
     "size": "eval.planning:size",
     "solve": "baselines:solve",
-    "train_agent": "train.training:train",
+    "train_agent": "train.runs.training:train",
 }
 
 
@@ -90,5 +90,5 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-sys.meta_path.append(MovedModules())
+sys.meta_path.insert(0, MovedModules())
 register_environments()

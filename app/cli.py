@@ -5,12 +5,14 @@ import sys
 from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
-from pkgutil import iter_modules
 
 import edgecache
-from edgecache.eval import compare, reproduce
+from edgecache.commands import search
+from edgecache.eval import compare
+from edgecache.eval.reproductions import reproduce
 from edgecache.inputs.command import run_command
-from edgecache.train import ppo, pretrain, search, sweep
+from edgecache.train import ppo, pretrain
+from edgecache.train import sweeps as sweep
 
 # Each module has `add_arguments` and `run`, and loads its heavy libraries only in `run`.
 _COMMANDS = {
@@ -21,9 +23,8 @@ _COMMANDS = {
     "pretrain": pretrain,
     "reproduce": reproduce,
 } | {
-    module.name.removesuffix("_command"): import_module(f"edgecache.{module.name}")
-    for module in iter_modules(edgecache.__path__)
-    if module.name.endswith("_command")
+    name: import_module(f"edgecache.commands.{name}")
+    for name in ("datasets", "list", "plan", "replay", "size", "solve", "trace")
 }
 
 

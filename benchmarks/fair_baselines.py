@@ -7,8 +7,8 @@ import numpy as np
 from edgecache.agents import load_agent
 from edgecache.baselines import baselines_of, make_policy
 from edgecache.envs.registry import make_env
-from edgecache.eval.intervals import mean_interval
-from edgecache.eval.rollout import play
+from edgecache.eval.playing.rollout import play
+from edgecache.eval.stats.intervals import mean_interval
 
 KINDS = ("paper", "smoothed", "reactive")
 

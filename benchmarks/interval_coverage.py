@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal, stats
 
-from edgecache.eval import blocks, intervals
+from edgecache.eval.stats import blocks, intervals
 
 TRIALS, EPISODES, PERIODS = 1000, 20, 24
 CASES = {

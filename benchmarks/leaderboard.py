@@ -26,9 +26,9 @@ from edgecache.agents.generalist.policy import Generalist, GeneralistPolicy
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
 from edgecache.eval.comparison import Comparison, PolicyResult
-from edgecache.eval.contest import Entrant, run_contest
+from edgecache.eval.playing.contest import Entrant, run_contest
+from edgecache.eval.playing.rollout import AnyPolicy
 from edgecache.eval.progress import progress_bars
-from edgecache.eval.rollout import AnyPolicy
 from edgecache.inputs.command import run_command
 from edgecache.inputs.storage import write_bytes
 

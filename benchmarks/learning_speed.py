@@ -31,7 +31,7 @@ from edgecache.agents.hardware import torch_threads
 from edgecache.baselines import make_policy
 from edgecache.envs.registry import make_env
 from edgecache.envs.seeds import evaluation_seeds
-from edgecache.eval.rollout import AnyPolicy, play
+from edgecache.eval.playing.rollout import AnyPolicy, play
 
 ENV = "JointStorage-v0"
 GOAL = 1.02

@@ -18,8 +18,8 @@ from edgecache.agents.replacement.agent import EvictionAgent
 from edgecache.agents.replacement.network import EvictionPolicy
 from edgecache.envs.registry import make_env
 from edgecache.eval.compare import compare
-from edgecache.train.run_folder import read_run
-from edgecache.train.training import train
+from edgecache.train.runs.folder import read_run
+from edgecache.train.runs.training import train
 
 ENV = "CacheReplacement-v0"
 

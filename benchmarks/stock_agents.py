@@ -26,8 +26,8 @@ from edgecache.eval.compare import compare
 from edgecache.eval.comparison import Comparison
 from edgecache.inputs.command import add_env_options, given_settings, names, run_command
 from edgecache.inputs.errors import unknown_name
-from edgecache.train.run_folder import read_run
-from edgecache.train.training import new_learner, train
+from edgecache.train.runs.folder import read_run
+from edgecache.train.runs.training import new_learner, train
 
 CONTROL = "keep everything"
 RECIPES: dict[str, Callable[[VecEnv, int], BaseAlgorithm]] = {

@@ -8,8 +8,8 @@ import argparse
 
 from edgecache.baselines.joint_storage.tuned import Tuned
 from edgecache.envs.registry import make_env
-from edgecache.eval.contest import Entrant, run_contest
-from edgecache.eval.models import load_models
+from edgecache.eval.playing.contest import Entrant, run_contest
+from edgecache.eval.playing.models import load_models
 from edgecache.eval.progress import progress_bars
 
 MOVES = {

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env
 from edgecache.envs.seeds import evaluation_seeds
-from edgecache.eval.own_file import OwnFile
+from edgecache.eval.playing.own_file import OwnFile
 from edgecache.inputs.command import add_env_options, given_settings, names, run_command
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.figures import figure_format
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from edgecache.envs.base import CachingEnv
     from edgecache.eval.comparison import Comparison
-    from edgecache.eval.models import Models
+    from edgecache.eval.playing.models import Models
 
 _OUTPUTS = {
     "json": "every episode's figures",
@@ -76,11 +76,11 @@ def compare(
         device: where `model` runs: cpu, cuda, cuda:N, mps or auto.
         progress: show progress bars on standard error.
     """
-    from edgecache.eval.contest import build_baselines, obstacle_notes, run_contest
-    from edgecache.eval.models import listed, load_models, place_of
-    from edgecache.eval.own import own_entrants
+    from edgecache.eval.playing.contest import build_baselines, obstacle_notes, run_contest
+    from edgecache.eval.playing.models import listed, load_models, place_of
+    from edgecache.eval.playing.own import own_entrants
+    from edgecache.eval.playing.rollout import is_whole
     from edgecache.eval.progress import progress_bars
-    from edgecache.eval.rollout import is_whole
 
     seeds = evaluation_seeds(seed, _EPISODES if episodes is None else episodes)
     models = listed(model)
@@ -118,8 +118,8 @@ def _environment(
     env: "str | gym.Env[Any, Any]", settings: Mapping[str, Any] | None, whole: bool | None
 ) -> "gym.Env[Any, Any]":
     from edgecache.envs.base import CachingEnv
-    from edgecache.eval.rerun import with_defaults
-    from edgecache.eval.rollout import is_whole
+    from edgecache.eval.playing.rollout import is_whole
+    from edgecache.eval.reports.rerun import with_defaults
 
     if isinstance(env, str):
         settings_type = environment_type(env).settings_type
@@ -149,7 +149,7 @@ def _chosen_baselines(
 ) -> list[str]:
     """The built-in policies to play, after checking every name in the comparison."""
     from edgecache.baselines import baselines_of
-    from edgecache.eval.contest import baseline_names
+    from edgecache.eval.playing.contest import baseline_names
 
     wanted = names(policies) if isinstance(policies, str) else policies
     if wanted is not None:
@@ -288,7 +288,7 @@ def _check_outputs(args: argparse.Namespace, inputs: list[str | None]) -> None:
     if args.plot:
         figure_format(args.plot)
     if args.video:
-        from edgecache.eval.video import check_video
+        from edgecache.eval.playing.video import check_video
 
         check_video(args.video)
 
@@ -299,10 +299,10 @@ def _record(result: "Comparison", path: str, device: str, own: Mapping[str, OwnF
     `own` comes from the command line: a file that only a stored comparison names is never run.
     """
     from edgecache.baselines import make_policy
-    from edgecache.eval.models import load_models
-    from edgecache.eval.own import own_entrants
+    from edgecache.eval.playing.models import load_models
+    from edgecache.eval.playing.own import own_entrants
+    from edgecache.eval.playing.video import record_video
     from edgecache.eval.progress import progress_bars
-    from edgecache.eval.video import record_video
 
     env = make_env(result.env, **result.settings)
     if result.data and result.data != env.input_fingerprint():

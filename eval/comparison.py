@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgecache.envs.base import Metric
-from edgecache.eval.blocks import block_count, block_estimates, block_sums
-from edgecache.eval.csv_file import write_csv
-from edgecache.eval.intervals import (
+from edgecache.eval.playing.rollout import Outcome
+from edgecache.eval.reports.csv_file import write_csv
+from edgecache.eval.stats.blocks import block_count, block_estimates, block_sums
+from edgecache.eval.stats.intervals import (
     Estimate,
     Interval,
     chance_below_zero,
@@ -22,7 +23,6 @@ from edgecache.eval.intervals import (
     interquartile_mean_of_runs,
     mean_interval,
 )
-from edgecache.eval.rollout import Outcome
 from edgecache.inputs.errors import unknown_name
 from edgecache.inputs.storage import write_bytes, write_json
 
@@ -300,24 +300,24 @@ class Comparison:
 
     def rows(self) -> list[dict[str, Any]]:
         """A flat row of unrounded figures per policy, as in the CSV; for a data frame."""
-        from edgecache.eval.table import as_rows
+        from edgecache.eval.reports.table import as_rows
 
         return as_rows(self)
 
     def command(self) -> str | None:
         """The shell command that reruns the built-in policies and the models, if there is one."""
-        from edgecache.eval.rerun import rerun_command
+        from edgecache.eval.reports.rerun import rerun_command
 
         return rerun_command(self)
 
     def to_markdown(self) -> str:
-        from edgecache.eval.markup import as_markdown
+        from edgecache.eval.reports.markup import as_markdown
 
         return as_markdown(self)
 
     def to_latex(self) -> str:
         """Tabulars to `\\input`; they need the package booktabs."""
-        from edgecache.eval.markup import as_latex
+        from edgecache.eval.reports.markup import as_latex
 
         return as_latex(self)
 
@@ -335,18 +335,18 @@ class Comparison:
 
     def save_report(self, path: str | Path) -> None:
         """Write one HTML page that needs no other file and no network."""
-        from edgecache.eval.report import as_html
+        from edgecache.eval.reports.page import as_html
 
         write_bytes(path, as_html(self).encode())
 
     def save_plot(self, path: str | Path, chart: str = "summary") -> None:
-        """Draw one of `edgecache.eval.plot.CHARTS`. The suffix chooses PNG, PDF or SVG."""
-        from edgecache.eval.plot import save_plot
+        """Draw one of `edgecache.eval.reports.plot.CHARTS`. The suffix chooses PNG, PDF or SVG."""
+        from edgecache.eval.reports.plot import save_plot
 
         save_plot(self, path, chart)
 
     def __str__(self) -> str:
-        from edgecache.eval.table import as_text
+        from edgecache.eval.reports.table import as_text
 
         return as_text(self)
 

@@ -11,7 +11,7 @@ from edgecache.baselines.interface import Kind
 from edgecache.envs.base import Metric
 from edgecache.envs.registry import ENVIRONMENTS, environment_type
 from edgecache.eval.comparison import COMPARISON_FORMAT, Comparison, PolicyResult
-from edgecache.eval.rollout import Outcome
+from edgecache.eval.playing.rollout import Outcome
 from edgecache.inputs.documents import read_json
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.storage import check_format

@@ -4,12 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
+from edgecache.commands.learning_options import add_learning_options, given_hyperparameters
 from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env
 from edgecache.envs.seeds import evaluation_seeds
 from edgecache.eval.compare import compare
 from edgecache.inputs.command import add_env_options, given_settings, names, run_command
 from edgecache.inputs.printable import printable
-from edgecache.train.learning_options import add_learning_options, given_hyperparameters
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,14 +47,14 @@ def run(args: argparse.Namespace) -> None:
 
     import torch
 
-    from edgecache.eval.rerun import with_defaults
-    from edgecache.train.run_folder import (
+    from edgecache.eval.reports.rerun import with_defaults
+    from edgecache.train.runs.folder import (
         COMPARISON_JSON,
         COMPARISON_PLOT,
         COMPARISON_REPORT,
         read_run,
     )
-    from edgecache.train.training import controls, train
+    from edgecache.train.runs.training import controls, train
 
     torch.set_num_threads(1)
     earlier = read_run(Path(args.out)) if args.resume and args.out else None

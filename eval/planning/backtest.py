@@ -10,10 +10,10 @@ from edgecache.envs.demand.replay import WARMUP_PERIODS
 from edgecache.envs.demand.running import RunningDemand
 from edgecache.envs.planned import PlannedEnv
 from edgecache.eval.comparison import Comparison
-from edgecache.eval.contest import Entrant, build_baselines, run_contest
 from edgecache.eval.planning.log import Log
 from edgecache.eval.planning.planner import Planner
 from edgecache.eval.planning.record import Backtest
+from edgecache.eval.playing.contest import Entrant, build_baselines, run_contest
 from edgecache.inputs.errors import InputError
 
 _MOST_PERIODS = 336  # two weeks of hours

@@ -14,7 +14,7 @@ from edgecache.envs.demand.running import RunningDemand
 from edgecache.envs.planned import Orders
 from edgecache.eval.planning.current import Current
 from edgecache.eval.planning.log import Log
-from edgecache.eval.rollout import AnyPolicy, reset_policy
+from edgecache.eval.playing.rollout import AnyPolicy, reset_policy
 
 LONGEST_REPLAY = 100
 """In periods. The generalist looks back 96 at most."""

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from edgecache.baselines import baselines_of, make_policy
 from edgecache.envs.planned import PlannedEnv
-from edgecache.eval.models import SHIPPED
-from edgecache.eval.own_file import OwnFile
-from edgecache.eval.rollout import AnyPolicy, Wrapped, reset_policy
+from edgecache.eval.playing.models import SHIPPED
+from edgecache.eval.playing.own_file import OwnFile
+from edgecache.eval.playing.rollout import AnyPolicy, Wrapped, reset_policy
 from edgecache.inputs.errors import InputError
 
 Own = OwnFile | Callable[[Any], object] | None
@@ -75,7 +75,7 @@ def _built_in(name: str, env: PlannedEnv) -> Planner:
 
 
 def _own(own: Own, env: PlannedEnv) -> Planner:
-    from edgecache.eval.own import own_entrants
+    from edgecache.eval.playing.own import own_entrants
 
     assert own is not None
     name = own.name if isinstance(own, OwnFile) else "own"

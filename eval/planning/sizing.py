@@ -15,8 +15,8 @@ from edgecache.eval.planning.backtest import doubts, play_recent_past, recent_pa
 from edgecache.eval.planning.log import Log, Paths
 from edgecache.eval.planning.planner import Choice, Own, Planner
 from edgecache.eval.planning.record import Backtest, Record
+from edgecache.eval.playing.rollout import AnyPolicy, reset_policy
 from edgecache.eval.progress import progress_bars
-from edgecache.eval.rollout import AnyPolicy, reset_policy
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.storage import write_json
 

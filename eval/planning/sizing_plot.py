@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullLocator, PercentFormatter
 
 from edgecache.eval.planning.sizing import Sizing
-from edgecache.eval.plot import COLOURS, plain_text
+from edgecache.eval.reports.plot import COLOURS, plain_text
 from edgecache.inputs.figures import save_figure
 from edgecache.inputs.printable import printable
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from edgecache.eval.planning.current import by_tier
 from edgecache.eval.planning.record import Backtest, CachePlan, Plan
 from edgecache.eval.planning.sizing import Point, Sizing
-from edgecache.eval.table import aligned
+from edgecache.eval.reports.table import aligned
 from edgecache.inputs.moments import EARLIEST_DATE_S, show_moment
 from edgecache.inputs.printable import printable
 

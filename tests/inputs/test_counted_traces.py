@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from edgecache.commands.reader_options import CheckedOptions
 from edgecache.envs.demand.history import History
 from edgecache.envs.demand.settings import DemandSettings
 from edgecache.inputs import draws
 from edgecache.inputs.errors import InputError
-from edgecache.inputs.reader_flags import CheckedOptions
 from edgecache.inputs.trace import select_requests, trace_from_columns
 from edgecache.inputs.trace_options import TraceOptions
 

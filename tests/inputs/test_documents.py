@@ -89,7 +89,7 @@ def test_paths_that_are_not_files(tmp_path):
 
 
 def test_settings_can_be_read_without_the_heavy_libraries():
-    modules = "edgecache.inputs.documents, edgecache.inputs.trace_options, edgecache.trace_command"
+    modules = "edgecache.inputs.documents, edgecache.inputs.trace_options, edgecache.commands.trace"
     check = (
         f"import sys, {modules}; assert not {{'polars', 'numba', 'matplotlib'}} & {{*sys.modules}}"
     )

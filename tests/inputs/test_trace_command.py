@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from edgecache import trace_command
+from edgecache.commands import trace as trace_command
 from edgecache.inputs.errors import InputError
 
 TABLE = "time,object,user,cell\n02/01/2024,a,u,x\n03/01/2024,a,v,x\n04/01/2024,b,u,x\nlater,a,u,x\n"

@@ -1,0 +1,1 @@
+"""Choosing policies, and playing them through the same episodes."""

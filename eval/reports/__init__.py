@@ -1,0 +1,1 @@
+"""A comparison as text, Markdown, LaTeX, CSV, charts and a page."""

@@ -1,0 +1,1 @@
+"""Uncertainty over episodes, training runs and periods."""

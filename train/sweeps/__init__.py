@@ -1,0 +1,85 @@
+"""Run a grid of comparisons and trainings, on local processes or on Ray."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edgecache.inputs.errors import InputError
+from edgecache.inputs.printable import printable
+
+if TYPE_CHECKING:
+    from edgecache.train.sweeps.folder import Result
+    from edgecache.train.sweeps.schedule import Summary
+
+__all__ = ["read_results", "run_sweep"]
+
+
+def run_sweep(
+    path: str | Path,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    ray: str | None = None,
+    retries: int = 2,
+    refresh: bool = False,
+    dry_run: bool = False,
+    progress: bool = False,
+) -> "Summary":
+    """Run the jobs of the sweep file at `path` that the folder `out` does not hold yet.
+
+    The arguments are the command's flags; docs/sweeps.md describes them and the file. A job that
+    fails raises nothing, and is listed in the summary's `failed`.
+    """
+    from edgecache.train.sweeps.folder import SweepFolder
+    from edgecache.train.sweeps.local import LocalWorkers
+    from edgecache.train.sweeps.plan import read_plan
+    from edgecache.train.sweeps.ray_workers import RayWorkers
+    from edgecache.train.sweeps.schedule import carry_out, survey
+
+    if workers is not None and not 1 <= workers <= 100_000:
+        raise InputError(f"workers must lie from 1 to 100000, not at {workers}")
+    if retries < 0:
+        raise InputError(f"retries must be 0 or more, not {retries}")
+    pool = LocalWorkers(workers) if ray is None else RayWorkers(ray, workers)
+    folder = SweepFolder(Path(out or Path("runs") / Path(path).stem))
+    plan = read_plan(path, folder.defaults())
+    folder.check([path, *plan.files()])
+    if dry_run:
+        return survey(plan, folder, refresh)
+    with folder.claimed():
+        return carry_out(plan, folder, pool, retries, refresh, progress)
+
+
+def read_results(out: str | Path) -> "list[Result]":
+    """The finished comparisons of the sweep that last ran in `out`, in the order of its file."""
+    from edgecache.train.sweeps.folder import SweepFolder
+
+    return SweepFolder(Path(out)).results()
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="SWEEP.toml", help="the grid")
+    add("--out", metavar="DIR", help="where results are kept (default: runs/SWEEP)")
+    add("--workers", type=int, metavar="N", help="jobs at a time (default: one per core)")
+    add("--ray", metavar="ADDRESS", help="a Ray cluster: HOST:PORT, auto, or local to start one")
+    add("--retries", type=int, default=2, metavar="N", help="if a job's worker dies (default: 2)")
+    add("--refresh", action="store_true", help="also rerun jobs that other code has run")
+    add("--dry-run", action="store_true", help="check the file and list its jobs")
+
+
+def run(args: argparse.Namespace) -> None:
+    summary = run_sweep(
+        args.file,
+        args.out,
+        workers=args.workers,
+        ray=args.ray,
+        retries=args.retries,
+        refresh=args.refresh,
+        dry_run=args.dry_run,
+        progress=True,
+    )
+    for line in summary.lines():
+        print(printable(line))
+    if summary.failed:
+        raise SystemExit(1)
