@@ -7,8 +7,10 @@ import pytest
 import edgecache
 from edgecache.moved import MOVED
 
+CONSTANTS = {"__version__", "PER_COPY_FEATURES"}
 
-@pytest.mark.parametrize("name", sorted(set(edgecache.__all__) - {"__version__"}))
+
+@pytest.mark.parametrize("name", sorted(set(edgecache.__all__) - CONSTANTS))
 def test_each_public_name_is_a_documented_callable(name):
     assert callable(getattr(edgecache, name)) and getattr(edgecache, name).__doc__
 
