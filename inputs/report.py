@@ -4,11 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-
-import polars as pl
+from typing import TYPE_CHECKING
 
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.printable import excerpt, printable
+
+if TYPE_CHECKING:  # polars is slow to import, and a streamed file does without it
+    import polars as pl
 
 FEW_FILES = 4
 """Up to this many files are described one by one."""
@@ -68,13 +70,13 @@ class FileReport:
 
     def drop(
         self,
-        rows: pl.DataFrame,
-        where: pl.Expr | pl.Series,
+        rows: "pl.DataFrame",
+        where: "pl.Expr | pl.Series",
         reason: str,
         show: str | None = None,
         *,
         fault: bool = True,
-    ) -> pl.DataFrame:
+    ) -> "pl.DataFrame":
         """`rows` without those `where` holds or is null; this is the only way to lose a row.
 
         `show` is the column to quote from. A `fault` counts toward refusing the file.

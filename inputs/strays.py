@@ -1,12 +1,15 @@
 """Finding the odd row whose time lies far from all the others."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from edgecache.inputs.report import FileReport
+
+if TYPE_CHECKING:  # polars is slow to import, and a streamed file does without it
+    import polars as pl
 
 _DAY = 86_400.0
 ALWAYS_NEAR_S = 30 * _DAY
@@ -14,14 +17,13 @@ ALWAYS_NEAR_S = 30 * _DAY
 
 
 def drop_strays(
-    tables: Sequence[pl.DataFrame], reports: Sequence[FileReport]
-) -> list[pl.DataFrame]:
+    tables: Sequence["pl.DataFrame"], reports: Sequence[FileReport]
+) -> list["pl.DataFrame"]:
     """Each file's rows without the strays, which are judged over all files together."""
     first, last = genuine_span(np.concatenate([table["time"].to_numpy() for table in tables]))
-    stray = ~pl.col("time").is_between(first, last)
     reason = "time far from all the others; trace_keep_strays keeps such rows"
     return [
-        report.drop(table, stray, reason, "time", fault=False)
+        report.drop(table, ~table["time"].is_between(first, last), reason, "time", fault=False)
         for table, report in zip(tables, reports, strict=True)
     ]
 
