@@ -22,6 +22,7 @@ MOVED = {
         "agents.scoring": "agents.direct.scoring",
         "agents.social_features": "agents.social.features",
         "agents.twin_policy": "agents.direct.twin_policy",
+        "envs.caches.numbering": "inputs.numbering",
         "eval.contest": "eval.playing.contest",
         "eval.csv_file": "eval.reports.csv_file",
         "eval.intervals": "eval.stats.intervals",

@@ -1,25 +1,27 @@
-"""A dictionary from ids to numbers that is filled a batch at a time."""
+"""Codes for ids that are text, and the ids by their codes."""
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from edgecache.inputs import limits
+from edgecache.inputs.numbering import Numbering
+
+_HASH_SEEDS = (1, 2)  # ids are compared by 128 bits of hash
 
 
 class IdTable:
-    """Gives each distinct id a code, from 0 and in no particular order.
+    """Gives each distinct id a code, from 0 and in the order in which they first appear.
 
-    polars' Categorical looks ids up one by one, and gets five times slower per row once its
-    dictionary outgrows the processor's cache. Here a whole batch probes at once, so the waits for
-    memory overlap. Ids are compared by 128 bits of hash.
+    Args:
+        what: how messages call the ids, such as "objects".
+        limit: more distinct ids than this raise an InputError.
     """
 
     def __init__(self, what: str, limit: int) -> None:
-        self._what, self._limit = what, limit
-        self._count = 0
-        self._hashes = np.empty((0, 2), dtype=np.uint64)  # by code
-        self._slots = np.empty(0, dtype=np.int32)  # open addressing: a code, or -1
+        self._what = what
+        self._limit = limit
+        self._numbering = Numbering(words=len(_HASH_SEEDS))
         self._names = [pl.Series(dtype=pl.String)]
 
     def encode(self, text: pl.Series) -> pl.Series:
@@ -38,46 +40,17 @@ class IdTable:
         return pl.concat(self._names, rechunk=True)
 
     def _codes(self, ids: pl.Series) -> NDArray[np.int32]:
-        # Every row enters as if it were new; those that meet their equal in the table give way.
-        start, end = self._count, self._count + len(ids)
-        self._reserve(end)
-        for half in (0, 1):
-            self._hashes[start:end, half] = ids.hash(seed=half + 1).to_numpy()
-        entries = np.arange(start, end, dtype=np.int32)
-        places = self._find_or_insert(entries)
-        new = np.flatnonzero(self._slots[places] == entries)
-        self._count += len(new)
-        limits.check_limit(f"the number of distinct {self._what}", self._count, self._limit)
-        self._slots[places[new]] = entries[: len(new)]
-        self._hashes[start : self._count] = self._hashes[start + new]
-        self._names.append(ids.gather(new))
-        return self._slots[places]
+        known = self._numbering.count
+        hashes = np.column_stack([ids.hash(seed).to_numpy() for seed in _HASH_SEEDS])
+        codes = self._numbering.numbers(hashes).astype(np.int32)
+        count = self._numbering.count
+        limits.check_limit(f"the number of distinct {self._what}", count, self._limit)
 
-    def _find_or_insert(self, entries: NDArray[np.int32]) -> NDArray[np.int64]:
-        """The slot that holds each entry or its equal."""
-        mask = len(self._slots) - 1
-        hashes = self._hashes.take(entries, axis=0)
-        places = (hashes[:, 0] & np.uint64(mask)).astype(np.int64)
-        waiting = np.arange(len(entries))
-        while len(waiting):
-            at = places[waiting]
-            free = self._slots[at] < 0
-            self._slots[at[free]] = entries[waiting[free]]
-            unequal = self._hashes.take(self._slots[at], axis=0) != hashes.take(waiting, axis=0)
-            waiting = waiting[unequal[:, 0] | unequal[:, 1]]
-            places[waiting] = (places[waiting] + 1) & mask
-        return places
-
-    def _reserve(self, entries: int) -> None:
-        if entries < len(self._hashes):
-            return
-        capacity = 1 << entries.bit_length()
-        known = self._hashes[: self._count]
-        self._hashes = np.empty((capacity, 2), dtype=np.uint64)
-        self._hashes[: self._count] = known
-        self._slots = np.full(2 * capacity, -1, dtype=np.int32)
-        for start in range(0, self._count, 2**17):
-            self._find_or_insert(np.arange(start, min(start + 2**17, self._count), dtype=np.int32))
+        new_rows = np.flatnonzero(codes >= known)
+        row_of_new_code = np.empty(count - known, np.int64)
+        row_of_new_code[codes[new_rows] - known] = new_rows
+        self._names.append(ids.gather(row_of_new_code))
+        return codes
 
 
 def id_tables() -> dict[str, IdTable]:

@@ -12,12 +12,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from edgecache.envs.caches.capacity import Capacity
-from edgecache.envs.caches.numbering import Numbering
 from edgecache.envs.caches.own_rule import EvictionRule, rule_name
 from edgecache.envs.caches.replay import Cache
 from edgecache.envs.caches.trace_requests import size_zero_notes, trace_requests
 from edgecache.inputs import limits
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.numbering import Numbering
 from edgecache.inputs.printable import printable
 from edgecache.inputs.record_stream import NotStreamableError, stream_records
 from edgecache.inputs.report import FileReport

@@ -9,11 +9,11 @@ import numpy as np
 
 from edgecache.envs.caches.arrivals import arrivals_of
 from edgecache.envs.caches.limits import MAX_EPISODE_REQUESTS
-from edgecache.envs.caches.numbering import Numbering
 from edgecache.envs.demand import DemandSettings, open_demand
 from edgecache.envs.replacement.settings import ReplacementSettings
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
+from edgecache.inputs.numbering import Numbering
 
 if TYPE_CHECKING:
     from edgecache.envs.caches.trace_requests import TraceRequests

@@ -10,7 +10,6 @@ import zstandard
 from edgecache import InputError
 from edgecache.envs.caches import recency_log
 from edgecache.envs.caches import replay_files as module
-from edgecache.envs.caches.numbering import Numbering
 from edgecache.envs.caches.replay import Cache, replay
 from edgecache.envs.caches.replay_files import replay_curves, replay_files
 from edgecache.envs.caches.stores import RULES
@@ -19,16 +18,6 @@ from edgecache.inputs.trace import read_trace
 from edgecache.inputs.trace_options import TraceOptions
 
 COUNT, CHUNK = 3000, 1100
-
-
-def test_numbering_equals_a_dictionary():
-    rng, numbering, known = np.random.default_rng(0), Numbering(), {}
-    random = rng.integers(2**64, size=2000, dtype=np.uint64)
-    ids = np.concatenate([random, random << 40, np.array([0, 1, 2**63, 2**64 - 1] * 9, np.uint64)])
-    for size in (0, 1, 1, 5, 300, 0, 4000, 50, 9000):
-        batch = rng.choice(ids, size)
-        expected = [known.setdefault(key, len(known)) for key in batch.tolist()]
-        assert (numbering.numbers(batch).tolist(), numbering.count) == (expected, len(known))
 
 
 @pytest.mark.parametrize("policy", [*RULES, "arc", "gdsf"])
