@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup train test lint
+.PHONY: setup train test lint docs
 
 setup: $(READY)
 
@@ -19,6 +19,9 @@ train: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+docs: $(READY)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
 
 # mypy cannot follow the editable install, so it reads a copy laid out as the package is.
 lint: $(READY)

@@ -30,7 +30,7 @@ part in one run, with [intervals from blocks of periods](comparing.md#a-whole-ru
 | --- | --- |
 | `generalist` | the [shipped generalist](generalist.md), unadapted: one set of weights, from one training seed |
 | `trained here` | what `edgecache train` gives with its defaults on that column: the adapted generalist, or stock PPO for `CacheReplacement-v0`. Three training seeds on `JointStorage-v0`'s data sets, otherwise one |
-| `pretrained` | [the older shipped models](training.md#shipped-models), each trained on `default` alone |
+| `pretrained` | [the other shipped models](training.md#models), each trained on `default` alone |
 
 † The generalist's weights have seen the train part of this data set. Its training also drew settings
 near every scenario, on other seeds. It has seen nothing of Globo, NASA or workplace.

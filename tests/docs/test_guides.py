@@ -1,9 +1,12 @@
-"""Each guide is followed from top to bottom, in an empty folder."""
+"""Each page's code is run from top to bottom, in an empty folder."""
 
+import argparse
 import csv
+import gzip
 import json
 import re
 import shlex
+import shutil
 from itertools import product
 from pathlib import Path
 
@@ -17,10 +20,21 @@ from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
 from edgecache.eval.compare import compare
 from edgecache.train.runs.folder import read_run
 
-GUIDES = Path(__file__).parents[2] / "docs" / "guides"
+DOCS = Path(__file__).parents[2] / "docs"
+OTHER_PAGES = sorted(
+    page.stem
+    for page in DOCS.glob("*.md")
+    if "```" in page.read_text("utf-8") and page.stem not in ("tutorial", "performance")
+)
+WITH_LONG_COMMANDS = {"comparing", "datasets", "reproductions", "scenarios", "training"}
+"""Their commands take minutes or a download, so these are only parsed."""
 WITH_DEMAND = [
     e for e in ENVIRONMENTS if "demand" in environment_type(e).settings_type.model_fields
 ]
+
+
+class Parsed(Exception):
+    """A command's arguments were accepted."""
 
 
 @pytest.fixture(autouse=True)
@@ -31,21 +45,28 @@ def nothing_registered(monkeypatch):
 
 @pytest.fixture
 def follow(command, tmp_path, monkeypatch):
-    """Gives the names that a guide's Python defines, and all that the guide prints."""
+    """Gives the names that a page's Python defines, and all that the page prints."""
     monkeypatch.chdir(tmp_path)
 
-    def run(guide):
-        names, printed = {"__name__": "__main__"}, []
+    def run(page):
+        printed = []
+        names = {"__name__": "__main__"}
         names["print"] = lambda *values: printed.append(" ".join(map(str, values)))
-        text = (GUIDES / f"{guide}.md").read_text("utf-8")
+        text = (DOCS / f"{page}.md").read_text("utf-8")
         for language, block in re.findall(r"```(\w*)\n(.*?)```", text, re.DOTALL):
-            if language == "python":
-                exec(compile(block, f"{guide}.md", "exec"), names)
-            elif language == "toml":  # its first line names the file
-                Path(block.split()[1]).write_text(block)
+            if named := re.match(r"# (\w+\.\w+)\n", block):
+                Path(named[1]).write_text(block)
+            elif language == "csv":
+                Path(re.search(r"Save that as `(.*?)`", text)[1]).write_text(block)
+            elif language == "python":
+                exec(compile(block, f"{page}.md", "exec"), names)
             else:
-                for program, *arguments in map(shlex.split, block.splitlines()):
-                    status, out, error = command(*arguments)
+                for line in block.splitlines():
+                    program, *arguments = shlex.split(line, comments=True)
+                    try:
+                        status, out, error = command(*arguments)
+                    except Parsed:
+                        status, out, error = 0, line, ""
                     assert (language, program, status) == ("sh", "edgecache", 0), error
                     printed.append(out)
         return names, "\n".join(printed)
@@ -53,17 +74,56 @@ def follow(command, tmp_path, monkeypatch):
     return run
 
 
-def test_every_guide_has_a_test_and_its_links_lead_somewhere():
-    for page in GUIDES.glob("*.md"):
+def test_every_guide_has_a_test():
+    for page in (DOCS / "guides").glob("*.md"):
         assert f"test_{page.stem.replace('-', '_')}" in globals()
-        for target in re.findall(r"\]\(([^)#]+\.md)", page.read_text("utf-8")):
-            assert (GUIDES / target).exists(), (page.name, target)
+
+
+@pytest.mark.parametrize("page", OTHER_PAGES)
+def test_code_on_the_other_pages(page, follow, write_trace, monkeypatch):
+    write_trace("requests.csv")
+    Path("tij.dat.gz").write_bytes(gzip.compress(b"20 1 2\n40 1 2\n60 2 3\n"))
+    shutil.copytree(DOCS.parent / "tests" / "runs" / "format-1", "runs/JointStorage-v0-seed0")
+    if page in WITH_LONG_COMMANDS:
+        parse = argparse.ArgumentParser.parse_args
+
+        def parse_and_stop(*arguments):
+            parse(*arguments)
+            raise Parsed
+
+        monkeypatch.setattr(argparse.ArgumentParser, "parse_args", parse_and_stop)
+    names, printed = follow(page)
+    assert printed or len(names) > 2
+
+
+def test_tutorial(follow):
+    names, printed = follow("tutorial")
+    assert names["terminated"] and names["cost"] > baselines.episode_bound(names["env"])
+    for row in ("ppo", "tuned", "t-l-kp", "unadapted"):
+        assert re.search(rf"^ *{row} +\w+ +[\d,]+", printed, re.MULTILINE)
+    assert Path("report.html").exists() and Path("runs/first/tensorboard").is_dir()
+
+
+def test_notebook(monkeypatch):
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    shown = []
+    monkeypatch.setattr(pyplot, "show", lambda: shown.append(pyplot.gcf()))
+    names = {}
+    for cell in json.loads((DOCS / "notebook.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    pyplot.close("all")
+    costs = {name: policy.mean_cost for name, policy in names["result"].policies.items()}
+    assert len(shown) == 2 and costs["oracle"] < costs["steady"] < costs["t-l-kp"]
 
 
 def test_own_policy(follow):
-    names, printed = follow("own-policy")
+    names, printed = follow("guides/own-policy")
     assert names["result"].policies["favourites"].mean("hit_ratio") > 0.5
     assert re.search(r"every 1 +learned +[\d,]+ +\+0.00% +\+0.00% to \+0.00%", printed)
+    assert re.search(r"flat_ppo +learned +[\d,]+", printed)
     assert "favourites" in Path("report.html").read_text("utf-8")
 
 
@@ -90,7 +150,7 @@ def test_stock_agents(follow, small, write_trace, monkeypatch):
     monkeypatch.setattr("edgecache.eval.compare._EPISODES", 2)
     for algorithm in (A2C, DQN, PPO):
         monkeypatch.setattr(algorithm, "learn", briefly(algorithm.learn))
-    _, printed = follow("stock-agents")
+    _, printed = follow("guides/stock-agents")
     for row in ("stock dqn", "untrained", "keep everything", "stock ppo", "stock a2c", "mine"):
         assert re.search(rf"^ *{row} +\w+ +[\d,]+", printed, re.MULTILINE)
     assert "periods of 3600 s in 4 cells" in printed
@@ -98,14 +158,14 @@ def test_stock_agents(follow, small, write_trace, monkeypatch):
 
 
 def test_own_trace(follow):
-    names, printed = follow("own-trace")
+    names, printed = follow("guides/own-trace")
     assert "in 4 cells" in printed and names["observation"]["requests"].shape == (4, 300)
     with Path("table.csv").open() as table:
         assert {row["policy"] for row in csv.DictReader(table)} == {"ppo", "t-l-kp", "lfu", "bound"}
 
 
 def test_planning(follow):
-    names, printed = follow("planning")
+    names, printed = follow("guides/planning")
     first, second = names["morning"], names["latest"]
     assert list(first.caches) == ["east.log", "north.log", "south.log", "pool-0"]
     assert (second.start, second.since, second.policy) == (first.end, first.start, "generalist")
@@ -119,7 +179,7 @@ def test_planning(follow):
 
 
 def test_own_demand(follow):
-    names, printed = follow("own-demand")
+    names, printed = follow("guides/own-demand")
     assert read_run(names["run"]).data == names["result"].data != ""
     assert "other data" not in printed and "'bursty'" in printed
     env = make_env("JointStorage-v0", **names["settings"]).sibling(split="validation")
@@ -128,7 +188,7 @@ def test_own_demand(follow):
 
 
 def test_new_system(follow, write_trace):
-    names, _ = follow("new-system")
+    names, _ = follow("guides/new-system")
     on_trace = compare(names["OneCacheEnv"](trace=write_trace(), split="test"), episodes=2)
     for result in (names["result"], on_trace):
         assert result.policies["popular"].mean_cost < result.policies["random"].mean_cost

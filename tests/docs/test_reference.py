@@ -1,21 +1,10 @@
 """The environments' docstrings are their reference, so they have to keep up with the code."""
 
 import re
-import runpy
-from pathlib import Path
 
 import pytest
 
 from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
-
-FOLDER = Path(__file__).parents[2] / "docs" / "reference"
-
-
-def test_pages_are_up_to_date():
-    script = runpy.run_path(str(FOLDER / "generate.py"))
-    wanted, found = script["pages"](), {p.name: p.read_text("utf-8") for p in FOLDER.glob("*.md")}
-    stale = sorted(name for name in wanted | found if wanted.get(name) != found.get(name))
-    assert not stale, f"docs/reference is out of date; run: {script['COMMAND']}"
 
 
 def section(env_id, title):
