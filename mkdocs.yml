@@ -29,6 +29,7 @@ theme:
     - navigation.footer
     - navigation.tabs
     - search.highlight
+    - toc.integrate  # leaves room for the leaderboard's twelve columns
 extra_css: [style.css]
 
 markdown_extensions:
@@ -51,6 +52,7 @@ plugins:
             heading_level: 3
             line_length: 80
             members_order: source
+            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_labels: false
