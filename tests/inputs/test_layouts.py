@@ -238,6 +238,9 @@ def test_parquet_faults(read, refusal, skips):
 def test_damaged_parquet_pages_are_refused_quietly(refusal, capfd):
     data = parquet(time=range(100), object=["a"] * 100)
     assert "damaged" in refusal(data[:5] + b"\xff" * 40 + data[45:])
+    footer_start = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
+    without_footer = data[:footer_start].ljust(len(data) - 8, b"\xff") + data[-8:]
+    assert "the footer of this Parquet file is damaged" in refusal(without_footer)
     assert capfd.readouterr().err == ""
 
 

@@ -431,16 +431,17 @@ def test_a_worker_that_dies_takes_only_its_job(sweep_file, monkeypatch, tmp_path
         "import os, elsewhere\nassert os.path.samestat(os.fstat(0), os.stat(os.devnull))\n"
         "def mine(env): return lambda seen: elsewhere.ones(env.action_space.shape)"
     )
-    start, victims = local.LocalWorkers._process, []
+    start = local.LocalWorkers._worker
+    victims = []
 
     def start_and_kill_the_first_three(self):
-        process = start(self)
+        worker = start(self)
         if len(victims) < 3:
-            victims.append(process)
-            process.kill()
-        return process
+            victims.append(worker)
+            worker.kill()
+        return worker
 
-    monkeypatch.setattr(local.LocalWorkers, "_process", start_and_kill_the_first_three)
+    monkeypatch.setattr(local.LocalWorkers, "_worker", start_and_kill_the_first_three)
     path = sweep_file(f'own = "policy.py:mine"\n{GRID}zipf = [0.5, 1]')
     summary = run_sweep(path, workers=1, retries=1)
     first, second = summary.jobs

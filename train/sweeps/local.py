@@ -1,111 +1,64 @@
-"""Workers as processes on this machine. Running this module starts one."""
+"""Workers as processes on this machine."""
 
-import os
-import pickle
-import queue
-import signal
-import subprocess
-import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from edgecache.inputs.forks import import_paths
-from edgecache.inputs.processes import ONE_THREAD, cores
+from edgecache.inputs.processes import ONE_THREAD, Worker, WorkerDiedError, cores
 from edgecache.train.sweeps.jobs import Report, Task
 
 
 class LocalWorkers:
     """Each process does job after job, which saves loading libraries and traces again.
 
-    The standard process pools would not do: one death breaks all their jobs, their workers outlive
-    a killed parent, and they run the user's script again in each worker.
+    Args:
+        count: how many jobs run at a time; one for each core if None.
     """
 
     def __init__(self, count: int | None) -> None:
         self.slots = count or cores()
 
     def __enter__(self) -> Self:
-        self._threads, self._own = ThreadPoolExecutor(self.slots), threading.local()
-        self._processes: list[subprocess.Popen[bytes]] = []
-        self._starting, self._closed = threading.Lock(), False
+        self._threads = ThreadPoolExecutor(self.slots)
+        self._workers: dict[int, Worker] = {}  # by the thread that waits for it
+        self._starting = threading.Lock()
+        self._closed = False
         return self
 
     def __exit__(self, *_: object) -> None:
         with self._starting:
             self._closed = True
-        for process in self._processes:
-            process.kill()
+        for worker in self._workers.values():
+            worker.kill()
         self._threads.shutdown(cancel_futures=True)
-        for process in self._processes:
-            _reap(process)
+        for worker in self._workers.values():
+            worker.close()
 
     def submit(self, task: Task, run_folder: Path) -> Future[Report]:
+        """Start `task`. A training run goes into `run_folder`."""
         return self._threads.submit(self._run, task, run_folder.absolute())
 
     def _run(self, task: Task, run_folder: Path) -> Report:
-        process = self._process()
-        assert process.stdin is not None and process.stdout is not None
         try:
-            pickle.dump((task, run_folder), process.stdin)
-            process.stdin.flush()
-            return pickle.load(process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            status, self._own.process = _reap(process), None
-            cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-            return Report(error=f"its worker died ({cause})", worker_died=True)
+            return self._worker().call(_perform, task, run_folder)
+        except WorkerDiedError as death:
+            return Report(error=f"its {death}", worker_died=True)
+        except Exception as error:  # as when a library that the job needs does not load
+            return Report(error=f"its worker could not run it: {type(error).__name__}: {error}")
 
-    def _process(self) -> "subprocess.Popen[bytes]":
-        """The calling thread's own."""
+    def _worker(self) -> Worker:
+        """The calling thread's own, which is new if the last one has died."""
+        thread = threading.get_ident()
         with self._starting:
             if self._closed:
                 raise RuntimeError("the workers have been stopped")
-            process = getattr(self._own, "process", None)
-            if process is None or process.poll() is not None:
-                search_path = {"PYTHONPATH": os.pathsep.join(import_paths())}
-                process = self._own.process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", __name__],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=ONE_THREAD | dict(os.environ) | search_path,
-                    process_group=0 if os.name == "posix" else None,  # Ctrl-C is for the sweep
-                )
-                self._processes.append(process)
-            return process
+            if thread not in self._workers or not self._workers[thread].alive:
+                self._workers[thread] = Worker(ONE_THREAD)
+            return self._workers[thread]
 
 
-def _reap(process: "subprocess.Popen[bytes]") -> int:
-    for pipe in filter(None, (process.stdin, process.stdout)):
-        with suppress(OSError):
-            pipe.close()
-    return process.wait()
+def _perform(task: Task, run_folder: Path) -> Report:
+    from edgecache.train.sweeps.work import perform  # slow to import, and only workers need it
 
-
-def _serve() -> None:
-    tasks: queue.SimpleQueue[tuple[Task, Path]] = queue.SimpleQueue()
-    requests, reports = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a job prints must stay out of the reports
-    # On Windows a library may query standard input as it loads, as SciPy's do, and that waits for
-    # any read that is under way on the same pipe. So the listener has the pipe to itself.
-    with Path(os.devnull).open("rb") as nothing:
-        os.dup2(nothing.fileno(), 0)
-
-    def listen() -> None:
-        try:
-            while True:
-                tasks.put(pickle.load(requests))
-        finally:
-            os._exit(0)  # the sweep is gone, and nobody would take the result
-
-    from edgecache.train.sweeps.work import perform
-
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        pickle.dump(perform(*tasks.get()), reports)
-        reports.flush()
-
-
-if __name__ == "__main__":
-    _serve()
+    return perform(task, run_folder)
