@@ -1,14 +1,17 @@
-"""Keeping Ray on this machine. By default it reaches out in several ways, each stopped here."""
+"""Keeping Ray on this machine. By default it reaches out in several ways, each stopped here.
+
+Two of them have no public switch. So pyproject.toml bounds Ray's version, and
+tests/train/test_loopback.py fails once the private parts that are replaced work differently.
+"""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 from unittest.mock import patch
 
 from edgecache.inputs.extras import require
 
-NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}
+NO_ACCELERATORS: dict[str, object] = {"num_gpus": 0, "resources": {"TPU": 0}}
 """A node's arguments. A node that finds a TPU by itself asks a cloud's metadata server about it."""
 _VARIABLES = {
     "RAY_USAGE_STATS_ENABLED": "0",
