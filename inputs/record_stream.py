@@ -1,4 +1,7 @@
-"""One pass over an oracleGeneral file that needs no sorting, in memory that does not grow."""
+"""One pass over an oracleGeneral file that needs no sorting, in memory that does not grow.
+
+Nothing here loads polars, which would take as long as replaying millions of requests.
+"""
 
 import itertools
 from collections.abc import Generator
@@ -6,8 +9,7 @@ from collections.abc import Generator
 import numpy as np
 
 from edgecache.inputs.files import open_chunks
-from edgecache.inputs.formats.layouts import recognise_binary
-from edgecache.inputs.formats.oracle_general import CHUNK_BYTES, records_in
+from edgecache.inputs.formats.oracle_general import CHUNK_BYTES, is_oracle_general, records_in
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.sources import is_plain_file
 from edgecache.inputs.strays import ALWAYS_NEAR_S
@@ -21,22 +23,43 @@ class NotStreamableError(Exception):
 
 
 def stream_records(report: FileReport, options: TraceOptions) -> Generator[np.ndarray, None, None]:
-    """Batches of the very requests that `read_trace` would give, with `object` and `size`."""
-    layout, in_seconds = options.trace_format, options.trace_time_unit in ("auto", "s")
-    if layout not in ("auto", "oracle-general") or options.trace_columns or not in_seconds:
-        raise NotStreamableError
-    if options.selects or not is_plain_file(report.path):
+    """Batches of the very requests that `read_trace` would give, with `object` and `size`.
+
+    Args:
+        report: names the file, and learns what was left out of it.
+        options: the reader's.
+
+    Raises:
+        NotStreamableError: at any point, if the file is of another layout, is out of order, or may
+            hold stray times.
+    """
+    if not _take_records_as_they_are(options) or not is_plain_file(report.path):
         raise NotStreamableError
     with open_chunks(report.path, _ANY_LENGTH, CHUNK_BYTES) as chunks:
-        head, count, latest = next(chunks), 0, None
-        if layout == "auto" and recognise_binary(head) != "oracle-general":
+        head = next(chunks)
+        recognised = is_oracle_general(head) and not head.startswith(b"PAR1")
+        if options.trace_format == "auto" and not recognised:
             raise NotStreamableError
         report.layout = "oracle-general"
+        count = 0
+        latest_s = None
         for records in records_in(itertools.chain([head], chunks), report):
-            times = records["time"].astype(np.int64)
-            gaps, first = np.diff(times), 0 if latest is None else times[0] - latest
-            if gaps.min(initial=first) < 0 or gaps.max(initial=first) > ALWAYS_NEAR_S:
+            times_s = records["time"].astype(np.int64)
+            gaps_s = np.diff(times_s)
+            first_gap_s = 0 if latest_s is None else times_s[0] - latest_s
+            in_order = gaps_s.min(initial=first_gap_s) >= 0
+            if not in_order or gaps_s.max(initial=first_gap_s) > ALWAYS_NEAR_S:
                 raise NotStreamableError
-            count, latest = count + len(records), times[-1]
+            count += len(records)
+            latest_s = times_s[-1]
             yield records
         report.check_readable(count)
+
+
+def _take_records_as_they_are(options: TraceOptions) -> bool:
+    return (
+        options.trace_format in ("auto", "oracle-general")
+        and options.trace_time_unit in ("auto", "s")
+        and not options.trace_columns
+        and not options.selects
+    )

@@ -17,6 +17,8 @@ __all__ = ["POLICIES", "Cache", "EvictionRule", "FullCache", "replay"]
 _ARC = GDSF + 1
 POLICIES = {**RULES, "arc": _ARC, "gdsf": GDSF, "belady": BELADY}
 MAX_CAPACITY = 10**18  # nine times this still fits 64 bits
+# For any other kind of array, numba would compile the kernels again.
+_PLAIN_ARRAY = ("C_CONTIGUOUS", "WRITEABLE", "ENSUREARRAY")
 
 
 class Cache:
@@ -28,6 +30,12 @@ class Cache:
         in_bytes: which of the two.
         seed: for `random`.
         warmup: how many requests are played before counting begins.
+
+    Attributes:
+        requests: those that have been counted.
+        misses: those of them that missed.
+        volume: the sum of their sizes.
+        missed_volume: that of the misses' sizes.
     """
 
     def __init__(
@@ -43,8 +51,10 @@ class Cache:
                 f"the capacity ({capacity}) and the seed ({seed}) must not be negative"
             )
         check_limit("the capacity", capacity, MAX_CAPACITY)
-        self.requests = self.misses = 0
-        self.volume = self.missed_volume = 0.0
+        self.requests = 0
+        self.misses = 0
+        self.volume = 0.0
+        self.missed_volume = 0.0
         self._capacity = int(capacity)
         self._in_bytes = in_bytes
         self._warmup_left = warmup
@@ -53,10 +63,12 @@ class Cache:
     def play(self, objects: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """[N] whether each request hits. Belady's rule sees no further than this batch.
 
-        Both arrays hold whole numbers from 0 up, which is not checked here.
+        Args:
+            objects: [N] each request's, numbered from 0, which is not checked here.
+            sizes: [N] whole numbers from 0 up, which is not checked either.
         """
-        objects = np.require(objects, np.int64, ["C", "W", "E"])
-        sizes = np.require(sizes, np.int64, ["C", "W", "E"])
+        objects = np.require(objects, np.int64, _PLAIN_ARRAY)
+        sizes = np.require(sizes, np.int64, _PLAIN_ARRAY)
         catalogue = int(objects.max(initial=-1)) + 1
         check_limit("caches x distinct contents", catalogue, MAX_STORE_ENTRIES)
         charges = np.minimum(sizes, self._capacity + 1) if self._in_bytes else np.ones_like(sizes)
@@ -83,14 +95,27 @@ def replay(
     sizes: np.ndarray | None = None,
     seed: int = 0,
 ) -> np.ndarray:
-    """[N] whether each request hits a cache that starts empty.
+    """Play a sequence of requests through one cache that starts empty.
+
+    `replay_curves` does the same for trace files, and for several policies and capacities.
 
     Args:
-        objects: [N] the object that each request is for, numbered from 0.
-        policy: a rule's name, or a function from a `FullCache` to the position of the victim.
-        capacity: in objects, or in the unit of `sizes`.
-        sizes: [N]; an object is charged the size on the request that admitted it.
-        seed: for `random`.
+        objects: [N] The object that each request is for, numbered from 0.
+        policy: One of `lru`, `fifo`, `lfu`, `random`, `sieve`, `s3-fifo`, `arc`, `gdsf`, and
+            `belady`, which knows the future. Or a function that is given a `FullCache`, and returns
+            the position of the resident to evict, or None to turn the newcomer away.
+        capacity: In objects, or in the unit of `sizes` if those are given.
+        sizes: [N] Whole numbers. An object is charged the size on the request that admitted it,
+            and one that is larger than the cache is not admitted.
+        seed: The seed of the rule `random`.
+
+    Returns:
+        [N] Whether each request hit.
+
+    Raises:
+        InputError: If the policy is unknown, `objects` or `sizes` are not whole numbers from 0 up
+            or differ in length, the capacity or the seed is negative, the capacity or an object's
+            number is above its limit, or a function returns no resident's position.
     """
     cache = Cache(policy, capacity, sizes is not None, seed)
     objects = _whole_numbers("objects", objects)
@@ -118,17 +143,21 @@ def _store_for(
 def _whole_numbers(name: str, values: np.ndarray) -> np.ndarray:
     values = np.asarray(values)
     whole = values.dtype.kind in "iu" or values.size == 0
-    if values.ndim != 1 or not whole or (values := values.astype(np.int64)).min(initial=0) < 0:
-        raise InputError(f"{name} must be a list of whole numbers from 0 up")
-    return values
+    if values.ndim == 1 and whole:
+        values = values.astype(np.int64)
+        if values.min(initial=0) >= 0:
+            return values
+    raise InputError(f"{name} must be a list of whole numbers from 0 up")
 
 
 @summing_kernel
 def _totals(sizes: np.ndarray, hits: np.ndarray) -> tuple[int, float, float]:
     """The misses, the volume of all requests, and that of the misses."""
-    misses, volume, missed = 0, 0.0, 0.0
+    misses = 0
+    volume = 0.0
+    missed_volume = 0.0
     for i in range(len(hits)):
         misses += not hits[i]
         volume += sizes[i]
-        missed += 0 if hits[i] else sizes[i]
-    return misses, volume, missed
+        missed_volume += 0 if hits[i] else sizes[i]
+    return misses, volume, missed_volume

@@ -1,13 +1,13 @@
-"""Caches over trace files, as `edgecache replay` runs them. See docs/replay.md."""
+"""Caches over trace files, as `edgecache replay` runs them."""
 
 import tempfile
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,13 +16,16 @@ from edgecache.envs.caches.own_rule import EvictionRule, rule_name
 from edgecache.envs.caches.replay import Cache
 from edgecache.envs.caches.trace_requests import size_zero_notes, trace_requests
 from edgecache.inputs import limits
+from edgecache.inputs.doubts import repeat_doubts
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.numbering import Numbering
 from edgecache.inputs.printable import printable
 from edgecache.inputs.record_stream import NotStreamableError, stream_records
 from edgecache.inputs.report import FileReport
-from edgecache.inputs.trace import Trace, read_trace, repeat_doubts
 from edgecache.inputs.trace_options import TraceOptions
+
+if TYPE_CHECKING:
+    from edgecache.inputs.trace import Trace
 
 __all__ = ["Replayed", "replay_curves", "replay_files"]
 
@@ -35,26 +38,39 @@ _SPOOLED = np.dtype([("object", "u4"), ("size", "u4")])
 
 @dataclass(frozen=True)
 class Replayed:
-    """One policy at one capacity. Requests of the warm-up count nowhere."""
+    """One policy at one capacity. Requests of the warm-up count nowhere.
+
+    Attributes:
+        requests: The requests that were counted.
+        misses: Those of them that missed.
+        byte_miss_ratio: The share of their bytes that missed.
+        skipped: The rows of the files that were left out.
+        notes: What the reader guessed or doubts, to be shown to the user.
+        policy: The rule's name.
+        capacity: In objects or bytes, also where it was given as a percentage.
+        in_bytes: Which of the two.
+        warmup: The requests that were played before counting began.
+    """
 
     requests: int
     misses: int
     byte_miss_ratio: float
     skipped: int
-    """The rows of the files that were left out."""
     notes: tuple[str, ...]
     policy: str = ""
     capacity: int = 0
     in_bytes: bool = False
     warmup: int = 0
-    """In requests."""
 
     @property
     def miss_ratio(self) -> float:
+        """The share of the requests that missed."""
         return self.misses / self.requests
 
 
 class _Reading(NamedTuple):
+    """How the reading of a trace went."""
+
     requests: int
     skipped: int
     notes: list[str]
@@ -85,7 +101,7 @@ def replay_files(
 
 
 def replay_curves(
-    trace: Paths | Trace,
+    trace: "Paths | Trace",
     policies: Sequence[str | EvictionRule],
     capacities: Sequence[int | str | Capacity],
     *,
@@ -93,30 +109,53 @@ def replay_curves(
     seed: int = 0,
     warmup: int | float = 0,
 ) -> list[Replayed]:
-    """Read a trace once, and play it under each policy at each capacity, in that order.
+    """Read a trace once, and count the misses of each policy at each capacity.
+
+    Every cache starts empty. A single oracleGeneral file that is in order of time is streamed, so
+    it may be larger than the memory.
 
     Args:
-        trace: its files, or a trace that has been read.
-        policies: rules' names, or functions from a `FullCache` to the position of the victim.
-        capacities: such as 1000 (objects), "128MiB", or "10%" of the working set. That is in
-            bytes if the trace has sizes, and else in objects.
-        options: the reader's, for files.
-        seed: for `random`.
-        warmup: the requests at the start that are not counted: a number, or a share below 1.
+        trace: The trace's files, or what `read_trace` returned.
+        policies: Names of rules, or functions that choose each victim, as `replay` takes them.
+        capacities: Each a number of objects (`1000`), a size (`"128MiB"`), or a share of the
+            working set (`"10%"`). The share is of its bytes if the trace has sizes, and else of
+            its objects.
+        options: Overrule what the reader would work out from the files.
+        seed: The seed of the rule `random`.
+        warmup: The requests at the start that are played but not counted: a number, or a share
+            below 1.
+
+    Returns:
+        One `Replayed` for each pair: the first policy at every capacity, then the second, and so
+            on. Each has `requests`, `misses`, `miss_ratio`, `byte_miss_ratio` and the reader's
+            `notes`.
+
+    Raises:
+        InputError: If a file cannot be read as a trace, a policy or capacity is not understood, a
+            capacity is in bytes but the trace has no sizes, the warm-up leaves no request to
+            count, or `options` come with a trace that has been read.
     """
     sizes = [size if isinstance(size, Capacity) else Capacity.parse(size) for size in capacities]
     plan = _Plan(list(policies), sizes, seed, warmup)
     plan.check()
-    if isinstance(trace, Trace):
-        if options is not None:
-            raise InputError("the reader's options apply to files, not to a trace that was read")
-    else:
+    if isinstance(trace, Path | Iterable):
         paths = [trace] if isinstance(trace, str | Path) else list(trace)
-        options = options or TraceOptions()
-        if len(paths) == 1:
-            with suppress(NotStreamableError):
-                return _streamed(paths[0], options, plan)
-        trace = read_trace(paths, options)
+        return _from_files(paths, options or TraceOptions(), plan)
+    if options is not None:
+        raise InputError("the reader's options apply to files, not to a trace that was read")
+    return _from_trace(trace, plan)
+
+
+def _from_files(paths: list[str | Path], options: TraceOptions, plan: "_Plan") -> list[Replayed]:
+    if len(paths) == 1:
+        with suppress(NotStreamableError):
+            return _streamed(paths[0], options, plan)
+    from edgecache.inputs.trace import read_trace  # it loads polars, which a stream does without
+
+    return _from_trace(read_trace(paths, options), plan)
+
+
+def _from_trace(trace: "Trace", plan: "_Plan") -> list[Replayed]:
     requests = trace_requests(trace)
     notes = trace.warnings() + requests.notes
     reading = _Reading(len(requests.objects), trace.skipped + requests.left_out, notes)
@@ -125,6 +164,8 @@ def replay_curves(
 
 @dataclass(frozen=True)
 class _Plan:
+    """The caches that are to be run: every policy at every capacity."""
+
     policies: list[str | EvictionRule]
     capacities: list[Capacity]
     seed: int
@@ -134,7 +175,9 @@ class _Plan:
         """Refuse what is wrong before any file is read."""
         if not self.policies or not self.capacities:
             raise InputError("replay needs at least one policy and one capacity")
-        if not (0 <= self.warmup < 1 or (self.warmup >= 1 and self.warmup % 1 == 0)):
+        is_share = 0 <= self.warmup < 1
+        is_count = self.warmup >= 1 and self.warmup % 1 == 0
+        if not (is_share or is_count):
             raise InputError(
                 f"the warm-up is a number of requests, or a share below 1; not {self.warmup}"
             )
@@ -152,8 +195,9 @@ class _Plan:
         return plain and self.capacities[0].unit != "%"
 
     def warmup_of(self, requests: int) -> int:
-        share = Fraction(str(self.warmup))  # so that 0.29 of 100 is 29
-        warmup = int(share * requests if share < 1 else share)
+        """The warm-up in requests, for a trace of so many."""
+        given = Fraction(str(self.warmup))  # so that 0.29 of 100 is 29
+        warmup = int(given * requests if given < 1 else given)
         if warmup >= requests:
             raise InputError(
                 f"a warm-up of {warmup:,} requests leaves none of the trace's {requests:,} to count"
@@ -163,7 +207,13 @@ class _Plan:
     def play(
         self, objects: np.ndarray, sizes: np.ndarray | None, reading: _Reading
     ) -> list[Replayed]:
-        """One cache after the other, so that memory does not grow with their number."""
+        """One cache after the other, so that memory does not grow with their number.
+
+        Args:
+            objects: [N] each request's, numbered from 0.
+            sizes: [N] in bytes, if the trace has sizes.
+            reading: goes into the results.
+        """
         warmup = self.warmup_of(len(objects))
         capacities, notes = _resolved(self.capacities, objects, sizes)
         charged = np.broadcast_to(1, len(objects)) if sizes is None else sizes
@@ -196,13 +246,7 @@ def _resolved(
     if all(capacity.unit != "%" for capacity in capacities):
         return capacities, []
 
-    first_sizes = np.full(int(objects.max()) + 1, -1)
-    for first in range(0, len(objects), _BATCH):
-        batch = objects[first : first + _BATCH]
-        new = np.flatnonzero(first_sizes[batch] < 0)
-        found, earliest = np.unique(batch[new], return_index=True)
-        first_sizes[found] = 1 if sizes is None else sizes[first + new[earliest]]
-    first_sizes = first_sizes[first_sizes >= 0]
+    first_sizes = _first_sizes(objects, sizes)
     whole = Capacity(int(first_sizes.sum(dtype=float)), "objects" if sizes is None else "bytes")
     note = f"the working set is {len(first_sizes):,} objects"
     if sizes is not None:
@@ -216,14 +260,27 @@ def _resolved(
     return resolved, [note]
 
 
+def _first_sizes(objects: np.ndarray, sizes: np.ndarray | None) -> np.ndarray:
+    """[distinct objects] the size on each one's first request; 1 if there are no `sizes`."""
+    unseen = -1
+    first_sizes = np.full(int(objects.max()) + 1, unseen)
+    for first in range(0, len(objects), _BATCH):
+        batch = objects[first : first + _BATCH]
+        new = np.flatnonzero(first_sizes[batch] == unseen)
+        found, earliest = np.unique(batch[new], return_index=True)
+        first_sizes[found] = 1 if sizes is None else sizes[first + new[earliest]]
+    return first_sizes[first_sizes != unseen]
+
+
 def _streamed(path: str | Path, options: TraceOptions, plan: _Plan) -> list[Replayed]:
+    """Play a file as it is read, or else from a temporary file of its numbered requests."""
     if plan.needs_one_pass:
         policy = plan.policies[0]
         capacity = plan.capacities[0]
         in_bytes = capacity.unit == "bytes"
         cache = Cache(policy, int(capacity.amount), in_bytes, plan.seed, int(plan.warmup))
         reading = _stream(path, options, cache.play)
-        plan.warmup_of(reading.requests)
+        plan.warmup_of(reading.requests)  # refuses one that left nothing to count
         return [_result(cache, policy, capacity, reading, [])]
 
     with tempfile.TemporaryFile(buffering=0) as spool:
@@ -260,13 +317,15 @@ def _stream(
                 limits.check_limit(what, numbering.count, limits.MAX_OBJECTS)
                 yield objects, records["size"].astype(np.int64)
 
-    records = requests = 0
+    records = 0
+    requests = 0
     with closing(_ahead(numbered())) as batches:
         for objects, sizes in batches:
-            kept = slice(None) if sizes.all() else sizes > 0
+            with_size = int(np.count_nonzero(sizes))
+            kept = slice(None) if with_size == len(sizes) else sizes > 0
             take(objects[kept], sizes[kept])
             records += len(sizes)
-            requests += int(np.count_nonzero(sizes))
+            requests += with_size
     notes = report.warnings() + repeat_doubts(records, numbering.count)
     notes += size_zero_notes(records - requests, records)
     skipped = sum(skip.count for skip in report.skips) + records - requests

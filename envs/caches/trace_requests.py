@@ -1,13 +1,14 @@
 """A trace as the requests that one cache meets: the same for `replay` and for an environment."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.forks import fork_safe
-from edgecache.inputs.trace import Trace
+
+if TYPE_CHECKING:
+    from edgecache.inputs.trace import Trace
 
 
 class TraceRequests(NamedTuple):
@@ -25,7 +26,7 @@ class TraceRequests(NamedTuple):
     """What to tell the user, beside the trace's own warnings."""
 
 
-def trace_requests(trace: Trace) -> TraceRequests:
+def trace_requests(trace: "Trace") -> TraceRequests:
     """One entry per request, also where a row of `trace` stands for many."""
     known_notes = trace.notes
     trace = trace.expanded()
@@ -60,8 +61,11 @@ def size_zero_notes(left_out: int, records: int) -> list[str]:
 
 @fork_safe
 def _whole_sizes(objects: np.ndarray, stated: np.ndarray) -> np.ndarray:
-    """Whole bytes for every request."""
+    """[N] whole bytes for every request, from the sizes that are `stated` or NaN."""
+    import polars as pl  # slow to import, and a streamed file does without it
+
     size = pl.col("size").fill_nan(None)
     filled = size.forward_fill().backward_fill().over("object").fill_null(size.median())
+    whole = filled.fill_null(1).clip(0, 2**62).ceil().cast(pl.Int64)
     table = pl.DataFrame({"object": objects, "size": stated})
-    return table.select(filled.fill_null(1).clip(0, 2**62).ceil().cast(pl.Int64))["size"].to_numpy()
+    return table.select(whole)["size"].to_numpy()

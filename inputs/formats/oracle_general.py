@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 
 from edgecache.inputs.files import OpenFile
-from edgecache.inputs.formats.lines import check_rows
 from edgecache.inputs.report import FileReport
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _RECORD = np.dtype([("time", "<u4"), ("object", "<u8"), ("size", "<u4"), ("next", "<i8")])
 HEAD_BYTES = 1000 * _RECORD.itemsize
@@ -29,13 +31,18 @@ def is_oracle_general(head: bytes) -> bool:
     return bool(plausible.all())
 
 
-def read_oracle_general(file: OpenFile, report: FileReport) -> Iterator[pl.DataFrame]:
+def read_oracle_general(file: OpenFile, report: FileReport) -> Iterator["pl.DataFrame"]:
     """The records, numbered from 1 in place of lines."""
+    import polars as pl  # slow to import, and a streamed file does without it
+
+    from edgecache.inputs.formats.lines import check_rows
+
     check_rows(file.size // _RECORD.itemsize)
     report.time_unit = "s"
     file.stream.seek(0)
     line = 1
-    for records in records_in(iter(partial(file.stream.read, 4 * CHUNK_BYTES), b""), report):
+    chunks = iter(partial(file.stream.read, 4 * CHUNK_BYTES), b"")
+    for records in records_in(chunks, report):
         batch = pl.DataFrame({role: records[role].copy() for role in report.columns})
         yield batch.cast(pl.String).with_row_index("line", line)
         line += len(records)
@@ -43,11 +50,13 @@ def read_oracle_general(file: OpenFile, report: FileReport) -> Iterator[pl.DataF
 
 def records_in(chunks: Iterable[bytes], report: FileReport) -> Iterator[np.ndarray]:
     """A file's bytes, however they are cut, as batches of records. No batch is empty."""
-    count, rest = 0, b""
+    count = 0
+    rest = b""
     for chunk in chunks:
         data = rest + chunk
         records = np.frombuffer(data, _RECORD, len(data) // _RECORD.itemsize)
-        count, rest = count + len(records), data[records.nbytes :]
+        count += len(records)
+        rest = data[records.nbytes :]
         if len(records):
             yield records
     if rest:

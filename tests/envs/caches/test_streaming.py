@@ -1,6 +1,8 @@
 """Replay in batches against one piece, and a streamed file against the general reader."""
 
 import gzip
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -67,7 +69,10 @@ def both_ways(monkeypatch, path, *policy, **options):
 
     calls, threads = [], threading.active_count()
     with monkeypatch.context() as patch:
-        patch.setattr(module, "read_trace", lambda *given: calls.append(1) or read_trace(*given))
+        patch.setattr(
+            "edgecache.inputs.trace.read_trace",
+            lambda *given: calls.append(1) or read_trace(*given),
+        )
         found = outcome(path, *policy, **options)
         streamed = not calls
         patch.setattr(module, "_streamed", never)
@@ -134,6 +139,17 @@ def test_a_stream_is_refused_for_its_objects_but_not_for_its_length(monkeypatch,
     assert replay_curves(path, ["lru"], [40, "1%"])[0].misses == expected[0].misses
     monkeypatch.setattr(limits, "MAX_OBJECTS", 100)
     assert "above the limit" in outcome(path)
+
+
+def test_the_command_streams_without_loading_polars(tmp_path):
+    (path := tmp_path / "trace").write_bytes(WHOLE)
+    arguments = ["replay", str(path), "--policy", "lru", "--capacity", "40"]
+    code = f"import sys, edgecache.cli; edgecache.cli.main({arguments}); print(*sys.modules)"
+    *figures, modules = subprocess.check_output(
+        [sys.executable, "-c", code], text=True
+    ).splitlines()
+    assert f"misses: {replay_files(path, 'lru', 40).misses}" in figures
+    assert "polars" not in modules.split()
 
 
 def test_the_log_of_a_cache_that_never_fills_does_not_grow_with_the_requests():
