@@ -17,8 +17,6 @@ __all__ = ["POLICIES", "Cache", "EvictionRule", "FullCache", "replay"]
 _ARC = GDSF + 1
 POLICIES = {**RULES, "arc": _ARC, "gdsf": GDSF, "belady": BELADY}
 MAX_CAPACITY = 10**18  # nine times this still fits 64 bits
-# For any other kind of array, numba would compile the kernels again.
-_PLAIN_ARRAY = ("C_CONTIGUOUS", "WRITEABLE", "ENSUREARRAY")
 
 
 class Cache:
@@ -67,8 +65,8 @@ class Cache:
             objects: [N] each request's, numbered from 0, which is not checked here.
             sizes: [N] whole numbers from 0 up, which is not checked either.
         """
-        objects = np.require(objects, np.int64, _PLAIN_ARRAY)
-        sizes = np.require(sizes, np.int64, _PLAIN_ARRAY)
+        objects = _plain(objects)
+        sizes = _plain(sizes)
         catalogue = int(objects.max(initial=-1)) + 1
         check_limit("caches x distinct contents", catalogue, MAX_STORE_ENTRIES)
         charges = np.minimum(sizes, self._capacity + 1) if self._in_bytes else np.ones_like(sizes)
@@ -138,6 +136,11 @@ def _store_for(
     if rule in (LRU, FIFO):
         return RecencyLog(capacity, hits_move=rule == LRU)
     return Arc(capacity) if rule == _ARC else HeapCache(rule, capacity, seed)
+
+
+def _plain(values: np.ndarray) -> np.ndarray:
+    """For any other kind of array, numba would compile the kernels again."""
+    return np.require(values, np.int64, ["C_CONTIGUOUS", "WRITEABLE", "ENSUREARRAY"])
 
 
 def _whole_numbers(name: str, values: np.ndarray) -> np.ndarray:
