@@ -70,7 +70,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
 
 def _prepare(file: OpenFile, quoted: str) -> tuple[str, str]:
     """The text without odd padding, and a copy with the `quoted` parts masked, equally long."""
-    text = "".join(Decoder(file).pieces(2**20))
+    text = Decoder(file).text()
     text = _CODE_FENCE.sub(lambda fence: fence[1] or "", text)
     if any(space in text for space in _ODD_PADDING):
         text = re.sub(f"({quoted})|[{_ODD_PADDING}]", lambda found: found[1] or " ", text)

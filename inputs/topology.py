@@ -103,7 +103,7 @@ def _document(file: OpenFile) -> Element:
     decoder = Decoder(file)
     if decoder.encoding != "utf-8":
         # A file that was saved again as UTF-16 often still declares its old encoding.
-        content = "".join(decoder.pieces(2**20)).lstrip()
+        content = decoder.text().lstrip()
     try:
         root = fromstring(content)
     except DefusedXmlException:

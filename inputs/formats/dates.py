@@ -1,10 +1,13 @@
 """Dates in the usual spellings, as Unix seconds. A date without a zone is in UTC."""
 
 import datetime
+import functools
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 # English names, whatever the locale; strptime would follow the locale.
 _MONTH_NAMES = (
@@ -27,6 +30,70 @@ _AFTER_CLOCK = re.compile(
     r"(?:(?P<sign>[+-])(?P<hours>[01]?[0-9])(?::?(?P<minutes>[0-5][0-9]))?)?(?:\s+UTC|\s*\(.*\))?\]?"
 )
 _FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\bat\b")
+# ISO 8601 and the common log's dates, whose digits stand in fixed places.
+_REGULAR = re.compile(
+    r"(?P<day>[0-9]{4}-[0-9]{2}-[0-9]{2}(?=[T ])|[0-9]{2}/[A-Z][a-z]{2}/[0-9]{4}(?=:))."
+    r"(?P<clock>[0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,9})?)(?P<zone>|Z| UTC| ?[+-][0-9:]{2,5})"
+)
+
+
+def regular_dates(text: pl.Series) -> pl.Series | None:
+    """The seconds of the dates that are spelled like the middle one, as `parse_dates` has them.
+
+    Returns:
+        A column that is null for all other values; None if the middle one is not regular.
+    """
+    model = _REGULAR.fullmatch(text[len(text) // 2] or "")
+    if model is None:
+        return None
+    length = model.end()
+    fits = (text.str.len_bytes() == length).fill_null(False)
+    joined = bytearray(text.filter(fits).str.join("").cast(pl.Binary).item())
+    signs = np.frombuffer(joined, np.uint8).reshape(-1, length)
+
+    places = [place for place in range(*model.span("clock")) if model[0][place].isdigit()]
+    digits = np.ascontiguousarray(signs[:, places].T) - np.uint8(ord("0"))  # [places, dates]
+    hour = _number(digits[0:2])
+    minute = _number(digits[2:4])
+    second = _number(digits[4:]) / 10.0 ** (len(places) - 6)
+    is_valid = (digits.max(axis=0) <= 9) & (hour < 24) & (minute < 60) & (second < 61)
+
+    # With their clocks at zero, the dates come in long runs, of which Python reads each once.
+    signs[:, places] = ord("0")
+    days = signs.view(f"V{length}").ravel()
+    run_starts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
+    distinct, day_of_run = np.unique(days[run_starts], return_inverse=True)
+    meanings = np.array([_midnight_and_offset(bytes(day), model.span("clock")) for day in distinct])
+    day_of_date = np.repeat(day_of_run, np.diff(run_starts, append=len(days)))
+    midnight = meanings[:, 0][day_of_date]
+    offset = meanings[:, 1][day_of_date]
+
+    seconds = np.full(len(text), np.nan)
+    into_day = hour * 3600 + minute * 60 - offset + second
+    seconds[fits.to_numpy()] = np.where(is_valid, midnight + into_day, np.nan)
+    return pl.Series(seconds, nan_to_null=True)
+
+
+def _number(digits: NDArray[np.uint8]) -> NDArray[np.float64]:
+    """[numbers] from their [places, numbers] digits."""
+    number = digits[0].astype(np.float64)
+    for digit in digits[1:]:
+        number *= 10
+        number += digit
+    return number
+
+
+@functools.lru_cache(maxsize=2**14)
+def _midnight_and_offset(date: bytes, clock: tuple[int, int]) -> tuple[float, float]:
+    """Both in seconds; NaN unless `date` is regular, with its clock time in the span `clock`."""
+    found = _REGULAR.fullmatch(date.decode("latin-1"))
+    if found is None or found.span("clock") != clock:
+        return np.nan, np.nan
+    midnight = _midnight(found["day"], "ymd")
+    _, offset = _half_and_offset(found["zone"])
+    if midnight is None or offset is None:
+        return np.nan, np.nan
+    return midnight, offset
 
 
 def parse_dates(text: pl.Series, orders: Sequence[str]) -> dict[str, pl.Series]:
@@ -40,8 +107,8 @@ def parse_dates(text: pl.Series, orders: Sequence[str]) -> dict[str, pl.Series]:
             r"^([^:]+?)( +[0-9]{1,2}:[0-9:.]+(?: [^ ]+)?)( [0-9]{4})$", "$1$3$2"
         )
     parts = _split(text)
-    day, clock, suffix = parts["day"], parts["clock"], parts["suffix"]
-    seconds = _seconds_into_day(clock, suffix)
+    day = parts["day"]
+    seconds = _seconds_into_day(parts["clock"], parts["suffix"])
     days = day.drop_nulls().unique().to_list()
     results: dict[tuple[float | None, ...], pl.Series] = {}
     by_order = {}
@@ -59,7 +126,9 @@ def _split(text: pl.Series) -> pl.DataFrame:
     if (text.str.len_bytes() != text.str.len_chars()).any():
         text = text.str.normalize("NFKC").str.replace_all("[年月日]", " ")
         text = text.str.replace_all(r"[^\x00-\x7f]", "?")
-    value, start, rest = pl.col("value"), pl.col("start"), pl.col("rest")
+    value = pl.col("value")
+    start = pl.col("start")
+    rest = pl.col("rest")
     parts = (
         text.to_frame("value")
         .with_columns(start=value.str.find(_CLOCK).fill_null(value.str.len_bytes()))
@@ -87,7 +156,8 @@ def _seconds_into_day(clock: pl.Series, suffix: pl.Series) -> pl.Series:
 
 
 def _looked_up(text: pl.Series, keys: list[str], values: Sequence[float | None]) -> pl.Series:
-    old, new = pl.Series(keys, dtype=pl.String), pl.Series(values, dtype=pl.Float64)
+    old = pl.Series(keys, dtype=pl.String)
+    new = pl.Series(values, dtype=pl.Float64)
     return text.replace_strict(old, new, default=None, return_dtype=pl.Float64)
 
 

@@ -1,25 +1,25 @@
-"""Lines of separated fields, with or without quotes.
-
-polars' CSV reader is not used: it cannot tell on which line a bad row was, and one stray quote
-makes it swallow the rows that follow.
-"""
+"""Lines of separated fields, with or without quotes."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
 import polars as pl
 
+from edgecache.inputs.formats.lines import Block
+from edgecache.inputs.formats.regular import cut_bytes, cut_lines, in_line_order
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.text import PADDING
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 _INSIDE_QUOTES = '(?:[^"]|"")*'
 _MAX_LINES_IN_A_ROW = 50
+_MAX_REGULAR_WIDTH = 200  # a pattern for more fields would outgrow the regex engine
 
 
 def split_fields(text: pl.Series, separator: str) -> pl.Series:
     """Each line as a list of fields, which `field_at` trims and unquotes."""
-    quoted = text.str.contains('"', literal=True).any()
+    quoted = _has_quotes(text)
     if separator == SPACES:
         word = f"[^{PADDING}]+"
         if quoted:
@@ -28,7 +28,8 @@ def split_fields(text: pl.Series, separator: str) -> pl.Series:
             return text.str.extract_all(word)
     if not quoted:
         return text.str.split(separator)
-    fields = (text + separator).str.extract_all(_field_pattern(separator))
+    mark = _escaped(separator)
+    fields = (text + separator).str.extract_all(f' *"{_INSIDE_QUOTES}" *{mark}|(?s:.*?){mark}')
     return fields.list.eval(pl.element().str.strip_suffix(separator))
 
 
@@ -45,24 +46,119 @@ def split_sample(lines: list[str], separator: str) -> list[list[str]]:
 
 
 def read_delimited(
-    batches: Iterable[pl.DataFrame],
+    batches: Iterable[pl.DataFrame | Block],
     separator: str,
     width: int | None,
     positions: Mapping[str, int],
     report: FileReport,
 ) -> Iterator[pl.DataFrame]:
-    """The columns at `positions`, from rows of `width` fields (None: of any number)."""
-    needed = max(positions.values()) + 1
-    if width is not None and width > 1 and separator not in (SPACES, "::"):
-        batches = _join_broken_rows(batches, separator, width)
+    """Frames of `line` and a column of text for each role.
+
+    Args:
+        batches: blocks, or frames of `line` and `text`.
+        separator: what stands between two fields.
+        width: the fields in a row; None if there may be any number.
+        positions: the field of each role, from 0.
+        report: gains the rows that have the wrong number of fields.
+    """
+    cutter = _Cutter(separator, width, positions, report)
+    may_break = width is not None and width > 1 and separator not in (SPACES, "::")
+    held = None  # the lines of a row that may go on in the next batch
     for batch in batches:
-        fields = split_fields(batch["text"], separator)
-        misfit = fields.list.len() < needed
-        if width is not None and (fields.list.len() > width).any():
+        if isinstance(batch, Block):
+            rows = cutter.cut_block(batch) if held is None else None
+            if rows is not None:
+                yield rows
+                continue
+            batch = batch.lines()
+        if may_break and width is not None:
+            batch = batch if held is None else pl.concat([held, batch])
+            batch, held = _join_broken_rows(batch, separator, width)
+        yield cutter.cut(batch)
+    if held is not None:
+        yield cutter.cut(held)
+
+
+class _Cutter:
+    """Cuts the rows of a table. A regular row has just its width, and quotes only around fields."""
+
+    def __init__(
+        self, separator: str, width: int | None, positions: Mapping[str, int], report: FileReport
+    ) -> None:
+        self._separator = separator
+        self._width = width
+        self._positions = positions
+        self._report = report
+        self._needed = max(positions.values()) + 1
+        self._regular_width = 0  # none: every row is cut carefully
+        if len(separator) == 1 and width is not None and max(2, self._needed) <= width:
+            self._regular_width = width if width <= _MAX_REGULAR_WIDTH else 0
+
+    def cut_block(self, block: Block) -> pl.DataFrame | None:
+        """The rows of a block without quotes; None if it is better cut as lines."""
+        if not self._regular_width or b'"' in block.data:
+            return None
+        is_separator = block.signs == ord(self._separator)
+        # As signed numbers, the bytes of all padding are at most a space.
+        may_pad = block.signs.view(np.int8) <= ord(" ")
+        is_gap = is_separator | may_pad
+        is_tight = not is_gap[0] and not (is_gap[1:] & is_gap[:-1]).any()
+        total = np.count_nonzero(is_separator)
+        if self._separator == SPACES and not (
+            is_tight and np.count_nonzero(may_pad) == total + len(block)
+        ):
+            return None
+        # Sums of bytes are quick, and the total shows if one has wrapped around.
+        separators = np.add.reduceat(is_separator.view(np.uint8), block.starts, dtype=np.uint8)
+        is_regular = (separators == self._regular_width - 1) & block.has_content()
+        if separators.sum() != total or is_regular.mean() < 0.75:
+            return None
+
+        fields = cut_bytes(
+            block.data, self._separator, self._regular_width, self._positions.values()
+        )
+        rows = pl.DataFrame({role: fields[i] for role, i in self._positions.items()})
+        if not is_tight:
+            rows = rows.select(pl.all().str.strip_chars(PADDING))
+        rows = rows.with_row_index("line", block.first_line)
+        if is_regular.all():
+            return rows
+        others = self._cut_carefully(block.lines(~is_regular))
+        return in_line_order([rows.filter(is_regular), others])
+
+    def cut(self, lines: pl.DataFrame) -> pl.DataFrame:
+        """The rows in a frame of `line` and `text`."""
+        text = lines["text"]
+        if not self._regular_width or self._separator == SPACES or not _has_quotes(text):
+            return self._cut_carefully(lines)
+        mark = _escaped(self._separator)
+        field = f'(?:"(?:[^"\n]|"")*"|[^"\n{mark}]*)'
+        is_regular = text.str.contains(f"^{field}(?:{mark}{field}){{{self._regular_width - 1}}}$")
+        regular = lines.filter(is_regular)
+        fields = cut_lines(
+            regular["text"],
+            self._separator,
+            self._regular_width,
+            self._positions.values(),
+            quoted=True,
+        )
+        columns = {role: fields[i].str.strip_chars(PADDING) for role, i in self._positions.items()}
+        others = self._cut_carefully(lines.filter(~is_regular))
+        return in_line_order([regular.select("line", **columns), others])
+
+    def _cut_carefully(self, lines: pl.DataFrame) -> pl.DataFrame:
+        fields = split_fields(lines["text"], self._separator)
+        misfit = fields.list.len() < self._needed
+        if self._width is not None and (fields.list.len() > self._width).any():
             # An unquoted separator would shift the columns; empty ones at the end do no harm.
-            misfit |= fields.list.slice(width).list.join("").str.contains(f'[^"{PADDING}]')
-        batch = batch.with_columns(field_at(fields, i).alias(r) for r, i in positions.items())
-        yield report.drop(batch, misfit, "wrong number of fields", "text").drop("text")
+            misfit |= fields.list.slice(self._width).list.join("").str.contains(f'[^"{PADDING}]')
+        columns = {role: field_at(fields, i) for role, i in self._positions.items()}
+        rows = lines.with_columns(**columns)
+        return self._report.drop(rows, misfit, "wrong number of fields", "text").drop("text")
+
+
+def _has_quotes(text: pl.Series) -> bool:
+    return text.str.contains('"', literal=True).any()
 
 
 def _unquoted(values: pl.Series) -> pl.Series:
@@ -75,34 +171,24 @@ def _unquoted(values: pl.Series) -> pl.Series:
     return inside.zip_with(quoted.fill_null(False), values)
 
 
-def _field_pattern(separator: str) -> str:
-    end = re.escape(separator) if separator != "\t" else separator
-    return f' *"{_INSIDE_QUOTES}" *{end}|(?s:.*?){end}'
+def _escaped(separator: str) -> str:
+    return separator if separator == "\t" else re.escape(separator)
 
 
 def _join_broken_rows(
-    batches: Iterable[pl.DataFrame], separator: str, width: int
-) -> Iterator[pl.DataFrame]:
-    """Make one row of the lines of a row that has a line break inside quotes."""
-    mark = "\t" if separator == "\t" else re.escape(separator)
+    batch: pl.DataFrame, separator: str, width: int
+) -> tuple[pl.DataFrame, pl.DataFrame | None]:
+    """Make one row of the lines of a row that has a line break inside quotes.
+
+    Returns:
+        The rows, and the last lines if they are of a row that may yet go on.
+    """
+    text = batch["text"]
+    if not _has_quotes(text):
+        return batch, None
+    mark = _escaped(separator)
     closed = f'(?: *"{_INSIDE_QUOTES}" *|[^"{mark}]*)'
     left_open = f'^(?:{closed}{mark})* *"{_INSIDE_QUOTES}$'
-    held = None
-    for batch in batches:
-        batch = batch if held is None else pl.concat([held, batch])
-        batch, held = _join(batch, left_open, separator, width)
-        yield batch
-    if held is not None:
-        yield held
-
-
-def _join(
-    batch: pl.DataFrame, left_open: str, separator: str, width: int
-) -> tuple[pl.DataFrame, pl.DataFrame | None]:
-    """The batch with its broken rows joined, and the last lines if a row may yet go on."""
-    text = batch["text"]
-    if not text.str.contains('"', literal=True).any():
-        return batch, None
     starts = text.str.contains(left_open).arg_true().to_list()
     if not starts:
         return batch, None

@@ -26,7 +26,7 @@ _skip_value = json.JSONDecoder(parse_int=str, parse_float=str).raw_decode
 def is_document(file: OpenFile, encoding: str) -> bool:
     """Whether the file is JSON whose records do not stand on a line each."""
     pieces = text_pieces(file, encoding, FileReport(""), _HEAD_BYTES)
-    head = next(pieces, "")
+    head = next(pieces, b"").decode()
     opening = _OPENING.match(head)
     if not opening:
         return False
@@ -44,7 +44,8 @@ def is_document(file: OpenFile, encoding: str) -> bool:
 
 def read_document(file: OpenFile, encoding: str, report: FileReport) -> Iterator[pl.DataFrame]:
     """Frames of `line` and `text`, with the whole text of one record in each row."""
-    pieces = filter(None, text_pieces(file, encoding, report, max(BATCH_BYTES, _HEAD_BYTES)))
+    size = max(BATCH_BYTES, _HEAD_BYTES)
+    pieces = (piece.decode() for piece in text_pieces(file, encoding, report, size) if piece)
     text = next(pieces)
     opening = _OPENING.match(text)
     place = opening.end() if opening else 0
@@ -52,7 +53,8 @@ def read_document(file: OpenFile, encoding: str, report: FileReport) -> Iterator
     total = 0
     while True:
         coming = next(pieces, None)
-        lines, records = [], []
+        lines = []
+        records = []
         while True:
             gap = _BETWEEN.match(text, place)
             start = gap.end() if gap else place

@@ -3,23 +3,35 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import polars as pl
 
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.formats.column_names import REQUEST_NAMES, known_roles
 from edgecache.inputs.formats.columns import choose_columns
+from edgecache.inputs.formats.regular import cut_lines, in_line_order
 from edgecache.inputs.formats.sample import VALUES_SHOWN
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.text import PADDING
 
-Record = dict[str, Any]
+Record = dict[str, object]
+
+# An array with one object on each line differs only by its brackets and commas.
+AROUND_RECORD = PADDING + ",[]"
 
 # Numbers stay as they are spelled, because ids are text. polars' reader would round long ones,
 # and give up the whole file for one bad line.
 _decode = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str).decode
 _LAST_COMMA = re.compile(r",\s*+\}\Z")
+
+_NUMBER = r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?"
+_NO_TEXT = "(?:true|false|null)"
+_BARE_VALUE = re.compile(f"({_NUMBER}|NaN|-?Infinity|{_NO_TEXT})")
+# Without an escaped quote, at which the line would be cut, and without half of a surrogate pair.
+_STRING = r'(?:[^"\\\x00-\x1f]|\\[\\/bfnrt]|\\u[0-9a-cA-CefEF][0-9a-fA-F]{3})*'
+_MAX_VALUES_IN_FORM = 200
+_MAX_FORMS_TRIED = 12  # in one batch
 
 
 def read_json_lines(
@@ -30,32 +42,131 @@ def read_json_lines(
     positions: dict[str, int] = {}
     nested = None
     for batch in batches:
-        # An array with one object on each line differs only by its brackets and commas.
-        text = pl.col("text").str.strip_chars(PADDING + ",[]")
-        batch = batch.with_columns(bare=text).filter(pl.col("bare") != "")
-        parsed = [parse_record(line) for line in batch["bare"].to_list()]
-        broken = pl.Series([record is None for record in parsed], dtype=pl.Boolean)
-        batch = report.drop(batch, broken, "not a JSON object", "text")
-        records = [record for record in parsed if record is not None]
+        lines, regular = _by_form(batch)
+        lines, records = _parsed(lines, report)
         if not records:
             continue
         if nested is None:
             nested = _needs_inner_keys(records[:VALUES_SHOWN], chosen)
         if nested:
             records = [_flattened(record) for record in records]
-        keys: Record = {}
-        for record in records:
-            keys.update(record)
-        if keys.keys() - shown.keys():
-            for key in keys:
-                if key not in shown:
-                    values = (record.get(key) for record in records[:VALUES_SHOWN])
-                    shown[key] = [value for value in values if type(value) is str and value]
-            positions = _chosen_anew(shown, chosen, report, batch["line"][0], nested)
+        new_keys = _new_keys(records, shown)
+        if new_keys:
+            shown |= new_keys
+            positions = _chosen_anew(shown, chosen, report, lines["line"][0], nested)
         header = list(shown)
-        yield batch.select(
-            "line", **{role: _column(records, header[i]) for role, i in positions.items()}
-        )
+        keys = {role: header[i] for role, i in positions.items()}
+        rows = lines.select("line", **{role: _column(records, key) for role, key in keys.items()})
+        yield in_line_order([rows, *(form.cut(alike, keys, nested) for form, alike in regular)])
+
+
+@dataclass(frozen=True)
+class _Form:
+    """Lines that differ only in their values, so that each value lies between the same quotes."""
+
+    pattern: str
+    places: Record  # the record of such a line, with the number of its piece for each value
+    width: int  # the pieces into which quotes cut a line; the odd ones are inside quotes
+
+    @classmethod
+    def of(cls, line: str) -> "_Form | None":
+        """The form of `line`, unless it is no record or is too unusual to have one."""
+        too_large = line.count(",") >= _MAX_VALUES_IN_FORM or len(line) > 2**14
+        if too_large or '\\"' in line or "\n" in line:
+            return None
+        pieces = line.split('"')
+        patterns = []
+        marked = []
+        for place, piece in enumerate(pieces):
+            if place % 2 == 0:
+                patterns.append(_between_strings(piece))
+                marked.append(_BARE_VALUE.sub(rf"{place}", re.sub(_NO_TEXT, "[]", piece)))
+            elif "".join(pieces[place + 1 : place + 2]).lstrip().startswith(":"):
+                patterns.append(pl.escape_regex(piece))
+                marked.append(piece)
+            else:
+                patterns.append(_STRING)
+                marked.append(str(place))
+        places = parse_record('"'.join(marked).strip(AROUND_RECORD))
+        if places is None or parse_record(line.strip(AROUND_RECORD)) is None:
+            return None
+        return cls("^" + '"'.join(patterns) + "$", places, len(pieces))
+
+    def cut(self, lines: pl.DataFrame, keys: Mapping[str, str], nested: bool) -> pl.DataFrame:
+        """`line` and the value of each role's key, from `lines` of this form."""
+        record = _flattened(self.places) if nested else self.places
+        places = {key: int(place) for key, place in record.items() if isinstance(place, str)}
+        wanted = [places[key] for key in keys.values() if key in places]
+        pieces = cut_lines(lines["text"], '"', self.width, wanted or [0])
+        columns = dict.fromkeys(keys, pl.lit(None, pl.String))
+        for role, key in keys.items():
+            if key in places:
+                columns[role] = _value_in(pieces[places[key]], is_string=places[key] % 2 == 1)
+        return lines.select("line", **columns)
+
+
+def _between_strings(piece: str) -> str:
+    """A pattern for `piece`, with any other value of the same kind in the place of each."""
+    parts = _BARE_VALUE.split(piece)
+    parts[0::2] = map(pl.escape_regex, parts[0::2])
+    parts[1::2] = [_NO_TEXT if re.fullmatch(_NO_TEXT, value) else _NUMBER for value in parts[1::2]]
+    return "".join(parts)
+
+
+def _value_in(pieces: pl.Series, is_string: bool) -> pl.Expr:
+    if not is_string:
+        return pl.lit(pieces).str.strip_chars(AROUND_RECORD + ":{}")
+    if pieces.str.contains("\\", literal=True).any():
+        pieces = ('"' + pieces + '"').str.json_decode(pl.String)
+    return pl.lit(pieces).str.strip_chars(PADDING)
+
+
+def _by_form(batch: pl.DataFrame) -> tuple[pl.DataFrame, list[tuple[_Form, pl.DataFrame]]]:
+    """The lines that are to be parsed one by one, and the others by their form.
+
+    The first records of the batch and of each form are parsed, as they show the keys.
+    """
+    regular = []
+    careful = []
+    rest = batch
+    for _ in range(_MAX_FORMS_TRIED):
+        if rest.height <= 2 * VALUES_SHOWN:
+            break
+        form = _Form.of(rest["text"][rest.height // 2])
+        if form is None:
+            careful.append(rest[rest.height // 2])
+            rest = rest.filter(pl.int_range(pl.len()) != rest.height // 2)
+            continue
+        fits = rest["text"].str.contains(form.pattern)
+        alike = rest.filter(fits)
+        rest = rest.filter(~fits)
+        careful.append(alike[:VALUES_SHOWN])
+        if alike.height > VALUES_SHOWN:
+            regular.append((form, alike[VALUES_SHOWN:]))
+    return in_line_order([rest, *careful]), regular
+
+
+def _parsed(lines: pl.DataFrame, report: FileReport) -> tuple[pl.DataFrame, list[Record]]:
+    """The lines that hold a record, and their records."""
+    bare = pl.col("text").str.strip_chars(AROUND_RECORD)
+    lines = lines.with_columns(bare=bare).filter(pl.col("bare") != "")
+    parsed = [parse_record(line) for line in lines["bare"].to_list()]
+    broken = pl.Series([record is None for record in parsed], dtype=pl.Boolean)
+    lines = report.drop(lines, broken, "not a JSON object", "text")
+    return lines, [record for record in parsed if record is not None]
+
+
+def _new_keys(records: list[Record], known: Mapping[str, list[str]]) -> dict[str, list[str]]:
+    """The keys that are not yet `known`, as they appear, each with its first values."""
+    keys: Record = {}
+    for record in records:
+        keys.update(record)
+    new = {}
+    for key in keys:
+        if key not in known:
+            values = (record.get(key) for record in records[:VALUES_SHOWN])
+            new[key] = [value for value in values if type(value) is str and value]
+    return new
 
 
 def parse_record(line: str) -> Record | None:
@@ -101,7 +212,7 @@ def _needs_inner_keys(records: list[Record], chosen: Mapping[str, str]) -> bool:
 
 
 def _flattened(record: Record, prefix: str = "", depth: int = 3) -> Record:
-    flat = {}
+    flat: Record = {}
     for key, value in record.items():
         if type(value) is dict and depth:
             flat.update(_flattened(value, f"{prefix}{key}.", depth - 1))

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -13,7 +14,7 @@ from edgecache.inputs.formats.blocks import each_block
 from edgecache.inputs.formats.delimited import read_delimited, split_sample
 from edgecache.inputs.formats.json_document import is_document, read_document
 from edgecache.inputs.formats.json_lines import read_json_lines
-from edgecache.inputs.formats.lines import read_lines
+from edgecache.inputs.formats.lines import Block, read_blocks
 from edgecache.inputs.formats.parquet import read_parquet
 from edgecache.inputs.formats.sample import Sample
 from edgecache.inputs.formats.tables import ANY_CONTACTS, CONTACT_LAYOUTS, find_table
@@ -32,9 +33,23 @@ class NotRequestsError(InputError):
     """The file that was given as a trace holds contacts."""
 
 
+@dataclass(frozen=True)
+class _Text:
+    """A text file, of which enough has been read to tell its layout."""
+
+    sample: Sample
+    top: pl.DataFrame  # the `line` and `text` of all that has been read, which includes the sample
+    rest: Iterator[Block]
+
+    def lines(self, start: int = 0) -> Batches:
+        """The lines, from the place `start` in the sample on."""
+        return itertools.chain([self.top[start:]], map(Block.lines, self.rest))
+
+
 def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -> Batches:
     """The rows of a trace file. `report` has its layout when this returns."""
-    layout, chosen = str(options.trace_format), parse_columns(options.trace_columns)
+    layout: str = options.trace_format
+    chosen = parse_columns(options.trace_columns)
     if chosen.get("object") == "":
         raise InputError("trace_columns cannot leave out the object")
     if roles := [role for role in CONTACT_ROLES if role in chosen]:
@@ -53,21 +68,24 @@ def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
         report.layout = "json-lines"
         return read_json_lines(read_document(file, options.trace_encoding, report), chosen, report)
 
-    sample, lines = _sampled(file, options, report)
+    text = _sampled(file, options, report)
+    sample = text.sample
     if layout in ("auto", "table") and is_w3c(sample):
         report.layout = "table"
-        return read_w3c(lines, chosen, report)
+        return read_w3c(text.lines(), chosen, report)
     if layout == "auto":
         log = logs.recognise_log(sample.lines, any(chosen.values()))
         layout = _recognise_json(sample) or log or layout
     if layout == "json-lines":
         report.layout = layout
-        return read_json_lines(_from(lines, sample.start, report), chosen, report)
+        report.heading_lines = sample.start
+        return read_json_lines(text.lines(sample.start), chosen, report)
     if layout in logs.PATTERNS:
         report.layout = layout
         _fixed_columns(logs.FIELDS[layout], chosen, report)
-        return logs.read_log(_from(lines, sample.start, report), report)
-    batches = _table_batches(sample, lines, layout, chosen, options, report)
+        report.heading_lines = sample.start
+        return logs.read_log(text.lines(sample.start), report)
+    batches = _table_batches(text, layout, chosen, options, report)
     if report.layout in CONTACT_LAYOUTS:
         raise NotRequestsError(
             f"this holds contacts ({report.layout}), not requests; if it does hold requests, "
@@ -97,14 +115,13 @@ def contact_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
     if others := [role for role in chosen if role not in (*CONTACT_ROLES, "time")]:
         report.note(f"trace_columns is not used, since contacts have no {others[0]}")
         chosen = {}
-    return _table_batches(*_sampled(file, options, report), layout, chosen, options, report)
+    return _table_batches(_sampled(file, options, report), layout, chosen, options, report)
 
 
-def _sampled(file: OpenFile, options: TraceOptions, report: FileReport) -> tuple[Sample, Batches]:
-    """The first lines, and all lines. The first batch holds all of the sample."""
-    lines = read_lines(file, options.trace_encoding, report)
+def _sampled(file: OpenFile, options: TraceOptions, report: FileReport) -> _Text:
+    blocks = read_blocks(file, options.trace_encoding, report)
     top: list[pl.DataFrame] = []
-    for batch in lines:
+    for batch in map(Block.lines, blocks):
         top += [batch] if batch.height else []
         # Four batches hold several lines, however long those are.
         if sum(map(len, top)) >= _SAMPLE_LINES or len(top) >= 4:
@@ -114,7 +131,7 @@ def _sampled(file: OpenFile, options: TraceOptions, report: FileReport) -> tuple
     first = pl.concat(top)
     text = first["text"].head(_SAMPLE_LINES)
     short = text.str.len_chars().cum_sum() <= _SAMPLE_CHARACTERS
-    return Sample(text.filter(short).to_list()), itertools.chain([first], lines)
+    return _Text(Sample(text.filter(short).to_list()), first, blocks)
 
 
 def _recognise_json(sample: Sample) -> str | None:
@@ -133,29 +150,29 @@ def _recognise_json(sample: Sample) -> str | None:
 
 
 def _table_batches(
-    sample: Sample,
-    lines: Batches,
+    text: _Text,
     layout: str,
     chosen: Mapping[str, str],
     options: TraceOptions,
     report: FileReport,
 ) -> Batches:
-    table = find_table(sample, layout, chosen, report, options)
+    table = find_table(text.sample, layout, chosen, report, options)
     report.layout = table.layout
     report.separator = table.separator if table.layout != "ids" else None
-    first = next(lines)
+    report.heading_lines = table.first_row
     if table.layout == "table" and table.first_row > 1 and "time" in table.positions:
         # Sorting a file can move its header below rows, which must not pass for a title.
-        above = first[: table.first_row - 1]
+        above = text.top[: table.first_row - 1]
         fields = split_sample(above["text"].to_list(), table.separator)
         time = table.positions["time"]
         is_row = [len(row) == table.width and row[time][:1].isdigit() for row in fields]
         report.drop(above, pl.Series(is_row), "above the header", "text")
-    rows = _from(itertools.chain([first], lines), table.first_row, report)
+    rows: Iterator[pl.DataFrame | Block] = itertools.chain([text.top[table.first_row :]], text.rest)
     if table.layout == "table" and table.first_row and "time" not in table.positions:
         # Files that were joined repeat their header, and no unreadable time gives it away.
-        again = pl.col("text") == sample.lines[table.first_row - 1]
-        rows = (report.drop(batch, again, "the header again", fault=False) for batch in rows)
+        again = pl.col("text") == text.sample.lines[table.first_row - 1]
+        lines = text.lines(table.first_row)
+        rows = (report.drop(batch, again, "the header again", fault=False) for batch in lines)
     batches = read_delimited(rows, table.separator, table.width, table.positions, report)
     return table.wide.lengthened(batches, report) if table.wide else batches
 
@@ -167,12 +184,6 @@ def _without_markers(batch: pl.DataFrame, report: FileReport) -> pl.DataFrame:
     if not marks.any() or ids.str.contains("^[0-9]+$").sum() < 0.9 * int((~marks).sum()):
         marks = ids == "*"
     return report.drop(batch, marks, "a marker, not an id", "object", fault=False)
-
-
-def _from(lines: Batches, start: int, report: FileReport) -> Batches:
-    """The lines without the first `start`, which are titles, comments and the header."""
-    report.heading_lines = start
-    return itertools.chain([next(lines)[start:]], lines)
 
 
 def _fixed_columns(

@@ -1,33 +1,93 @@
-"""A text file as batches of numbered lines, so that memory does not grow with the file."""
+"""A text file as blocks of numbered lines, so that memory does not grow with the file."""
 
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from edgecache.inputs import limits
 from edgecache.inputs.files import OpenFile
 from edgecache.inputs.report import FileReport
-from edgecache.inputs.text import PADDING, Decoder
+from edgecache.inputs.text import LINE_FEED, PADDING, Decoder, count_line_feeds
 
 BATCH_BYTES = 4 * 2**20
+# Spreadsheets save an empty row as bare separators; a code fence comes with pasted text.
+_BLANK = f'^(?:[{PADDING},;|]|"")*$|^```[a-z]* *$'
+# Bytes that no blank line has among its first two. The others in UTF-8 may be part of padding.
+_IS_CONTENT = np.ones(256, dtype=bool)
+_IS_CONTENT[list(f'{PADDING},;|"`\n'.encode())] = False
+
+
+class Block:
+    """Whole lines of UTF-8, which are within the limits on rows and on length.
+
+    Args:
+        data: the lines, each with its line feed.
+        first_line: the number of the first, from 1.
+    """
+
+    def __init__(self, data: bytes, first_line: int) -> None:
+        self.data = data
+        self.first_line = first_line
+        self.signs = np.frombuffer(data, np.uint8)
+        self.ends = np.flatnonzero(self.signs == LINE_FEED)  # [lines]
+        self.starts = np.append(0, self.ends[:-1] + 1)  # [lines]
+        check_rows(first_line + len(self) - 1)
+        if (self.ends - self.starts).max() > limits.MAX_LINE_LENGTH:
+            lengths = _split(data).str.len_chars()
+            longest = lengths.arg_max() or 0
+            _check_length(first_line + longest, lengths[longest])
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def has_content(self) -> NDArray[np.bool_]:
+        """[lines] whether the first two bytes already show that a line is not blank."""
+        seconds = np.minimum(self.starts + 1, self.ends)
+        return _IS_CONTENT[self.signs[self.starts]] | _IS_CONTENT[self.signs[seconds]]
+
+    def lines(self, where: NDArray[np.bool_] | None = None) -> pl.DataFrame:
+        """A frame of `line` and `text`, without the lines that hold nothing.
+
+        Args:
+            where: [lines] those that are wanted, at least one; all if not given.
+        """
+        if where is None:
+            frame = _split(self.data).to_frame().with_row_index("line", self.first_line)
+        else:
+            rows = np.flatnonzero(where)
+            bounds = zip(self.starts[rows].tolist(), self.ends[rows].tolist(), strict=True)
+            text = _split(b"".join(self.data[start : end + 1] for start, end in bounds))
+            frame = pl.DataFrame([pl.Series("line", self.first_line + rows, pl.UInt32), text])
+        return frame.filter(~pl.col("text").str.contains(_BLANK))
+
+
+def read_blocks(file: OpenFile, encoding: str, report: FileReport) -> Iterator[Block]:
+    """The lines that end within each `BATCH_BYTES` of the file."""
+    _count_lines_ahead(file)
+    number = 1
+    unfinished = b""
+    for piece in text_pieces(file, encoding, report, BATCH_BYTES):
+        end = piece.rfind(b"\n") + 1
+        if end:
+            block = Block(unfinished + memoryview(piece)[:end], number)
+            yield block
+            number += len(block)
+            unfinished = b""
+        unfinished += piece[end:]
+        _check_length(number, len(unfinished.decode()))
+    if unfinished:
+        yield Block(unfinished + b"\n", number)
 
 
 def read_lines(file: OpenFile, encoding: str, report: FileReport) -> Iterator[pl.DataFrame]:
     """Frames of `line` (from 1) and `text`, without the lines that hold nothing."""
-    _count_lines_ahead(file)
-    number, unfinished = 1, ""
-    for piece in text_pieces(file, encoding, report, BATCH_BYTES):
-        whole, line_end, unfinished = (unfinished + piece).rpartition("\n")
-        if line_end:
-            yield _frame(whole, number)
-            number += whole.count("\n") + 1
-        _check_length(number, len(unfinished))
-    if unfinished:
-        yield _frame(unfinished, number)
+    return map(Block.lines, read_blocks(file, encoding, report))
 
 
-def text_pieces(file: OpenFile, encoding: str, report: FileReport, size: int) -> Iterator[str]:
-    """The text of each `size` bytes in turn. `report` learns the encoding."""
+def text_pieces(file: OpenFile, encoding: str, report: FileReport, size: int) -> Iterator[bytes]:
+    """Each `size` bytes in turn, as whole characters of UTF-8. `report` learns the encoding."""
     decoder = Decoder(file, None if encoding == "auto" else encoding)
     report.encoding = decoder.encoding
     yield from decoder.pieces(size)
@@ -44,15 +104,9 @@ def check_rows(count: int) -> None:
     limits.check_limit("the number of rows", count, limits.MAX_ROWS, "use a part of the file")
 
 
-def _frame(text: str, number: int) -> pl.DataFrame:
-    lines = pl.Series("text", [text]).str.split("\n").explode()
-    check_rows(number + len(lines) - 1)
-    lengths = lines.str.len_chars()
-    longest = lengths.arg_max() or 0
-    _check_length(number + longest, lengths[longest])
-    # Spreadsheets save an empty row as bare separators; a code fence comes with pasted text.
-    blank = pl.col("text").str.contains(f'^(?:[{PADDING},;|]|"")*$|^```[a-z]* *$')
-    return lines.to_frame().with_row_index("line", number).filter(~blank)
+def _split(data: bytes) -> pl.Series:
+    text = pl.Series("text", [data]).cast(pl.String)
+    return text.str.split("\n").explode()[:-1]
 
 
 def _check_length(number: int, length: int) -> None:
@@ -61,12 +115,10 @@ def _check_length(number: int, length: int) -> None:
 
 def _count_lines_ahead(file: OpenFile) -> None:
     """Refuse too many rows now, rather than after most of them are in memory."""
-    if file.size <= limits.MAX_ROWS:
-        return
     file.stream.seek(0)
-    feeds = returns = 0
-    while data := file.stream.read(BATCH_BYTES):
-        found = data.count(b"\n")
-        feeds += found
-        returns += 0 if found else data.count(b"\r")
-        check_rows(feeds + returns)
+    lines = 0
+    bytes_left = file.size
+    while lines + bytes_left > limits.MAX_ROWS and (data := file.stream.read(BATCH_BYTES)):
+        lines += count_line_feeds(data) or data.count(b"\r")
+        check_rows(lines)
+        bytes_left -= len(data)

@@ -5,11 +5,14 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from edgecache.inputs.formats.evidence import OTHER_OPERATIONS, READS
+from edgecache.inputs.formats.regular import cut_lines, in_line_order
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.text import PADDING
 
 # Fields are told apart by ASCII classes, which the regex engine matches several times faster.
-_GAP, _WORD, _SECONDS = "[ \t]+", "[^ \t]+", "[0-9]+(?:[.,][0-9]+)?"
+_GAP = "[ \t]+"
+_WORD = "[^ \t]+"
+_SECONDS = "[0-9]+(?:[.,][0-9]+)?"
 
 PATTERNS = {
     # Nothing after the size is looked at, so a user agent may lack its closing quote.
@@ -39,6 +42,11 @@ PATTERNS = {
         r"(?P<count>[0-9]+) [0-9]+$"
     ),
 }
+# A line of the common log with single spaces, which can be cut at them. Capturing is far slower.
+_REGULAR_COMMON_LOG = (
+    r"^[!-~]+ [!-~]+ [!-Z^-~]+ \[[!-Z^-~]+ [+-][0-9]+\] "
+    r'"[A-Z]+ [^ "]+ HTTP/[0-9.]+" [0-9]{3} (?:[0-9]+|-)(?: |$)'
+)
 FIELDS = {
     "common-log": {
         "time": "date",
@@ -91,9 +99,33 @@ def _are_pageviews(fitting: pl.Series, lines: int) -> bool:
 
 def read_log(batches: Iterable[pl.DataFrame], report: FileReport) -> Iterator[pl.DataFrame]:
     """The fields of each line that fits `report.layout`."""
+    for lines in batches:
+        if report.layout != "common-log":
+            yield _matched(lines, report)
+            continue
+        is_regular = lines["text"].str.contains(_REGULAR_COMMON_LOG)
+        regular = _cut_common_log(lines.filter(is_regular)).select("line", *report.columns)
+        yield in_line_order([regular, _matched(lines.filter(~is_regular), report)])
+
+
+def _matched(lines: pl.DataFrame, report: FileReport) -> pl.DataFrame:
     fields = pl.col("text").str.strip_chars(PADDING).str.extract_groups(PATTERNS[report.layout])
-    for batch in batches:
-        batch = batch.with_columns(fields=fields).unnest("fields")
-        reason = f"not a line of the {report.layout} layout"
-        batch = report.drop(batch, pl.col("object").is_null(), reason, "text")
-        yield batch.select("line", *report.columns)
+    rows = lines.with_columns(fields=fields).unnest("fields")
+    reason = f"not a line of the {report.layout} layout"
+    rows = report.drop(rows, pl.col("object").is_null(), reason, "text")
+    return rows.select("line", *report.columns)
+
+
+def _cut_common_log(lines: pl.DataFrame) -> pl.DataFrame:
+    """The fields of lines such as `host - - [date zone] "method URL version" status size`."""
+    fields = cut_lines(lines["text"], " ", width=10, positions=(0, 3, 4, 5, 6, 8, 9))
+    host, date, zone, method, url, status, size = fields.values()
+    return lines.select(
+        "line",
+        user=host,
+        time=pl.concat_str(date, zone, separator=" ").str.strip_prefix("[").str.strip_suffix("]"),
+        method=method.str.strip_prefix('"'),
+        object=url,
+        status=status,
+        size=size,
+    )

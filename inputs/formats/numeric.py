@@ -15,11 +15,16 @@ class NumberColumn:
     def __init__(self, decimal: str, separator: str | None, *, counts: bool = False) -> None:
         """`counts` marks whole quantities, such as bytes, in which 1.250 may well mean 1250."""
         self._marks = ("point", "comma") if decimal == "auto" else (decimal,)
-        self._semicolons, self._counts = separator == ";", counts
+        self._semicolons = separator == ";"
+        self._counts = counts
         self._readings = Readings("trace_decimal", "the decimal mark")
 
     def add(self, lines: pl.Series, text: pl.Series) -> pl.Series:
         """Take one batch, and tell which of its values are numbers under some decimal mark."""
+        whole = text.cast(pl.UInt64, strict=False)
+        if whole.null_count() == text.null_count():
+            self._readings.add(lines, text, dict.fromkeys(self._marks, whole.cast(pl.Float64)))
+            return text.is_not_null()
         plain = _finite(text)
         if plain.null_count() > text.null_count() and text.str.contains(_FULL_WIDTH).any():
             text = text.str.normalize("NFKC")

@@ -16,7 +16,8 @@ class Readings:
     """The values of one column under each choice of one option."""
 
     def __init__(self, option: str, doubt: str) -> None:
-        self._option, self._doubt = option, doubt
+        self._option = option
+        self._doubt = doubt
         self._parts: dict[str, list[pl.Series]] = {}
         # (a, b) -> the first line, and its text, that choice a can read and choice b cannot.
         self._only: dict[tuple[str, str], tuple[int, str]] = {}

@@ -1,12 +1,15 @@
 """One file's requests: from fields of text to times, ids, sizes and counts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 
 import polars as pl
 
 from edgecache.inputs import limits
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.files import OpenFile, open_file
+from edgecache.inputs.formats import lines
 from edgecache.inputs.formats.evidence import READS, REQUEST_LINE
 from edgecache.inputs.formats.layouts import request_batches
 from edgecache.inputs.formats.quantities import CountColumn, SizeColumn
@@ -15,6 +18,8 @@ from edgecache.inputs.id_table import IdTable
 from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.trace_options import TraceOptions
+
+_SPELLINGS_OF_GET = [g + e + t for g in "Gg" for e in "Ee" for t in "Tt"]
 
 
 def read_requests(
@@ -32,7 +37,10 @@ def requests_in(
     file: OpenFile, report: FileReport, options: TraceOptions, id_tables: Mapping[str, IdTable]
 ) -> pl.DataFrame:
     """The columns `line` and `object`, and any of `time`, `user`, `cell`, `size` and `count`."""
-    table = _convert(request_batches(file, options, report), options, id_tables, report)
+    batches = request_batches(file, options, report)
+    is_long_text = report.encoding is not None and file.size > lines.BATCH_BYTES
+    with _made_ahead(batches) if is_long_text else nullcontext(batches) as batches:
+        table = _convert(batches, options, id_tables, report)
     for role in ("user", "cell", "size"):
         if role in table.columns and table[role].null_count() == table.height:
             table = table.drop(role)
@@ -42,6 +50,20 @@ def requests_in(
         table = report.drop(table, pl.col("cell").is_null(), "no cell")
     report.check_readable(table.height)
     return table
+
+
+@contextmanager
+def _made_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[Iterator[pl.DataFrame]]:
+    """The same batches and errors, each cut on a thread while the one before is converted."""
+
+    def in_turn() -> Iterator[pl.DataFrame]:
+        coming = thread.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = thread.submit(next, batches, None)
+            yield batch
+
+    with ThreadPoolExecutor(max_workers=1) as thread:
+        yield in_turn()
 
 
 def _convert(
@@ -70,7 +92,7 @@ def _convert(
         if "count" in batch.columns:
             counts.add(batch)
         sizes.add(batch)
-        if "user" in batch.columns:
+        if "user" in batch.columns and (batch["user"] == "-").any():
             # Logs write a dash for a user who is not known.
             batch = batch.with_columns(pl.col("user").replace("-", None))
         ids = [id_tables[role].encode(batch[role]) for role in id_tables if role in batch.columns]
@@ -97,11 +119,10 @@ def _only_requests(batch: pl.DataFrame, report: FileReport) -> pl.DataFrame:
         parts = pl.col("request line").str.extract_groups(REQUEST_LINE).struct
         batch = batch.with_columns(method=parts.field("1"), object=parts.field("2"))
     if "status" in batch.columns:
-        code = pl.col("status").str.replace(r"^(?:[A-Z_]+/)?([0-9]+)[,. ].*$|^[A-Z_]+/", "$1")
-        batch = batch.with_columns(code=code.cast(pl.Int32, strict=False))
+        batch = batch.with_columns(code=_status_codes(batch["status"]))
         batch = report.drop(batch, pl.col("code").is_null(), "unreadable status", "status")
     if "method" in batch.columns:
-        other = pl.col("method").str.to_uppercase() != "GET"
+        other = ~pl.col("method").is_in(_SPELLINGS_OF_GET)
         batch = report.drop(batch, other, "not a GET", "method", fault=False)
     if "status" in batch.columns:
         other = ~pl.col("code").is_in([200, 206, 304])
@@ -111,6 +132,15 @@ def _only_requests(batch: pl.DataFrame, report: FileReport) -> pl.DataFrame:
         reason = "not a read; trace_columns=operation= keeps such rows"
         batch = report.drop(batch, other, reason, "operation", fault=False)
     return batch
+
+
+def _status_codes(status: pl.Series) -> pl.Series:
+    """The numbers in statuses such as `200`, `200 OK` and `TCP_HIT/200`."""
+    codes = status.cast(pl.Int32, strict=False)
+    if codes.has_nulls():
+        bare = status.str.replace(r"^(?:[A-Z_]+/)?([0-9]+)[,. ].*$|^[A-Z_]+/", "$1")
+        codes = bare.cast(pl.Int32, strict=False)
+    return codes
 
 
 def _with_date(batch: pl.DataFrame) -> pl.Series:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.formats import evidence
 from edgecache.inputs.formats.column_names import words
-from edgecache.inputs.formats.dates import parse_dates
+from edgecache.inputs.formats.dates import parse_dates, regular_dates
 from edgecache.inputs.formats.numeric import NumberColumn
 from edgecache.inputs.formats.readings import Readings
 from edgecache.inputs.printable import excerpt
@@ -17,7 +17,10 @@ from edgecache.inputs.trace_options import TraceOptions
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 SECONDS_IN = {"minutes": 60.0, "hours": 3600.0, "days": 86_400.0, "weeks": 604_800.0}
 SECONDS_IN |= {unit: 1 / per_second for unit, per_second in _PER_SECOND.items()}
-_SPREADSHEET_1970, _SPREADSHEET_1990, _SPREADSHEET_2050 = 25_569, 32_874, 54_789
+# A spreadsheet's numbers for the first days of these years.
+_SPREADSHEET_1970 = 25_569
+_SPREADSHEET_1990 = 32_874
+_SPREADSHEET_2050 = 54_789
 # Unix seconds in 1973 and 2128. No time lies between them in two units.
 _PLAUSIBLE = (1e8, 5e9)
 # The years 1 to 9999, less a day at either end: beyond them a time cannot even be printed.
@@ -29,7 +32,9 @@ class TimeColumn:
     """Collects a column of text, batch by batch, and gives its seconds or nulls."""
 
     def __init__(self, name: str, options: TraceOptions, report: FileReport) -> None:
-        self._name, self._unit, self._report = name, options.trace_time_unit, report
+        self._name = name
+        self._unit = options.trace_time_unit
+        self._report = report
         self._first_unreadable: dict[int, str] = {}
         order = options.trace_date_order
         self._orders = ("dmy", "mdy", "ymd") if order == "auto" else (order,)
@@ -41,12 +46,18 @@ class TimeColumn:
         """Take one batch."""
         if not self._is_number:
             self._check_year(text.drop_nulls().head(500).to_list())
-        is_number = self._numbers.add(lines, text)
+        regular = regular_dates(text)
+        others = text if regular is None else text.set(regular.is_not_null(), None)
+        is_number = self._numbers.add(lines, others)
         self._is_number.append(is_number)
         if is_number.all():
             return
-        lines, text = lines.filter(~is_number), text.filter(~is_number)
-        dates = parse_dates(text, self._orders)
+        lines = lines.filter(~is_number)
+        text = text.filter(~is_number)
+        if regular is None:
+            dates = parse_dates(text, self._orders)
+        else:
+            dates = self._completed(regular.filter(~is_number), text)
         self._dates.add(lines, text, dates)
         unreadable = pl.DataFrame(dates).select(pl.all_horizontal(pl.all().is_null())).to_series()
         if not self._first_unreadable and unreadable.any():
@@ -76,6 +87,16 @@ class TimeColumn:
         example = self._first_unreadable.get(line, "")
         self._report.add(f"unreadable {self._name}", int(lost.sum()), line, example)
         return table.filter(~lost)
+
+    def _completed(self, regular: pl.Series, text: pl.Series) -> dict[str, pl.Series]:
+        """The dates in `text` under each order, given those that are `regular`."""
+        if not regular.has_nulls():
+            return dict.fromkeys(self._orders, regular)
+        rows = regular.is_null().arg_true()
+        others = parse_dates(text.gather(rows), self._orders)
+        # Orders that agree share one column, which saves memory and comparisons.
+        filled = {id(each): regular.clone().scatter(rows, each) for each in others.values()}
+        return {order: filled[id(each)] for order, each in others.items()}
 
     def _names_days(self) -> bool:
         """Whether the column's name says that it holds days, or something longer."""
