@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from edgecache.commands.parser import run_command
 from edgecache.envs.demand.parts import split_periods
 from edgecache.envs.demand.settings import DEMAND_DATASETS
 from edgecache.envs.registry import make_env
-from edgecache.inputs.command import run_command
 
 SYSTEMS = ("JointStorage-v0", "D2DCaching-v0", "CooperativeCaching-v0", "NDNFog-v0")
 

@@ -23,13 +23,14 @@ from leaderboard_page import ADAPTED, FORECAST_ALONE, GENERALIST, PRETRAINED, UN
 from edgecache import compare, load_agent, load_comparison, train_agent
 from edgecache.agents.generalist.planners import PLANNERS, planner_type
 from edgecache.agents.generalist.policy import Generalist, GeneralistPolicy
+from edgecache.commands.parser import run_command
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import ENVIRONMENTS, environment_type, make_env
-from edgecache.eval.comparison import Comparison, PolicyResult
+from edgecache.eval.comparison import Comparison
 from edgecache.eval.playing.contest import Entrant, run_contest
 from edgecache.eval.playing.rollout import AnyPolicy
 from edgecache.eval.progress import progress_bars
-from edgecache.inputs.command import run_command
+from edgecache.eval.stats.results import PolicyResult
 from edgecache.inputs.storage import write_bytes
 
 PAGE = Path(__file__).parents[1] / "docs" / "leaderboard.md"

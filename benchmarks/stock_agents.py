@@ -20,11 +20,11 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv
 
 from edgecache.agents import load_agent
+from edgecache.commands.parser import add_env_options, given_settings, names, run_command
 from edgecache.envs.per_copy import keep_everything, per_copy
 from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env
 from edgecache.eval.compare import compare
 from edgecache.eval.comparison import Comparison
-from edgecache.inputs.command import add_env_options, given_settings, names, run_command
 from edgecache.inputs.errors import unknown_name
 from edgecache.train.runs.folder import read_run
 from edgecache.train.runs.training import new_learner, train

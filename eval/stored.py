@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from edgecache.baselines.interface import Kind
 from edgecache.envs.base import Metric
 from edgecache.envs.registry import ENVIRONMENTS, environment_type
-from edgecache.eval.comparison import COMPARISON_FORMAT, Comparison, PolicyResult
-from edgecache.eval.playing.rollout import Outcome
+from edgecache.eval.comparison import Comparison
+from edgecache.eval.stats.results import COMPARISON_FORMAT, Outcome, PolicyResult
 from edgecache.inputs.documents import read_json
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.storage import check_format

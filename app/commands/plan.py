@@ -2,8 +2,8 @@
 
 import argparse
 
+from edgecache.commands.parser import add_env_options
 from edgecache.commands.planning_options import add_planner_options, planning_arguments
-from edgecache.inputs.command import add_env_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

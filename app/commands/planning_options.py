@@ -1,14 +1,11 @@
 """The options that `edgecache plan` and `edgecache size` share."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
+from edgecache.commands.parser import check_outputs, given_settings
 from edgecache.envs.registry import DEFAULT_ENV, environment_type
 from edgecache.eval.playing.own_file import OwnFile
-from edgecache.inputs.command import given_settings
-from edgecache.inputs.errors import InputError
-from edgecache.inputs.storage import check_writable
 
 
 def add_planner_options(parser: argparse.ArgumentParser) -> None:
@@ -28,12 +25,7 @@ def planning_arguments(args: argparse.Namespace, outputs: list[str]) -> dict[str
 
     inputs = [args.config, args.model, own.path if own else None]
     inputs += settings_type.parse(settings).files()
-    flags: dict[Path, str] = {}
-    for flag in outputs:
-        if path := getattr(args, flag):
-            check_writable(path, inputs)
-            if (other := flags.setdefault(Path(path).resolve(), flag)) != flag:
-                raise InputError(f"--{other} and --{flag} both name {path}")
+    check_outputs(args, outputs, inputs)
 
     if args.policy is None and own is None:
         import torch

@@ -7,9 +7,9 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from edgecache.commands.parser import add_dataset_option
 from edgecache.envs.caches.capacity import Capacity, bytes_as_text
 from edgecache.eval.playing.own_file import OwnFile
-from edgecache.inputs.command import add_dataset_option
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.figures import figure_format, save_figure
 from edgecache.inputs.printable import printable

@@ -4,8 +4,8 @@ import argparse
 import sys
 
 from edgecache.commands.learning_options import add_learning_options, given_hyperparameters
+from edgecache.commands.parser import add_env_options, given_settings, run_command
 from edgecache.envs.registry import DEFAULT_ENV, environment_type
-from edgecache.inputs.command import add_env_options, given_settings, run_command
 from edgecache.inputs.extras import require
 from edgecache.inputs.printable import printable
 

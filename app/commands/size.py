@@ -2,8 +2,8 @@
 
 import argparse
 
+from edgecache.commands.parser import add_env_options, names
 from edgecache.commands.planning_options import add_planner_options, planning_arguments
-from edgecache.inputs.command import add_env_options, names
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.figures import figure_format
 

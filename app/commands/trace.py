@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from edgecache.inputs.command import add_dataset_option
+from edgecache.commands.parser import add_dataset_option
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.figures import FIGURE_FORMATS, save_figure
 from edgecache.inputs.printable import printable

@@ -8,8 +8,9 @@ from rich.progress import Progress, TaskID
 from edgecache.baselines import baselines_of, episode_bound, make_policy, system
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import env_id_of
-from edgecache.eval.comparison import PAPER_KINDS, Comparison, PolicyResult
+from edgecache.eval.comparison import Comparison
 from edgecache.eval.playing.rollout import AnyPolicy, play_each
+from edgecache.eval.stats.results import PAPER_KINDS, PolicyResult
 from edgecache.inputs.errors import InputError, unknown_name
 
 

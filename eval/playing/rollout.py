@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
@@ -10,23 +10,12 @@ import numpy as np
 
 from edgecache.envs.base import CachingEnv
 from edgecache.eval.playing.wrappers import changing_wrappers
+from edgecache.eval.stats.results import Outcome
 from edgecache.inputs.errors import InputError
 
 AnyPolicy = Callable[[Any], Any]
 """From observation to action. If it has a `reset()`, that is called before each episode."""
 _Step = tuple[Any, Any, bool, bool, dict[str, Any]]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One policy on one episode, without its warm-up."""
-
-    cost: float
-    metrics: dict[str, float]
-    decision_ms: float
-    """The median, which leaves out compilation and other one-off work."""
-    step_costs: np.ndarray = field(default_factory=lambda: np.zeros(0), compare=False)
-    """By step; by period where the environment groups its steps into periods."""
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,16 @@ import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Any
 
 from edgecache.inputs.printable import printable
 from edgecache.inputs.storage import write_bytes
 
+Row = dict[str, str | float | None]
+"""A line of a table, by column."""
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # and their full-width forms
 
 
-def as_csv(rows: Iterable[Mapping[str, Any]]) -> str:
+def as_csv(rows: Iterable[Mapping[str, object]]) -> str:
     """A line per row, under a header of every key in the order of first appearance.
 
     Numbers keep all their digits. None, NaN and a missing key give an empty cell. Text that a
@@ -29,12 +30,12 @@ def as_csv(rows: Iterable[Mapping[str, Any]]) -> str:
     return text.getvalue()
 
 
-def write_csv(path: str | Path, rows: Iterable[Mapping[str, Any]]) -> None:
+def write_csv(path: str | Path, rows: Iterable[Mapping[str, object]]) -> None:
     """Write `as_csv(rows)` atomically, in UTF-8."""
     write_bytes(path, as_csv(rows).encode())
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if value is None or isinstance(value, Real):
         return "" if value is None or math.isnan(value) else str(value)
     # Where lists are separated by semicolons, a spreadsheet starts a new cell after each.

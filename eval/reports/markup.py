@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from edgecache.eval.comparison import Comparison
 from edgecache.eval.reports.table import Table, heading, padded, tables
+from edgecache.eval.stats.results import Results
 from edgecache.inputs.printable import printable
 
 # Besides CommonMark's syntax: GitHub's bare links, formulas, mentions and emoji.
@@ -29,7 +29,7 @@ _LATEX_LETTERS = re.compile(r"[ -~]|(?![ÐÞðþ])[À-ÿ]")  # what every font e
 _GREEK_LETTERS = re.compile("[\u03b1-\u03be\u03c0-\u03c9]")  # the small ones but omicron
 
 
-def as_markdown(comparison: Comparison) -> str:
+def as_markdown(comparison: Results) -> str:
     """GitHub's dialect, with the notes below."""
     blocks = [_paragraph(heading(comparison))]
     for table in tables(comparison):
@@ -37,7 +37,7 @@ def as_markdown(comparison: Comparison) -> str:
     return "\n\n".join([*blocks, *map(_paragraph, comparison.notes)]) + "\n"
 
 
-def as_latex(comparison: Comparison) -> str:
+def as_latex(comparison: Results) -> str:
     """Tabulars with the notes as comments: the float and its caption are the author's."""
     notes = [heading(comparison), *comparison.notes, "Needs the package booktabs."]
     tabulars = "\\par\\medskip\n".join(map(_tabular, tables(comparison)))

@@ -9,11 +9,12 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from edgecache.eval.comparison import Comparison
 from edgecache.eval.reports.csv_file import as_csv
+from edgecache.eval.reports.markup import as_latex, as_markdown
 from edgecache.eval.reports.plot import CHARTS, COLOURS, MOST_CURVES, plain_text
 from edgecache.eval.reports.rerun import changed_settings, left_out, rerun_command
-from edgecache.eval.reports.table import all_metrics, each_run, heading, tables
+from edgecache.eval.reports.table import all_metrics, as_rows, each_run, heading, tables
+from edgecache.eval.stats.results import Results
 from edgecache.inputs.figures import any_script
 from edgecache.inputs.printable import printable
 
@@ -66,7 +67,7 @@ class _Chart(NamedTuple):
     address: str
 
 
-def as_html(comparison: Comparison) -> str:
+def as_html(comparison: Results) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("edgecache.eval.reports"),
         autoescape=True,
@@ -90,15 +91,15 @@ def as_html(comparison: Comparison) -> str:
         left_out=left_out(comparison),
         changed=changed_settings(comparison),
         downloads={
-            "csv": _address("text/csv", as_csv(comparison.rows())),
-            "md": _address("text/markdown", comparison.to_markdown()),
-            "tex": _address("text/x-tex", comparison.to_latex()),
+            "csv": _address("text/csv", as_csv(as_rows(comparison))),
+            "md": _address("text/markdown", as_markdown(comparison)),
+            "tex": _address("text/x-tex", as_latex(comparison)),
             "json": _address("application/json", json.dumps(comparison.to_dict())),
         },
     )
 
 
-def _charts(comparison: Comparison) -> list[_Chart]:
+def _charts(comparison: Results) -> list[_Chart]:
     captions = _CAPTIONS | (_WHOLE_CAPTIONS if comparison.whole else {})
     captions |= _LOOSE_CAPTIONS if comparison.bound_is_loose else {}
     if len(comparison.policies) > MOST_CURVES:

@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
 
-from edgecache.eval.comparison import Comparison
 from edgecache.eval.reports.table import gap_text, heading
+from edgecache.eval.stats.results import Results
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.figures import save_figure
 from edgecache.inputs.printable import printable
@@ -38,7 +38,7 @@ MOST_CURVES = 10
 _WIDTH = 4.8  # inches: legible at the width of a phone, and in one column of a paper
 
 
-def save_plot(comparison: Comparison, path: str | Path, chart: str = "summary") -> None:
+def save_plot(comparison: Results, path: str | Path, chart: str = "summary") -> None:
     if chart not in CHARTS:
         raise unknown_name("chart", chart, CHARTS)
     with plain_text():
@@ -56,7 +56,7 @@ def plain_text() -> Iterator[None]:
         yield
 
 
-def _summary(comparison: Comparison) -> Figure:
+def _summary(comparison: Results) -> Figure:
     names = comparison.ranked()
     figure = Figure(figsize=(10, 1.7 + 0.3 * len(names)), dpi=130, layout="constrained")
     costs, paired = figure.subplots(1, 2, sharey=True)
@@ -73,7 +73,7 @@ def _summary(comparison: Comparison) -> Figure:
     return figure
 
 
-def _differences(comparison: Comparison) -> Figure | None:
+def _differences(comparison: Results) -> Figure | None:
     if len(comparison.policies) < 2 or comparison.policies[comparison.reference].mean_cost <= 0:
         return None
     figure, axes = _by_policy(comparison)
@@ -82,7 +82,7 @@ def _differences(comparison: Comparison) -> Figure | None:
     return figure
 
 
-def _curves(comparison: Comparison) -> dict[str, np.ndarray]:
+def _curves(comparison: Results) -> dict[str, np.ndarray]:
     """Costs over time. Of many policies: the learned, the reference, and each kind's cheapest."""
     names = comparison.ranked()
     if len(names) > MOST_CURVES:
@@ -94,7 +94,7 @@ def _curves(comparison: Comparison) -> dict[str, np.ndarray]:
     return {name: comparison.period_costs(name).mean(axis=0) for name in names}
 
 
-def _time(comparison: Comparison) -> Figure | None:
+def _time(comparison: Results) -> Figure | None:
     if not (curves := _curves(comparison)):
         return None
     figure, axes = _over_time(comparison, curves)
@@ -103,7 +103,7 @@ def _time(comparison: Comparison) -> Figure | None:
     return figure
 
 
-def _cumulative(comparison: Comparison) -> Figure | None:
+def _cumulative(comparison: Results) -> Figure | None:
     curves = _curves(comparison)
     if len(curves) < 2 or (base := curves[comparison.reference]).sum() <= 0:
         return None
@@ -118,7 +118,7 @@ def _cumulative(comparison: Comparison) -> Figure | None:
     return figure
 
 
-def _gap(comparison: Comparison) -> Figure | None:
+def _gap(comparison: Results) -> Figure | None:
     names = comparison.ranked()
     if all(comparison.gap(name) is None for name in names):
         return None
@@ -142,7 +142,7 @@ def _gap(comparison: Comparison) -> Figure | None:
     return figure
 
 
-def _tiers(comparison: Comparison) -> Figure | None:
+def _tiers(comparison: Results) -> Figure | None:
     if not (tiers := hits_by_tier(comparison)):
         return None
     figure, axes = _by_policy(comparison)
@@ -158,7 +158,7 @@ def _tiers(comparison: Comparison) -> Figure | None:
     return figure
 
 
-CHARTS: dict[str, Callable[[Comparison], Figure | None]] = {
+CHARTS: dict[str, Callable[[Results], Figure | None]] = {
     "summary": _summary,
     "differences": _differences,
     "time": _time,
@@ -169,7 +169,7 @@ CHARTS: dict[str, Callable[[Comparison], Figure | None]] = {
 """Each gives None where the comparison lacks its figures."""
 
 
-def hits_by_tier(comparison: Comparison) -> list[tuple[str, np.ndarray]]:
+def hits_by_tier(comparison: Results) -> list[tuple[str, np.ndarray]]:
     """Each metric `*_hit_ratio` over the ranked policies, then whatever `hit_ratio` has more."""
     tiers, total = [], None
     for metric in comparison.metrics:
@@ -185,7 +185,7 @@ def hits_by_tier(comparison: Comparison) -> list[tuple[str, np.ndarray]]:
     return tiers
 
 
-def _draw_differences(axes: Axes, comparison: Comparison) -> None:
+def _draw_differences(axes: Axes, comparison: Results) -> None:
     percent = 100 / (comparison.policies[comparison.reference].mean_cost or np.inf)
     for row, (name, colour) in enumerate(
         zip(comparison.ranked(), _colours(comparison), strict=True)
@@ -209,7 +209,7 @@ def _signed_percent(value: float, _: int | None) -> str:
     return f"{value:+g}%" if value else "0"
 
 
-def _over_time(comparison: Comparison, curves: dict[str, np.ndarray]) -> tuple[Figure, Axes]:
+def _over_time(comparison: Results, curves: dict[str, np.ndarray]) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(_WIDTH, 3.2 + 0.07 * len(curves)), dpi=200, layout="constrained")
     axes, spare, taken = figure.subplots(), cycle(_LINE_COLOURS), set()
     for rank, (name, curve) in enumerate(curves.items()):
@@ -234,7 +234,7 @@ def _over_time(comparison: Comparison, curves: dict[str, np.ndarray]) -> tuple[F
     return figure, axes
 
 
-def _by_policy(comparison: Comparison) -> tuple[Figure, Axes]:
+def _by_policy(comparison: Results) -> tuple[Figure, Axes]:
     height = 1.4 + 0.22 * len(comparison.policies)
     figure = Figure(figsize=(_WIDTH, height), dpi=200, layout="constrained")
     axes = figure.subplots()
@@ -243,7 +243,7 @@ def _by_policy(comparison: Comparison) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _name_rows(axes: Axes, comparison: Comparison, length: int) -> None:
+def _name_rows(axes: Axes, comparison: Results, length: int) -> None:
     names = comparison.ranked()
     axes.set_yticks(range(len(names)), [_label(name, length) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
@@ -255,11 +255,11 @@ def _label(name: str, length: int = 40) -> str:
     return text if len(text) <= length else f"{text[:half]}…{text[-half:]}"
 
 
-def _colours(comparison: Comparison) -> list[str]:
+def _colours(comparison: Results) -> list[str]:
     return [COLOURS[comparison.policies[name].kind] for name in comparison.ranked()]
 
 
-def _kinds(comparison: Comparison) -> list[Patch]:
+def _kinds(comparison: Results) -> list[Patch]:
     kinds = {result.kind for result in comparison.policies.values()}
     return [Patch(color=colour, label=kind) for kind, colour in COLOURS.items() if kind in kinds]
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from edgecache.envs.registry import ENVIRONMENTS, environment_type
-from edgecache.eval.comparison import Comparison
+from edgecache.eval.stats.results import Results
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.settings import Checked
 
@@ -17,7 +17,7 @@ def with_defaults(model: type[Checked], settings: Mapping[str, Any]) -> dict[str
     return {"split": "test", **({"whole": True} if whole else {}), **settings}
 
 
-def left_out(comparison: Comparison) -> list[str]:
+def left_out(comparison: Results) -> list[str]:
     """The policies that no command can name: those given in Python, or from an unknown place."""
     return [
         name
@@ -28,7 +28,7 @@ def left_out(comparison: Comparison) -> list[str]:
     ]
 
 
-def rerun_command(comparison: Comparison, between: str = " ") -> str | None:
+def rerun_command(comparison: Results, between: str = " ") -> str | None:
     """For a POSIX shell, with `between` before each option. None if it would play no policy."""
     missing = left_out(comparison)
     if comparison.env not in ENVIRONMENTS or len(missing) == len(comparison.policies):
@@ -50,7 +50,7 @@ def rerun_command(comparison: Comparison, between: str = " ") -> str | None:
     return between.join(["edgecache compare", *(" ".join(map(_quoted, o)) for o in options)])
 
 
-def changed_settings(comparison: Comparison) -> dict[str, Any]:
+def changed_settings(comparison: Results) -> dict[str, Any]:
     """The settings that `compare` would not arrive at by itself; all, if that cannot be told."""
     needed = dict(comparison.settings)
     if comparison.env not in ENVIRONMENTS:
@@ -72,7 +72,7 @@ def _parsed(model: type[Checked], values: Mapping[str, Any]) -> Checked | None:
         return None
 
 
-def _setting_options(comparison: Comparison) -> list[list[str]]:
+def _setting_options(comparison: Results) -> list[list[str]]:
     model, changed = environment_type(comparison.env).settings_type, changed_settings(comparison)
     if changed and (wanted := _parsed(model, changed)):
         for name in model.scenarios:

@@ -8,8 +8,8 @@ import numpy as np
 
 from edgecache.envs.base import Metric
 from edgecache.envs.demand.episode import DAY_S
-from edgecache.eval.comparison import Comparison
 from edgecache.eval.stats.intervals import Estimate, Interval
+from edgecache.eval.stats.results import Results
 from edgecache.inputs.printable import printable
 
 _INTERVAL = "95% interval"
@@ -28,7 +28,7 @@ class Table(NamedTuple):
     """Further paragraphs, below the legend."""
 
 
-def heading(comparison: Comparison) -> str:
+def heading(comparison: Results) -> str:
     if comparison.whole:
         dataset = comparison.settings.get("dataset")
         return printable(
@@ -42,12 +42,12 @@ def heading(comparison: Comparison) -> str:
     return f"{printable(comparison.env)}, {len(seeds)} episodes (seeds {seeds[0]} to {seeds[-1]})"
 
 
-def tables(comparison: Comparison) -> list[Table]:
+def tables(comparison: Results) -> list[Table]:
     """The main table, and with several training runs the one over those."""
     return [_means(comparison), *([_over_runs(comparison)] if comparison.over_runs else [])]
 
 
-def as_text(comparison: Comparison) -> str:
+def as_text(comparison: Results) -> str:
     def wrapped(text: str) -> str:
         return textwrap.fill(printable(text), 100)
 
@@ -59,7 +59,7 @@ def as_text(comparison: Comparison) -> str:
     return "\n".join([*lines, *map(wrapped, comparison.notes)])
 
 
-def as_rows(comparison: Comparison) -> list[dict[str, Any]]:
+def as_rows(comparison: Results) -> list[dict[str, Any]]:
     """Every row has every key, and the bound's comes last. Differences are in units of cost."""
     rows: list[dict[str, Any]] = []
     for name in comparison.ranked():
@@ -83,7 +83,7 @@ def as_rows(comparison: Comparison) -> list[dict[str, Any]]:
     return [{"env": comparison.env, **row} for row in (*rows, dict.fromkeys(rows[0]) | bound)]
 
 
-def all_metrics(comparison: Comparison) -> Table:
+def all_metrics(comparison: Results) -> Table:
     metrics = comparison.metrics
     rows = [
         [printable(name), *(_shown(m, comparison.policies[name].mean(m.key)) for m in metrics)]
@@ -94,7 +94,7 @@ def all_metrics(comparison: Comparison) -> Table:
     return Table("All measures", header, rows, f"Each is taken over {span}.")
 
 
-def each_run(comparison: Comparison) -> Table:
+def each_run(comparison: Results) -> Table:
     rows, cost, share = [], _cost_format(comparison), _share_format(comparison)
     base = comparison.policies[comparison.reference].mean_cost
     for name, result in comparison.policies.items():
@@ -106,7 +106,7 @@ def each_run(comparison: Comparison) -> Table:
     return Table("Each training run", header, rows, "", text_columns=2)
 
 
-def gap_text(comparison: Comparison, name: str) -> str:
+def gap_text(comparison: Results, name: str) -> str:
     """A policy's cost above the bound; where that is loose, from the best plan to the bound."""
     most = comparison.gap(name)
     if most is None:
@@ -116,7 +116,7 @@ def gap_text(comparison: Comparison, name: str) -> str:
     return f"{most:.1%}"
 
 
-def _means(comparison: Comparison) -> Table:
+def _means(comparison: Results) -> Table:
     metrics = [metric for metric in comparison.metrics if metric.in_table]
     cost = _cost_format(comparison)
     header = ["Policy", "Kind", _cost_label(comparison), f"vs {printable(comparison.reference)}"]
@@ -146,11 +146,11 @@ def _means(comparison: Comparison) -> Table:
     return Table(f"{_cost_label(comparison)}s", header, rows, legend, 2, remarks)
 
 
-def _cost_label(comparison: Comparison) -> str:
+def _cost_label(comparison: Results) -> str:
     return "Cost" if comparison.whole else "Mean cost"
 
 
-def _pairing(comparison: Comparison) -> str:
+def _pairing(comparison: Results) -> str:
     if not comparison.blocks:
         return "Differences are paired by episode."
     if comparison.blocks == 1:
@@ -165,7 +165,7 @@ def _pairing(comparison: Comparison) -> str:
     return text
 
 
-def _about_gaps(comparison: Comparison) -> Iterator[str]:
+def _about_gaps(comparison: Results) -> Iterator[str]:
     best = comparison.best_plan()
     if best is not None and comparison.bound_is_loose:
         cost = _cost_format(comparison)
@@ -183,7 +183,7 @@ def _about_gaps(comparison: Comparison) -> Iterator[str]:
         )
 
 
-def _about_learned(comparison: Comparison) -> Iterator[str]:
+def _about_learned(comparison: Results) -> Iterator[str]:
     paper = comparison.best_paper()
     for name, result in comparison.policies.items():
         if result.runs:
@@ -201,7 +201,7 @@ def _about_learned(comparison: Comparison) -> Iterator[str]:
             )
 
 
-def _over_runs(comparison: Comparison) -> Table:
+def _over_runs(comparison: Results) -> Table:
     chances, cost = _chances(comparison), _cost_format(comparison)
     header = ["Policy", "IQM cost", _INTERVAL, f"IQM vs {printable(comparison.reference)}"]
     header += [_INTERVAL, *(c for n in chances for c in (f"{printable(n)} wins", _INTERVAL))]
@@ -228,24 +228,24 @@ def _over_runs(comparison: Comparison) -> Table:
     return Table("Over training runs", header, rows, legend)
 
 
-def _chances(comparison: Comparison) -> dict[str, dict[str, Estimate]]:
+def _chances(comparison: Results) -> dict[str, dict[str, Estimate]]:
     by_name = comparison.over_runs.items()
     return {name: each.chance_of_beating for name, each in by_name if each.chance_of_beating}
 
 
-def _cost_format(comparison: Comparison) -> Callable[[float], str]:
+def _cost_format(comparison: Results) -> Callable[[float], str]:
     """Five significant digits of the reference's cost."""
     base = abs(comparison.policies[comparison.reference].mean_cost)
     return f"{{:,.{int(np.clip(4 - np.floor(np.log10(base or 1)), 0, 9))}f}}".format
 
 
-def _share_format(comparison: Comparison) -> Callable[[float], str]:
+def _share_format(comparison: Results) -> Callable[[float], str]:
     base = comparison.policies[comparison.reference].mean_cost
     return lambda difference: f"{difference / base:+.2%}" if base > 0 else "n/a"
 
 
 def _difference_cells(
-    comparison: Comparison, name: str, value: float, interval: Interval | None
+    comparison: Results, name: str, value: float, interval: Interval | None
 ) -> list[str]:
     if name == comparison.reference or comparison.policies[comparison.reference].mean_cost <= 0:
         return ["", ""]

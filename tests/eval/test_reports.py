@@ -18,12 +18,12 @@ from markdown_it import MarkdownIt
 from edgecache import InputError
 from edgecache.envs.base import Metric
 from edgecache.envs.registry import ENVIRONMENTS, environment_type
-from edgecache.eval.comparison import Comparison, PolicyResult
-from edgecache.eval.playing.rollout import Outcome
+from edgecache.eval.comparison import Comparison
 from edgecache.eval.reports.csv_file import as_csv
 from edgecache.eval.reports.page import as_html
 from edgecache.eval.reports.plot import CHARTS, hits_by_tier
 from edgecache.eval.reports.table import tables
+from edgecache.eval.stats.results import Outcome, PolicyResult
 from edgecache.eval.stored import comparison_from, load_comparison
 from edgecache.inputs.printable import printable
 

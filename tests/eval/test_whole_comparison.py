@@ -12,13 +12,14 @@ from edgecache import InputError
 from edgecache.baselines import make_policy
 from edgecache.envs.registry import environment_type, make_env
 from edgecache.eval.compare import compare
-from edgecache.eval.comparison import Comparison, PolicyResult
+from edgecache.eval.comparison import Comparison
 from edgecache.eval.playing import contest
-from edgecache.eval.playing.rollout import Outcome, play
+from edgecache.eval.playing.rollout import play
 from edgecache.eval.progress import progress_bars
 from edgecache.eval.reports.plot import CHARTS
 from edgecache.eval.reports.table import tables
 from edgecache.eval.stats import blocks
+from edgecache.eval.stats.results import Outcome, PolicyResult
 from edgecache.eval.stored import comparison_from
 
 ENV = "JointStorage-v0"

@@ -17,7 +17,8 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.pictures.canvas import HEIGHT, WIDTH, as_png
-from edgecache.eval.comparison import Comparison, PolicyResult, gap
+from edgecache.eval.comparison import Comparison
+from edgecache.eval.stats.results import PolicyResult, gap
 from edgecache.inputs.storage import write_bytes
 
 

@@ -10,7 +10,7 @@ from edgecache.agents.methods import agent_of, choose_method, method_of
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env, plain_id
 from edgecache.envs.seeds import validation_seeds
-from edgecache.eval.comparison import versions
+from edgecache.eval.stats.results import versions
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.settings import FILE_SETTINGS
 from edgecache.train.runs.folder import RunRecord

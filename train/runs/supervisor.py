@@ -13,8 +13,9 @@ from edgecache.agents.direct.method import as_learner
 from edgecache.agents.method import Learner
 from edgecache.agents.model import ModelRecord, save_model
 from edgecache.envs.base import CachingEnv
-from edgecache.eval.comparison import Comparison, PolicyResult
+from edgecache.eval.comparison import Comparison
 from edgecache.eval.playing.rollout import play
+from edgecache.eval.stats.results import PolicyResult
 from edgecache.train.runs.charts import placement_picture, validation_scalars, write_points
 from edgecache.train.runs.checkpoint import Standing, save_checkpoint
 from edgecache.train.runs.folder import CHECKPOINT_FILE, TENSORBOARD, RunRecord

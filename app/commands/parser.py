@@ -4,12 +4,13 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from edgecache.inputs.datasets import dataset_named
 from edgecache.inputs.errors import InputError, nearest, unknown_name
 from edgecache.inputs.printable import printable
+from edgecache.inputs.storage import check_writable
 
 if TYPE_CHECKING:
     from edgecache.inputs.settings import Checked
@@ -57,6 +58,7 @@ def add_dataset_option(parser: "argparse._ActionsContainer") -> None:
 
 def given_settings(args: argparse.Namespace, model: "type[Checked]") -> dict[str, Any]:
     """The settings that the environment options name, not yet validated."""
+    from edgecache.inputs.datasets import dataset_named
     from edgecache.inputs.settings import parse_pairs, read_settings
 
     values = read_settings(args.config) if args.config else {}
@@ -67,6 +69,27 @@ def given_settings(args: argparse.Namespace, model: "type[Checked]") -> dict[str
     if args.scenario:
         values["scenario"] = args.scenario
     return model.expanded(values | parse_pairs(args.set, model))
+
+
+def check_outputs(
+    args: argparse.Namespace, flags: Iterable[str], inputs: Sequence[str | Path | None]
+) -> None:
+    """Refuse, before the work, output files that cannot be written or would destroy something.
+
+    Args:
+        args: the parsed command.
+        flags: those that name a file to write, if they are given.
+        inputs: the files that the command reads.
+    """
+    flag_of: dict[Path, str] = {}
+    for flag in flags:
+        path = getattr(args, flag)
+        if not path:
+            continue
+        check_writable(path, inputs)
+        first = flag_of.setdefault(Path(path).resolve(), flag)
+        if first != flag:
+            raise InputError(f"--{first} and --{flag} both name {path}")
 
 
 def names(text: str) -> list[str]:

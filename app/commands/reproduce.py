@@ -5,26 +5,26 @@ import math
 import os
 import sys
 import textwrap
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from edgecache.commands.parser import run_command
 from edgecache.envs.registry import SYSTEMS
 from edgecache.envs.seeds import evaluation_seeds
-from edgecache.inputs.command import run_command
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.printable import printable
-from edgecache.inputs.storage import check_writable, write_bytes, write_json
+from edgecache.inputs.storage import check_writable
 
 if TYPE_CHECKING:
-    from edgecache.baselines.reproduction import Experiments, Reproduction
+    from edgecache.baselines.reproduction import Experiments
     from edgecache.inputs.trace import Trace
 
 FORMAT = 1
 """Of SYSTEM-run.json, and of the tables that it lists."""
 MAX_INSTANCES = 10_000
-_TIME_LIMIT_S, _QUICK_TIME_LIMIT_S = 30.0, 3.0
+_TIME_LIMIT_S = 30.0
+_QUICK_TIME_LIMIT_S = 3.0
 _FIGURE_SUFFIXES = ("png", "pdf", "csv")
 _OTHER_FILES = ("claims.csv", "claims.md", "cases.csv", "run.json")
 
@@ -53,9 +53,11 @@ def run(args: argparse.Namespace) -> None:
     from edgecache.baselines.reproduction import Plan, experiments_of
     from edgecache.eval.progress import progress_bars
     from edgecache.eval.reproductions.claims import as_text
+    from edgecache.eval.reproductions.files import save_reproduction
 
     experiments = experiments_of(args.system)
-    seeds, time_limit_s = _seeds(args, experiments), _time_limit_s(args)
+    seeds = _seeds(args, experiments)
+    time_limit_s = _time_limit_s(args)
     _check_folder(args)
     trace = _read_trace(args)
     with progress_bars(True) as bars:
@@ -79,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
         "trace_fingerprint": None if trace is None else trace.fingerprint(),
         "notes": notes,
     }
-    files = _save(result, Path(args.out), experiments.paper, source, record)
+    files = save_reproduction(result, Path(args.out), experiments.paper, source, record)
     print(f"{experiments.paper}. {source}.\n\n{as_text(result.claims)}\n")
     for note in notes:
         print(textwrap.fill(printable(note), 100))
@@ -114,7 +116,8 @@ def _check_folder(args: argparse.Namespace) -> None:
     """Refuse, before the work, a folder that cannot take the files or would lose some."""
     if not args.out:
         raise InputError("--out needs the name of a folder")
-    folder, system = Path(args.out), args.system
+    folder = Path(args.out)
+    system = args.system
     others = [folder / f"{system}-{name}" for name in _OTHER_FILES]
     try:
         figures = [
@@ -143,34 +146,6 @@ def _read_trace(args: argparse.Namespace) -> "Trace | None":
 
     options = CheckedOptions.parse(parse_pairs(args.set, CheckedOptions))
     return read_trace(args.trace, options).expanded()  # The experiments play rows one by one.
-
-
-def _save(
-    result: "Reproduction", folder: Path, paper: str, source: str, record: dict[str, Any]
-) -> Sequence[str]:
-    from edgecache.eval.reports.csv_file import write_csv
-    from edgecache.eval.reproductions import claims as reproduce_claims
-    from edgecache.eval.reproductions import plot as reproduce_plot
-    from edgecache.inputs.figures import save_figure
-
-    names = []
-
-    def path(name: str) -> Path:
-        names.append(f"{record['system']}-{name}")
-        return folder / names[-1]
-
-    write_csv(path("claims.csv"), reproduce_claims.claim_rows(result.claims))
-    write_csv(path("cases.csv"), reproduce_claims.case_rows(result.claims))
-    write_bytes(path("claims.md"), reproduce_claims.as_markdown(result.claims).encode())
-    for figure in result.figures:
-        write_csv(path(f"{figure.name}.csv"), reproduce_plot.rows(figure))
-        heading = f"{figure.title} (after {paper}, Fig. {figure.number})\n{source}"
-        with reproduce_plot.styled():
-            drawn = reproduce_plot.draw(figure, heading)
-            for suffix in ("png", "pdf"):
-                save_figure(drawn, path(f"{figure.name}.{suffix}"))
-    write_json(path("run.json"), record | {"files": names})
-    return names
 
 
 if __name__ == "__main__":
