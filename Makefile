@@ -29,4 +29,5 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	rm -rf build/mypy && mkdir -p build/mypy && cp -R app build/mypy/edgecache
 	cp -R inputs envs baselines agents eval train build/mypy/edgecache
+	PYTHONPATH=build/mypy $(BIN)/lint-imports --no-cache
 	MYPYPATH=build/mypy $(BIN)/mypy --package edgecache

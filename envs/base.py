@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, cast
 
 import gymnasium as gym
 import numpy as np
@@ -16,6 +16,7 @@ from edgecache.envs.demand import Demand
 from edgecache.envs.own_network import OwnNetwork
 from edgecache.envs.pictures.scene import Scene, amount
 from edgecache.envs.pictures.viewer import Viewer
+from edgecache.envs.signatures import Action, AnyEnv, Info, Listing, ObsType, Placement, Step
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.settings import Checked
 
@@ -37,24 +38,28 @@ class Metric:
 class Problem(Protocol):
     """A system's static problem."""
 
-    def cost(self, placement: Any) -> float: ...
+    def cost(self, placement: Listing) -> float:
+        """The paper's objective."""
 
-    def violations(self, placement: Any) -> list[str]:
+    def violations(self, placement: Listing) -> list[str]:
         """Why the placement is not feasible; empty if it is."""
 
-    def report(self, placement: Any) -> dict[str, Any]:
+    def report(self, placement: Listing) -> dict[str, Any]:
         """The placement, and whatever goes with it, in JSON's types."""
 
-    def to_dict(self) -> dict[str, Any]: ...
+    def to_dict(self) -> dict[str, Any]:
+        """The instance, as `edgecache solve` reads it."""
 
 
-class CachingEnv(gym.Env[Any, np.ndarray], ABC):
+class CachingEnv(gym.Env[ObsType, np.ndarray], ABC):
     """A step is one period: the policy acts on the past, then the requests are paid for."""
 
     metadata = {"render_modes": [], "render_fps": 2}  # noqa: RUF012
     system: ClassVar[str]
     settings_type: ClassVar[type[Checked]]
     metrics: ClassVar[tuple[Metric, ...]]
+    cost_unit: ClassVar[str] = ""
+    """Completes "Cost is in ...", for a report."""
     demand: Demand
     own_network: OwnNetwork = OwnNetwork()
     warmup_steps: int = 0
@@ -63,7 +68,7 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
     """Steps whose costs only make sense together, such as the stages of one content."""
     _picture: ClassVar[str | None] = None
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         """A system renders if a picture.py with `scene(env, info)` lies beside its class."""
         super().__init_subclass__(**options)
         if "system" not in vars(cls):
@@ -74,7 +79,7 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         if "metadata" not in vars(cls):
             cls.metadata = {**cls.metadata, "render_modes": ["human", "rgb_array"] if found else []}
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, render_mode: str | None = None, **settings: object) -> None:
         modes = self.metadata["render_modes"]
         if render_mode is not None and not modes:
             # Stable-Baselines3 asks for "rgb_array", and tries again without it on a TypeError.
@@ -85,12 +90,12 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         self.settings: Any = self.settings_type.parse(settings)
         self.episode_seed = 0
         self._viewer = Viewer() if render_mode == "human" else None
-        self._last_info: dict[str, Any] = {}
+        self._last_info: Info = {}
         self._episode_cost = 0.0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    ) -> tuple[ObsType, Info]:
         """`options={"episode": env.demand.episode(seed)}` saves making that episode again."""
         for name in options or {}:
             if name != "episode":
@@ -101,23 +106,22 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         episode = (options or {}).get("episode") or self.demand.episode(self.episode_seed)
         self.warmup_steps = getattr(episode, "warmup", 0)  # a system's own episodes may lack it
         observation = self._begin(episode)
-        self._last_info, self._episode_cost = {}, 0.0
-        if self._viewer is not None:
-            self._viewer.show(self)
+        self._last_info = {}
+        self._episode_cost = 0.0
+        self._show()
         return observation, self._first_info()
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Action) -> Step[ObsType]:
         result = self._step(action)
         self._last_info = info = result[4]
         self._episode_cost += info["cost"]
-        if self._viewer is not None:
-            self._viewer.show(self)
+        self._show()
         return result
 
-    def render(self) -> Any:
+    def render(self) -> np.ndarray | None:
         """A frame [720, 1152, 3] of bytes in the mode "rgb_array", and otherwise None."""
         if self._viewer is not None:
-            self._viewer.show(self)
+            self._show()
         elif self.render_mode is None:
             gym.logger.warn('render() needs a mode: gymnasium.make(id, render_mode="rgb_array")')
         else:
@@ -144,7 +148,7 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         if self._viewer is not None:
             self._viewer.close()
 
-    def sibling(self, **changes: Any) -> Self:
+    def sibling(self, **changes: object) -> Self:
         """A new environment of this kind with the same settings, but for `changes`."""
         return type(self)(**{**self.settings.model_dump(), **changes})
 
@@ -157,36 +161,45 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
         """What a reader of the results should know about the data and the network."""
         return [*self.demand.describe(), *self.own_network.notes]
 
+    def network_size(self) -> str:
+        """Completes "The network has ...", for a report. Empty if the system does not say."""
+        return ""
+
     @abstractmethod
     def problem(self) -> Problem:
         """The static problem on the demand last observed."""
 
     @abstractmethod
-    def placement(self) -> Any:
+    def placement(self) -> Listing:
         """What the caches hold now."""
 
     @abstractmethod
-    def placement_for(self, action: Any) -> Any:
+    def placement_for(self, action: Action) -> Listing:
         """The placement that `action` would make now."""
 
     @abstractmethod
-    def action_for(self, placement: Any) -> np.ndarray:
+    def action_for(self, placement: Placement) -> np.ndarray:
         """The action that makes `placement` now."""
 
     @abstractmethod
-    def _begin(self, episode: Any) -> Any:
+    def _begin(self, episode: Any) -> ObsType:
         """Start `episode` and return its first observation."""
 
     @abstractmethod
-    def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def _step(self, action: Action) -> Step[ObsType]:
         """Play one period, and return what `step` does."""
 
-    def _first_info(self) -> dict[str, Any]:
+    def _show(self) -> None:
+        if self._viewer is not None:
+            self._viewer.show(self.figure, type(self).__name__, self.metadata["render_fps"])
+
+    def _first_info(self) -> Info:
         """The `info` that `reset` returns."""
         return {}
 
     def _costs(self) -> str:
-        if not (info := self._last_info):
+        info = self._last_info
+        if not info:
             return "Nothing has been served yet"
         parts = [f"Cost of this step: {amount(info['cost'])}"]
         if refills := info.get("refill_cost"):
@@ -195,7 +208,7 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
             parts.append(f"Without caches: {amount(info['uncached_cost'])}")
         return "   |   ".join([*parts, f"Episode so far: {amount(self._episode_cost)}"])
 
-    def _checked(self, action: Any, *other_shapes: tuple[int, ...]) -> np.ndarray:
+    def _checked(self, action: Action, *other_shapes: tuple[int, ...]) -> np.ndarray:
         """`action` as a flat array, or an error before anything has changed."""
         if isinstance(action, Mapping):
             raise InputError("an action is an array; `action_for` makes one from a placement")
@@ -215,6 +228,11 @@ class CachingEnv(gym.Env[Any, np.ndarray], ABC):
             kind = "NaN" if np.isnan(values[index]) else "infinite"
             raise InputError(f"the action must be finite, but entry {index} is {kind}")
         return values
+
+
+def bare_env(env: AnyEnv) -> CachingEnv:
+    """`env` without its wrappers."""
+    return cast(CachingEnv, env.unwrapped)
 
 
 def members(

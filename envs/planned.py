@@ -8,11 +8,14 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from edgecache.envs.signatures import Action, ObsType, Step
 from edgecache.envs.windowed import WindowEnv
+
+_TIER_NAMES = {"rrh": "RRH", "bbu": "BBU pool", "fap": "F-AP"}
 
 
 class Cache(NamedTuple):
@@ -41,7 +44,7 @@ class Orders:
     """The action's positive entries that steer a cache within the period; often none."""
 
 
-class PlannedEnv(WindowEnv):
+class PlannedEnv(WindowEnv[ObsType]):
     """An environment whose actions can be written down as a plan, and carried out from one."""
 
     fetches_ahead: ClassVar[bool] = True
@@ -75,6 +78,15 @@ class PlannedEnv(WindowEnv):
             for name, tier, parent in zip(names, layout.tiers, layout.parents, strict=True)
         ]
 
+    def network_size(self) -> str:
+        tiers = self._cache_layout().tiers
+        parts = []
+        for tier, storage in self.storage.items():
+            count = tiers.count(tier)
+            caches = _TIER_NAMES.get(tier, tier) + ("" if count == 1 else "s")
+            parts.append(f"{count:,} {caches} ({storage:,.10g} {self.storage_unit})")
+        return f"{', '.join(parts)}, and {self.held.shape[1]:,} content slots"
+
     def _by_slot(self, ids: Sequence[np.ndarray]) -> np.ndarray:
         """[C, F] from each cache's content ids. Those without a slot are left out."""
         return np.array([np.isin(self.window.ids, listed) for listed in ids])
@@ -100,7 +112,7 @@ class PlannedEnv(WindowEnv):
         """By tier, over all of its caches, in `storage_unit`."""
 
     @abstractmethod
-    def scaled_storage(self, factor: float) -> dict[str, Any]:
+    def scaled_storage(self, factor: float) -> dict[str, object]:
         """The settings that give every cache `factor` times its storage."""
 
     @abstractmethod
@@ -108,15 +120,15 @@ class PlannedEnv(WindowEnv):
         """The content ids in each cache now."""
 
     @abstractmethod
-    def store(self, ids: Sequence[np.ndarray]) -> Any:
+    def store(self, ids: Sequence[np.ndarray]) -> ObsType:
         """Replace what each cache holds, free of charge. Returns the new observation."""
 
     @abstractmethod
-    def orders_for(self, action: Any) -> Orders:
+    def orders_for(self, action: Action) -> Orders:
         """What `action` would tell the caches now."""
 
     @abstractmethod
-    def carry_out(self, orders: Orders) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def carry_out(self, orders: Orders) -> Step[ObsType]:
         """As `step`, for the action that gave `orders`. Contents need a slot: see `Window.seat`."""
 
     @abstractmethod

@@ -1,14 +1,13 @@
 """The base of the environments whose demand is requests for contents, period by period."""
 
-from typing import Any
-
 import gymnasium as gym
 
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.demand.window import Window
+from edgecache.envs.signatures import Info, ObsType
 
 
-class WindowEnv(CachingEnv):
+class WindowEnv(CachingEnv[ObsType]):
     """Moves a `Window` over each episode. `_begin` sets `_window`."""
 
     _window: Window | None = None
@@ -20,7 +19,7 @@ class WindowEnv(CachingEnv):
             raise gym.error.ResetNeeded("call reset() first")
         return self._window
 
-    def _first_info(self) -> dict[str, Any]:
+    def _first_info(self) -> Info:
         return {"content_ids": self.window.ids.copy()}
 
     def _unfinished_window(self) -> Window:

@@ -6,7 +6,7 @@ As a script, this is `edgecache compare`.
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env
 from edgecache.envs.seeds import evaluation_seeds
@@ -14,9 +14,8 @@ from edgecache.eval.playing.own_file import OwnFile
 from edgecache.inputs.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
-    import gymnasium as gym
-
     from edgecache.envs.base import CachingEnv
+    from edgecache.envs.signatures import AnyEnv
     from edgecache.eval.comparison import Comparison
     from edgecache.eval.playing.models import Models
 
@@ -24,7 +23,7 @@ _EPISODES = 20
 
 
 def compare(
-    env: "str | gym.Env[Any, Any]" = DEFAULT_ENV,
+    env: "str | AnyEnv" = DEFAULT_ENV,
     own: Mapping[str, object] | None = None,
     *,
     policies: Iterable[str] | None = None,
@@ -33,7 +32,7 @@ def compare(
     seed: int = 0,
     whole: bool | None = None,
     reference: str | None = None,
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     keep_wrappers: bool = False,
     device: str = "cpu",
     progress: bool = False,
@@ -60,6 +59,12 @@ def compare(
             same episodes without.
         device: where `model` runs: cpu, cuda, cuda:N, mps or auto.
         progress: show progress bars on standard error.
+
+    Returns:
+        The costs of every policy on every episode, with intervals, tables and charts.
+
+    Raises:
+        InputError: a name, setting, file or model is wrong, or a policy's action is.
     """
     from edgecache.eval.playing.contest import build_baselines, obstacle_notes, run_contest
     from edgecache.eval.playing.models import listed, load_models, place_of
@@ -100,8 +105,8 @@ def compare(
 
 
 def _environment(
-    env: "str | gym.Env[Any, Any]", settings: Mapping[str, Any] | None, whole: bool | None
-) -> "gym.Env[Any, Any]":
+    env: "str | AnyEnv", settings: Mapping[str, object] | None, whole: bool | None
+) -> "AnyEnv":
     from edgecache.envs.base import CachingEnv
     from edgecache.eval.playing.rollout import is_whole
     from edgecache.eval.reports.rerun import with_defaults

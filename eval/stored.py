@@ -20,7 +20,17 @@ _Number = Annotated[float, Field(ge=-1e100, le=1e100)]  # their squares must be 
 
 
 def load_comparison(path: str | Path) -> Comparison:
-    """The comparison that `save_json` or `--json` wrote. Statistics are worked out afresh."""
+    """Read what `Comparison.save_json` or `--json` wrote, in this release or an earlier one.
+
+    Args:
+        path: the JSON file.
+
+    Returns:
+        The comparison. Its statistics are worked out afresh from the episodes' costs.
+
+    Raises:
+        InputError: the file is missing, damaged, or of a later format.
+    """
     return comparison_from(read_json(path), str(path))
 
 
@@ -36,7 +46,8 @@ def comparison_from(record: Mapping[str, Any], source: str = "the record") -> Co
             f"{source} is not a comparison: {': '.join(filter(None, cause))}"
         ) from None
     return Comparison(
-        **stored.model_dump(exclude={"policies", "metrics"}),
+        **stored.model_dump(exclude={"policies", "metrics", "cost_unit"}),
+        cost_unit=stored.known_unit(),
         policies={name: policy.result() for name, policy in stored.policies.items()},
         metrics=stored.known_metrics(),
     )
@@ -87,6 +98,13 @@ class _Stored(BaseModel):
     device: str = "cpu"
     own_files: dict[str, str] = {}
     known_loose: bool = False
+    network: str = ""
+    cost_unit: str | None = None
+
+    def known_unit(self) -> str:
+        if self.cost_unit is not None:
+            return self.cost_unit
+        return environment_type(self.env).cost_unit if self.env in ENVIRONMENTS else ""
 
     def known_metrics(self) -> tuple[Metric, ...]:
         if self.metrics is not None:
@@ -100,7 +118,8 @@ class _Stored(BaseModel):
     def _fits_together(self) -> Self:
         if self.reference not in self.policies:
             raise ValueError(f"the reference {self.reference!r} is not among its policies")
-        count, keys = len(self.seeds), {metric.key for metric in self.known_metrics()}
+        count = len(self.seeds)
+        keys = {metric.key for metric in self.known_metrics()}
         if len(self.bound) != count or self.independent_episodes > count:
             raise ValueError(f"bound or independent_episodes does not fit its {count} seeds")
         whole = self.settings.get("whole") is True and count == 1

@@ -77,6 +77,7 @@ class CooperativeCachingEnv(RequestEnv):
     settings_type = CooperativeSettings
     settings: CooperativeSettings
     steering = STEERING
+    cost_unit = "ms of delay, summed over requests and refills"
     metrics = (
         Metric("hit_ratio", "Hits", weight="requests"),
         Metric("delay_ms", "Delay ms", weight="requests"),

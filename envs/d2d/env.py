@@ -92,6 +92,7 @@ class D2DCachingEnv(WindowEnv):
     settings_type = D2DSettings
     settings: D2DSettings
     demand: D2DDemand
+    cost_unit = "MB, as a weighted mean of backhaul and downlink"
     metrics = (
         Metric("latency_ms", "Latency ms", weight="requests"),
         Metric("backhaul_mb", "Backhaul MB"),
@@ -137,6 +138,13 @@ class D2DCachingEnv(WindowEnv):
         self.held = held & ~window.advance(cached=held[0])
         reward = -info["cost"] / (window.episode.typical_mb or 1.0)
         return self._observe(), reward, window.finished, False, info
+
+    def network_size(self) -> str:
+        settings = self.settings
+        return (
+            f"1 base station ({settings.bs_capacity:,.10g} MB), {settings.users:,} devices "
+            f"({settings.device_capacity:,.10g} MB), and {settings.slots:,} content slots"
+        )
 
     def problem(self) -> D2DProblem:
         """The last period's requests and estimated connectivity, at the settings' split."""

@@ -37,6 +37,7 @@ class TwoTierEnv(PlannedEnv):
         Metric("fronthaul_mb", "Fronthaul MB", in_table=False),
         Metric("backhaul_mb", "Backhaul MB", in_table=False),
     )
+    cost_unit = "MB, each weighted by the links that it crosses"
     fixed_capacities = False
     storage_unit = "MB"
 

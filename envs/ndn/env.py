@@ -82,6 +82,7 @@ class NDNFogEnv(RequestEnv):
     settings_type = NDNSettings
     settings: NDNSettings
     steering = STEERING
+    cost_unit = "hops of Data packets"
     fetches_ahead = False
     metrics = (
         Metric("hops", "Hops", weight="requests"),

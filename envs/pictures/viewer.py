@@ -2,12 +2,11 @@
 
 import time
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from edgecache.envs.base import CachingEnv
 
 _SMALLEST = 0.25  # scale; in a tiny window, letters would be under a pixel high
 
@@ -17,15 +16,17 @@ class Viewer:
 
     def __init__(self) -> None:
         self._window: Figure | None = None
-        self._opened, self._due = False, 0.0
+        self._opened = False
+        self._due = 0.0
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[()]]:
         return Viewer, ()  # a copy of an environment opens a window of its own
 
-    def show(self, env: "CachingEnv") -> None:
+    def show(self, draw: Callable[[], "Figure"], title: str, frames_per_s: float) -> None:
+        """Show what `draw` returns, once the last frame has had its time."""
         if not self._opened:
             self._opened = True
-            self._open(type(env).__name__)
+            self._open(title)
         if self._window is not None:
             self._window.canvas.flush_events()  # it may have been resized, or closed
         if (window := self._window) is None:
@@ -33,14 +34,15 @@ class Viewer:
         from edgecache.envs.pictures.canvas import HEIGHT, WIDTH, pixels
 
         width, height = window.bbox.size
-        frame = pixels(env.figure(), max(min(width / WIDTH, height / HEIGHT), _SMALLEST))
+        frame = pixels(draw(), max(min(width / WIDTH, height / HEIGHT), _SMALLEST))
         # The window answers the mouse during this wait. A timeout of 0 would never end.
         window.canvas.start_event_loop(max(self._due - time.monotonic(), 0.001))
         if self._window is None:
             return
-        self._due = time.monotonic() + 1 / env.metadata["render_fps"]
+        self._due = time.monotonic() + 1 / frames_per_s
         window.clear()
-        left, bottom = int(width - frame.shape[1]) // 2, int(height - frame.shape[0]) // 2
+        left = int(width - frame.shape[1]) // 2
+        bottom = int(height - frame.shape[0]) // 2
         window.figimage(frame, left, bottom, origin="upper")
         window.canvas.draw()
         window.canvas.flush_events()
@@ -50,7 +52,8 @@ class Viewer:
             from matplotlib import pyplot
 
             pyplot.close(self._window)
-        self._window, self._opened = None, False
+        self._window = None
+        self._opened = False
 
     def _open(self, title: str) -> None:
         from matplotlib import pyplot

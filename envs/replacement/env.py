@@ -96,6 +96,7 @@ class CacheReplacementEnv(CachingEnv):
     settings_type = ReplacementSettings
     settings: ReplacementSettings
     demand: GeneratedRequests | ReplayedRequests  # type: ignore[assignment]
+    cost_unit = "misses"
     metrics = (
         Metric("hit_ratio", "Hits", weight="requests"),
         Metric("byte_miss_ratio", "Bytes missed", weight="traffic_mb"),
@@ -230,6 +231,10 @@ class CacheReplacementEnv(CachingEnv):
         ):
             tallies[:, entry] = np.diff(np.append(0, amounts.cumsum(dtype=float))[begins])
         return [_info(tally) for tally in tallies.tolist()]
+
+    def network_size(self) -> str:
+        unit = "bytes" if self.settings.in_bytes else "objects"
+        return f"1 cache of {self.settings.room:,} {unit}"
 
     def problem(self) -> ReplacementProblem:
         """The best fixed contents for the requests so far, the waiting one included."""

@@ -90,6 +90,7 @@ class SocialDiffusionEnv(CachingEnv):
     settings_type = SocialSettings
     settings: SocialSettings
     demand: SocialDemand  # type: ignore[assignment]
+    cost_unit = "bandwidth at the settings' prices, plus storage and unserved users"
     metrics = (
         Metric("ran_bandwidth", "RAN"),
         Metric("fronthaul_bandwidth", "Fronthaul"),
@@ -156,6 +157,9 @@ class SocialDiffusionEnv(CachingEnv):
             settings.size * self.demand.users * (settings.ran_cost + settings.fronthaul_cost or 1)
         )
         return self._observe(), -info["cost"] / scale, over, False, info
+
+    def network_size(self) -> str:
+        return f"{self.demand.users:,} users under {self.settings.rrhs:,} RRHs"
 
     def problem(self, rates: Rates | None = None) -> SocialProblem:
         """The present content at its release, on the estimated rates unless others are given."""

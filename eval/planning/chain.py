@@ -4,7 +4,7 @@ A plan stores no policy's memory. The chain's periods are played again instead, 
 whatever any policy remembers, the order of the slots, and what the caches took in on their own.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,15 @@ from edgecache.envs.caches.base import RequestEnv
 from edgecache.envs.caches.limits import MAX_EPISODE_REQUESTS
 from edgecache.envs.demand.running import RunningDemand
 from edgecache.envs.planned import Orders
+from edgecache.envs.signatures import AnyPolicy, Info
 from edgecache.eval.planning.current import Current
 from edgecache.eval.planning.log import Log
-from edgecache.eval.playing.rollout import AnyPolicy, reset_policy
+from edgecache.eval.playing.rollout import reset_policy
 
 LONGEST_REPLAY = 100
 """In periods. The generalist looks back 96 at most."""
 _MOST_ENTRIES = 50_000_000  # periods x cells x contents that are replayed: 200 MB
 _RECENT = 6  # periods on which the expected hit ratio rests
-
-Info = dict[str, Any]
 
 
 class Decision(NamedTuple):
@@ -79,11 +78,12 @@ def _first_steps(log: Log, policy: AnyPolicy, periods: range) -> list[Info]:
     for period in periods:
         if period >= 1 and not log.history.missing[period]:
             observation = _begin(log, policy, RunningDemand(log.demand, range(period, period + 1)))
-            infos.append(log.env.step(policy(observation))[4])
+            *_, info = log.env.step(policy(observation))
+            infos.append(info)
     return infos
 
 
-def _begin(log: Log, policy: AnyPolicy, demand: RunningDemand) -> Any:
+def _begin(log: Log, policy: AnyPolicy, demand: RunningDemand) -> object:
     log.env.demand = demand
     observation, _ = log.env.reset(seed=0)
     reset_policy(policy)

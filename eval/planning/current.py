@@ -7,7 +7,7 @@ import numpy as np
 
 from edgecache.envs.planned import Orders
 from edgecache.eval.planning.log import Log
-from edgecache.eval.planning.record import Plan
+from edgecache.eval.planning.record import PlanRecord
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.moments import show_moment
 from edgecache.inputs.printable import excerpt
@@ -16,7 +16,7 @@ from edgecache.inputs.printable import excerpt
 class Current:
     """`plan` as the environment of `log` takes it. Caches are in the environment's order."""
 
-    def __init__(self, plan: Plan, log: Log) -> None:
+    def __init__(self, plan: PlanRecord, log: Log) -> None:
         _check_network(plan, log)
         self.plan = plan
         self.period = log.period_at(plan.start)
@@ -77,7 +77,7 @@ def by_tier(storage: dict[str, float]) -> str:
     return ", ".join(f"{tier} {amount:,.10g}" for tier, amount in storage.items())
 
 
-def _check_network(plan: Plan, log: Log) -> None:
+def _check_network(plan: PlanRecord, log: Log) -> None:
     def refuse(cause: str) -> InputError:
         return InputError(f"the current plan is for another network: {cause}")
 
@@ -102,7 +102,7 @@ def _check_network(plan: Plan, log: Log) -> None:
         raise refuse(f"its period is {plan.end - plan.start:g} s, not {log.period_s:g} s")
 
 
-def _check_log(plan: Plan, period: int, log: Log) -> None:
+def _check_log(plan: PlanRecord, period: int, log: Log) -> None:
     if log.now > period:
         return
     when = "before" if log.last_s < plan.start else "only just after"

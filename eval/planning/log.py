@@ -3,10 +3,11 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
+from edgecache.envs.demand import DemandSettings
 from edgecache.envs.demand.replay import TraceDemand
 from edgecache.envs.demand.running import RunningDemand
 from edgecache.envs.planned import PlannedEnv
@@ -31,7 +32,7 @@ class Log:
         settings: the environment's.
     """
 
-    def __init__(self, env_id: str, trace: Paths, settings: Mapping[str, Any]) -> None:
+    def __init__(self, env_id: str, trace: Paths, settings: Mapping[str, object]) -> None:
         self.env_id = plain_id(env_id)
         self.settings = dict(settings) if trace is None else {**settings, "trace": trace}
         _check_settings(self.env_id, self.settings)
@@ -64,7 +65,7 @@ class Log:
     def period_at(self, time_s: float) -> int:
         return math.floor((time_s - self.history.start_s) / self.period_s + 1e-3)
 
-    def with_settings(self, changes: Mapping[str, Any]) -> "Log":
+    def with_settings(self, changes: Mapping[str, object]) -> "Log":
         """The same log in another network. It is not read again."""
         return Log(self.env_id, None, {**self.settings, **changes})
 
@@ -126,13 +127,13 @@ class Log:
         return max(offset_s / self.period_s, float(np.mean(sample % self.period_s <= offset_s)))
 
 
-def _check_settings(env_id: str, settings: Mapping[str, Any]) -> None:
+def _check_settings(env_id: str, settings: Mapping[str, object]) -> None:
     env_type = environment_type(env_id)
     if not issubclass(env_type, PlannedEnv):
         suited = [name for name in ENVIRONMENTS if issubclass(environment_type(name), PlannedEnv)]
         raise InputError(f"{env_id} has no caches to plan for; use one of {', '.join(suited)}")
     if "split" in settings or settings.get("whole"):
         raise InputError("planning chooses the parts of the log itself; leave out split and whole")
-    parsed: Any = env_type.settings_type.parse(settings)
+    parsed = cast(DemandSettings, env_type.settings_type.parse(settings))
     if not parsed.replayed or parsed.demand:
         raise InputError("planning needs a log, and no other demand: give --trace or --dataset")

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from rich.progress import Progress
@@ -14,7 +13,8 @@ from edgecache.eval.planning.chain import Decision, first_decision, next_decisio
 from edgecache.eval.planning.current import Current
 from edgecache.eval.planning.log import Log, Paths
 from edgecache.eval.planning.planner import Choice, Own, Planner
-from edgecache.eval.planning.record import Backtest, CachePlan, Plan, load_plan
+from edgecache.eval.planning.record import Backtest, CachePlan
+from edgecache.eval.planning.stored_plan import Plan, load_plan
 from edgecache.eval.progress import progress_bars
 from edgecache.inputs.errors import InputError
 
@@ -32,7 +32,7 @@ def plan(
     backtest: bool = True,
     device: str = "cpu",
     progress: bool = False,
-    **settings: Any,
+    **settings: object,
 ) -> Plan:
     """What each cache should hold, fetch and evict for the period after the log.
 
@@ -51,6 +51,9 @@ def plan(
         device: where `model` runs: cpu, cuda, cuda:N, mps or auto.
         progress: show progress bars on standard error.
         **settings: the environment's, such as `period` and `rrh_budget`.
+
+    Returns:
+        The plan, with what to fetch and evict, the backtest, and notes on how the log was taken.
 
     Raises:
         InputError: among other causes, `current` is for another network or begins after the log

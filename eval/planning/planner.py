@@ -4,16 +4,17 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from edgecache.baselines import baselines_of, make_policy
 from edgecache.envs.planned import PlannedEnv
+from edgecache.envs.signatures import Action, AnyPolicy
 from edgecache.eval.playing.models import SHIPPED
 from edgecache.eval.playing.own_file import OwnFile
-from edgecache.eval.playing.rollout import AnyPolicy, Wrapped, reset_policy
+from edgecache.eval.playing.rollout import Wrapped, reset_policy
 from edgecache.inputs.errors import InputError
 
-Own = OwnFile | Callable[[Any], object] | None
+Own = OwnFile | Callable[[PlannedEnv], object] | None
 
 
 class Planner(NamedTuple):
@@ -81,9 +82,8 @@ def _own(own: Own, env: PlannedEnv) -> Planner:
     name = own.name if isinstance(own, OwnFile) else "own"
     if name in baselines_of(type(env)):
         raise InputError(f"the name {name!r} is taken by a built-in policy")
-    entrants, notes = own_entrants(
-        {name: own if isinstance(own, OwnFile) else own(env)}, env, False
-    )
+    given = own if isinstance(own, OwnFile) else own(env)
+    entrants, notes = own_entrants({name: given}, env, keep_wrappers=False)
     policy, *others = entrants[name].runs
     if others or isinstance(policy, Wrapped):
         raise InputError(f"policy {name!r}: plans come from a single policy, without wrappers")
@@ -99,7 +99,8 @@ def _model(model: str | Path, env: PlannedEnv, device: str) -> Planner:
     differences = ", ".join(agent.differences(env))
     notes = [f"{name} was trained with: {differences}."] if differences else []
     record = agent.record
-    if record and (data := record.data.partition("+")[0]) and not shipped:
+    data = record.data.partition("+")[0] if record else ""  # without the network's file
+    if record and data and not shipped:
         held_out = record.settings.get("test_share", 0) >= env.settings.test_share
         if data != env.demand.fingerprint or not held_out:
             notes.append(
@@ -119,7 +120,7 @@ class _Placing:
     def reset(self) -> None:
         reset_policy(self.policy)
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: object) -> Action:
         action = self.policy(observation)
         if self.env.unattended:
             raise _no_placement(self.name)

@@ -1,18 +1,11 @@
-"""A plan, and its stored forms."""
+"""What plans and sizings consist of, which is also what their JSON holds."""
 
-from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
-
-from edgecache.eval.reports.csv_file import as_csv
-from edgecache.inputs.documents import read_json
-from edgecache.inputs.errors import InputError
-from edgecache.inputs.printable import excerpt
-from edgecache.inputs.storage import check_format, write_bytes, write_json
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 PLAN_FORMAT = 1
-_CSV_HEADER = "start,end,cache,tier,id,action,score\n"
+SIZING_FORMAT = 1
 
 
 class Record(BaseModel):
@@ -63,11 +56,8 @@ class Backtest(Record):
     verdict: str
 
 
-class Plan(Record):
-    """What each cache is to hold from `start` to `end`, in Unix seconds. `print` it for a summary.
-
-    docs/planning.md explains every field.
-    """
+class PlanRecord(Record):
+    """What each cache is to hold from `start` to `end`, in Unix seconds."""
 
     format: int = PLAN_FORMAT
     start: float = Field(ge=-1e15, le=1e15)
@@ -94,55 +84,34 @@ class Plan(Record):
             raise ValueError("since, start and end must follow in this order")
         return self
 
-    def to_dict(self) -> dict[str, Any]:
-        """In JSON's types, as `save_json` writes it."""
-        return self.model_dump(mode="json")
 
-    def rows(self) -> list[dict[str, Any]]:
-        """A row per cache and content, whose `action` is keep, fetch, evict, or only score."""
-        span = {"start": _whole(self.start), "end": _whole(self.end)}
-        rows = []
-        for name, cache in self.caches.items():
-            actions = dict.fromkeys(cache.hold, "keep")
-            actions |= dict.fromkeys(cache.fetch, "fetch") | dict.fromkeys(cache.evict, "evict")
-            actions |= {content: "score" for content in cache.scores if content not in actions}
-            for content, action in actions.items():
-                row = {"cache": name, "tier": cache.tier, "id": content, "action": action}
-                rows.append({**span, **row, "score": cache.scores.get(content)})
-        return rows
+class Share(Record):
+    """What the plans put into one cache, over the counted periods, in the unit of storage."""
 
-    def save_json(self, path: str | Path) -> None:
-        """Write the plan atomically."""
-        write_json(path, self.to_dict())
-
-    def save_csv(self, path: str | Path) -> None:
-        """Write `rows` atomically. An id that looks like a formula gets an apostrophe in front."""
-        rows = self.rows()
-        write_bytes(path, (as_csv(rows) if rows else _CSV_HEADER).encode())
-
-    def __str__(self) -> str:
-        from edgecache.eval.planning.text import plan_text
-
-        return plan_text(self)
+    tier: str
+    mean: float
+    peak: float
+    share: float
+    """Its `mean`, of that of all caches together."""
 
 
-def load_plan(path: str | Path) -> Plan:
-    """Read what `Plan.save_json` or `edgecache plan --json` wrote.
+class Point(Backtest):
+    """The backtest with `factor` times the storage."""
 
-    Args:
-        path: the file. Of one written by hand, only `format`, `start`, `end`, and each cache's
-            `tier` and `hold` are needed.
-    """
-    stored = read_json(path)
-    check_format(stored, PLAN_FORMAT, path)
-    try:
-        return Plan.model_validate(stored)
-    except ValidationError as error:
-        fault = error.errors()[0]
-    place = f"{excerpt('.'.join(map(str, fault['loc'])))}: " if fault["loc"] else ""
-    cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").lower()
-    raise InputError(f"{path} is not a plan: {place}{cause}")
+    factor: float
+    storage: dict[str, float]
+    bound: float | None
+    """On the cost of any plans, even with hindsight."""
+    caches: dict[str, Share]
 
 
-def _whole(seconds: float) -> float:
-    return int(seconds) if seconds.is_integer() else seconds
+class SizingRecord(Record):
+    """A point for each amount of storage."""
+
+    format: int = SIZING_FORMAT
+    env: str
+    policy: str
+    storage_unit: str
+    points: list[Point]
+    notes: list[str]
+    settings: dict[str, Any]

@@ -11,56 +11,30 @@ from rich.progress import Progress
 
 from edgecache.baselines import episode_bound, system
 from edgecache.envs.registry import DEFAULT_ENV
+from edgecache.envs.signatures import Action, AnyPolicy
 from edgecache.eval.planning.backtest import doubts, play_recent_past, recent_past, summary
 from edgecache.eval.planning.log import Log, Paths
 from edgecache.eval.planning.planner import Choice, Own, Planner
-from edgecache.eval.planning.record import Backtest, Record
-from edgecache.eval.playing.rollout import AnyPolicy, reset_policy
+from edgecache.eval.planning.record import Point, Share, SizingRecord
+from edgecache.eval.planning.text import sizing_text
+from edgecache.eval.playing.rollout import reset_policy
 from edgecache.eval.progress import progress_bars
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.storage import write_json
 
-SIZING_FORMAT = 1
 BUDGETS = (0.5, 1.0, 2.0, 4.0)
 _RULES = ["lru", "lfu", "s3-fifo"]
 
 
-class Share(Record):
-    """What the plans put into one cache, over the counted periods, in the unit of storage."""
-
-    tier: str
-    mean: float
-    peak: float
-    share: float
-    """Its `mean`, of that of all caches together."""
-
-
-class Point(Backtest):
-    """The backtest with `factor` times the storage."""
-
-    factor: float
-    storage: dict[str, float]
-    bound: float | None
-    """On the cost of any plans, even with hindsight."""
-    caches: dict[str, Share]
-
-
-class Sizing(Record):
+class Sizing(SizingRecord):
     """A point for each amount of storage. `print` it for the tables."""
-
-    format: int = SIZING_FORMAT
-    env: str
-    policy: str
-    storage_unit: str
-    points: list[Point]
-    notes: list[str]
-    settings: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
         """In JSON's types, as `save_json` writes it."""
         return self.model_dump(mode="json")
 
     def save_json(self, path: str | Path) -> None:
+        """Write every figure."""
         write_json(path, self.to_dict())
 
     def save_plot(self, path: str | Path) -> None:
@@ -70,8 +44,6 @@ class Sizing(Record):
         save_sizing_plot(self, path)
 
     def __str__(self) -> str:
-        from edgecache.eval.planning.text import sizing_text
-
         return sizing_text(self)
 
 
@@ -86,7 +58,7 @@ def size(
     bound: bool = True,
     device: str = "cpu",
     progress: bool = False,
-    **settings: Any,
+    **settings: object,
 ) -> Sizing:
     """Run the backtest of `plan` with more and less storage, beside reactive caches and the bound.
 
@@ -101,6 +73,12 @@ def size(
         device: where `model` runs: cpu, cuda, cuda:N, mps or auto.
         progress: show progress bars on standard error.
         **settings: the environment's, such as `period` and `rrh_budget`.
+
+    Returns:
+        A backtest for each factor, with `save_json` and `save_plot`.
+
+    Raises:
+        InputError: a factor, setting or model is wrong, or the log is too short for a backtest.
     """
     choice = Choice(model, policy, own, device)
     factors = _checked_factors(budgets)
@@ -178,7 +156,7 @@ class _Usage:
     def reset(self) -> None:
         reset_policy(self._policy)
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: object) -> Action:
         env = self._log.env
         action = self._policy(observation)
         if env.window.row >= env.warmup_steps:

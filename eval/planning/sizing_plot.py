@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullLocator, PercentFormatter
 
-from edgecache.eval.planning.sizing import Sizing
+from edgecache.eval.planning.record import SizingRecord
 from edgecache.eval.reports.plot import COLOURS, plain_text
 from edgecache.inputs.figures import save_figure
 from edgecache.inputs.printable import printable
@@ -18,12 +18,12 @@ _MARKERS = "os^D"
 _MOST_CACHES = 9
 
 
-def save_sizing_plot(sizing: Sizing, path: str | Path) -> None:
+def save_sizing_plot(sizing: SizingRecord, path: str | Path) -> None:
     with plain_text():
         save_figure(sizing_picture(sizing), path)
 
 
-def sizing_picture(sizing: Sizing) -> Figure:
+def sizing_picture(sizing: SizingRecord) -> Figure:
     figure = Figure(figsize=(13, 4.6), dpi=130, layout="constrained")
     costs, hits, shares = figure.subplots(1, 3)
     points = sizing.points
@@ -57,7 +57,7 @@ def sizing_picture(sizing: Sizing) -> Figure:
     return figure
 
 
-def _draw_shares(axes: Axes, sizing: Sizing) -> None:
+def _draw_shares(axes: Axes, sizing: SizingRecord) -> None:
     """Stacked bars. In a large network the smaller caches of each tier are drawn as one."""
     caches = sizing.points[0].caches
     shares = {name: np.array([p.caches[name].share for p in sizing.points]) for name in caches}

@@ -4,8 +4,7 @@ import textwrap
 from collections.abc import Iterable
 
 from edgecache.eval.planning.current import by_tier
-from edgecache.eval.planning.record import Backtest, CachePlan, Plan
-from edgecache.eval.planning.sizing import Point, Sizing
+from edgecache.eval.planning.record import Backtest, CachePlan, PlanRecord, Point, SizingRecord
 from edgecache.eval.reports.table import aligned
 from edgecache.inputs.moments import EARLIEST_DATE_S, show_moment
 from edgecache.inputs.printable import printable
@@ -13,7 +12,7 @@ from edgecache.inputs.printable import printable
 _MOST_ROWS = 40
 
 
-def plan_text(plan: Plan) -> str:
+def plan_text(plan: PlanRecord) -> str:
     caches = list(plan.caches.items())
     rows = [[name, cache.tier, *_amounts([cache])] for name, cache in caches[:_MOST_ROWS]]
     rows += _left_out(len(caches), columns=7)
@@ -41,7 +40,7 @@ def plan_text(plan: Plan) -> str:
     )
 
 
-def sizing_text(sizing: Sizing) -> str:
+def sizing_text(sizing: SizingRecord) -> str:
     points = sizing.points
     first = points[0]
     names = list(first.cost)

@@ -1,15 +1,16 @@
 """Choosing the policies for a comparison, and running it."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from rich.progress import Progress, TaskID
 
 from edgecache.baselines import baselines_of, episode_bound, make_policy, system
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import env_id_of
+from edgecache.envs.signatures import AnyPolicy
 from edgecache.eval.comparison import Comparison
-from edgecache.eval.playing.rollout import AnyPolicy, play_each
+from edgecache.eval.playing.rollout import play_each
 from edgecache.eval.stats.results import PAPER_KINDS, PolicyResult
 from edgecache.inputs.errors import InputError, unknown_name
 
@@ -26,9 +27,9 @@ class Entrant(NamedTuple):
         return self.policy if isinstance(self.policy, list) else [self.policy]
 
 
-def own_entrant(name: str, policy: Any) -> Entrant:
+def own_entrant(name: str, policy: AnyPolicy | Sequence[AnyPolicy]) -> Entrant:
     """A user's callable, or a list of them from several training runs."""
-    entrant = Entrant("learned", list(policy) if isinstance(policy, list | tuple) else policy)
+    entrant = Entrant("learned", list(policy) if isinstance(policy, Sequence) else policy)
     if not (isinstance(name, str) and entrant.runs and all(map(callable, entrant.runs))):
         raise InputError(f"own policies map a name to a callable, or a list; {name!r} does not")
     return entrant
@@ -58,7 +59,8 @@ def obstacle_notes(env: CachingEnv) -> list[str]:
 
 
 def build_baselines(env: CachingEnv, names: list[str], progress: Progress) -> dict[str, Entrant]:
-    known, entrants = baselines_of(type(env)), {}
+    known = baselines_of(type(env))
+    entrants = {}
     task = progress.add_task("", total=None)
     for name in names:
         progress.update(task, description=f"Preparing {name} (a search runs once per setting)")
@@ -125,6 +127,8 @@ def run_contest(
         notes=notes,
         data=env.input_fingerprint(),
         known_loose=system(env.system).loose_bound(env),
+        network=env.network_size(),
+        cost_unit=env.cost_unit,
     )
 
 

@@ -42,13 +42,15 @@ def load_models(
     agents = [load_agent(model, env, device) for model in models]
     records = [agent.record for agent in agents]
     for later, record in enumerate(records):
-        if (first := records.index(record)) != later:
+        first = records.index(record)
+        if first != later:
             raise InputError(
                 f"{models[first]} and {models[later]} are the same model; "
                 "counted twice, it would make the intervals too narrow"
             )
 
-    differences, notes = [", ".join(agent.differences(env)) for agent in agents], []
+    differences = [", ".join(agent.differences(env)) for agent in agents]
+    notes = []
     if len(set(differences)) > 1:
         notes += [
             f"{model} was trained with: {found}."

@@ -3,16 +3,16 @@
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
-import gymnasium as gym
 import numpy as np
 
-from edgecache.envs.base import CachingEnv
+from edgecache.envs.base import bare_env
 from edgecache.envs.per_copy import PerCopyPolicy, is_per_copy
+from edgecache.envs.signatures import Action, AnyEnv, AnyPolicy
 from edgecache.eval.playing.contest import Entrant, own_entrant
 from edgecache.eval.playing.own_file import OwnFile
-from edgecache.eval.playing.rollout import AnyPolicy, Wrapped, reset_policy
+from edgecache.eval.playing.rollout import Wrapped, reset_policy
 from edgecache.eval.playing.wrappers import changing_wrappers, keeps_learning
 from edgecache.inputs.errors import InputError
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 def own_entrants(
-    own: Mapping[str, object], env: gym.Env[Any, Any], keep_wrappers: bool
+    own: Mapping[str, object], env: AnyEnv, keep_wrappers: bool
 ) -> tuple[dict[str, Entrant], list[str]]:
     """The entrants by name, and what a reader should know about how they play.
 
@@ -41,7 +41,7 @@ def own_entrants(
     for name, given in own.items():
         file = given if isinstance(given, OwnFile) else None
         if file:
-            given = file.build(cast(CachingEnv, env.unwrapped))
+            given = file.build(bare_env(env))
         runs = list(given) if isinstance(given, list | tuple) else [given]
         try:
             _check_runs(runs, file)
@@ -52,7 +52,7 @@ def own_entrants(
     return entrants, list(dict.fromkeys(notes))
 
 
-def _wrapper_notes(env: gym.Env[Any, Any], keep_wrappers: bool, any_own: bool) -> list[str]:
+def _wrapper_notes(env: AnyEnv, keep_wrappers: bool, any_own: bool) -> list[str]:
     listed = ", ".join(changing_wrappers(env))
     if not listed:
         return []
@@ -100,7 +100,7 @@ def _model_in(run: object) -> "Model | None":
 
 
 def _player(
-    name: str, run: object, env: gym.Env[Any, Any], file: OwnFile | None, notes: list[str]
+    name: str, run: object, env: AnyEnv, file: OwnFile | None, notes: list[str]
 ) -> AnyPolicy:
     policy = cast(AnyPolicy, run)
     if (model := _model_in(run)) is not None:
@@ -111,8 +111,8 @@ def _player(
 
 
 def _model_player(
-    name: str, model: "Model", env: gym.Env[Any, Any], from_file: bool, notes: list[str]
-) -> tuple[AnyPolicy, gym.Env[Any, Any]]:
+    name: str, model: "Model", env: AnyEnv, from_file: bool, notes: list[str]
+) -> tuple[AnyPolicy, AnyEnv]:
     """The model as a policy, and the environment that it is to step. Adds to `notes`."""
     from edgecache.agents.sb3_model import Sb3Model, lost_normalisation, training_env
 
@@ -146,7 +146,7 @@ def _model_player(
     return player, env
 
 
-def _check_spaces(player: "Sb3Model", env: gym.Env[Any, Any], missing: str) -> None:
+def _check_spaces(player: "Sb3Model", env: AnyEnv, missing: str) -> None:
     from edgecache.agents.sb3_model import misfit
 
     if cause := misfit(player, env):
@@ -158,7 +158,7 @@ def _check_spaces(player: "Sb3Model", env: gym.Env[Any, Any], missing: str) -> N
         )
 
 
-def _masks_of(env: gym.Env[Any, Any]) -> Callable[[], Any]:
+def _masks_of(env: AnyEnv) -> Callable[[], np.ndarray]:
     if not env.has_wrapper_attr("action_masks"):
         raise InputError(
             "the model takes action masks, but the environment has no action_masks(); if a "
@@ -191,6 +191,6 @@ class _FromFile:
         with self.file.blamed():
             reset_policy(self.policy)
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: object) -> Action:
         with self.file.blamed():
             return self.policy(observation)

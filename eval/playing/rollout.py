@@ -3,19 +3,17 @@
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import SupportsFloat
 
-import gymnasium as gym
 import numpy as np
 
 from edgecache.envs.base import CachingEnv
+from edgecache.envs.signatures import Action, AnyEnv, AnyPolicy, Info
 from edgecache.eval.playing.wrappers import changing_wrappers
 from edgecache.eval.stats.results import Outcome
 from edgecache.inputs.errors import InputError
 
-AnyPolicy = Callable[[Any], Any]
-"""From observation to action. If it has a `reset()`, that is called before each episode."""
-_Step = tuple[Any, Any, bool, bool, dict[str, Any]]
+_Step = tuple[object, SupportsFloat, bool, bool, Info]
 
 
 @dataclass(frozen=True)
@@ -23,12 +21,12 @@ class Wrapped:
     """A policy that plays through `env`: wrappers around the environment of the comparison."""
 
     policy: AnyPolicy
-    env: gym.Env[Any, Any]
+    env: AnyEnv
 
     def reset(self) -> None:
         reset_policy(self.policy)
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: object) -> Action:
         return self.policy(observation)
 
 
@@ -93,7 +91,7 @@ class _Account:
         self._steps_per_period = env.steps_per_round if is_whole(env) else 1
         self._step = env.step
 
-    def step(self, action: Any) -> _Step:
+    def step(self, action: Action) -> _Step:
         self.strayed |= self.over or self.env.episode_seed != self.seed
         result = self._step(action)
         *_, terminated, truncated, info = result
@@ -107,11 +105,11 @@ class _Account:
             self.add_periods(self.env.by_period())
         return result
 
-    def add_periods(self, infos: Iterable[Mapping[str, Any]]) -> None:
+    def add_periods(self, infos: Iterable[Info]) -> None:
         for period, info in enumerate(infos):
             self._add(period, info)
 
-    def _add(self, period: int, info: Mapping[str, Any]) -> None:
+    def _add(self, period: int, info: Info) -> None:
         if period < 0:
             return
         self._cost += float(info["cost"])
@@ -131,7 +129,7 @@ class _Account:
         return Outcome(self._cost, metrics, decision_ms, np.array(self._period_costs))
 
 
-def _play_out(policy: AnyPolicy, observation: Any, step: Callable[[Any], _Step]) -> float:
+def _play_out(policy: AnyPolicy, observation: object, step: Callable[[Action], _Step]) -> float:
     """Play to the end of the episode, and return the median time of a decision in ms."""
     reset_policy(policy)
     seconds = []
@@ -145,7 +143,7 @@ def _play_out(policy: AnyPolicy, observation: Any, step: Callable[[Any], _Step])
     return 1000 * float(np.median(seconds))
 
 
-def _play_bare(env: CachingEnv, policy: AnyPolicy, observation: Any, seed: int) -> Outcome:
+def _play_bare(env: CachingEnv, policy: AnyPolicy, observation: object, seed: int) -> Outcome:
     account = _Account(env, seed)
     # A user's class may well have a `play_episode` that means something else.
     if not (hasattr(policy, "play_episode") and type(policy).__module__.startswith("edgecache.")):

@@ -5,13 +5,14 @@ import math
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from edgecache.envs.signatures import Action, AnyEnv, AnyPolicy
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.printable import excerpt, printable
 from edgecache.inputs.storage import check_writable, write_bytes
@@ -20,12 +21,12 @@ if TYPE_CHECKING:
     from PIL.Image import Image
 
     from edgecache.envs.base import CachingEnv
-    from edgecache.eval.playing.rollout import AnyPolicy
 
 MAX_FRAMES = 200
 """A longer episode shows every second step, or every fourth, and so on, and its last."""
 _WIDEST = 3456  # pixels: three pictures at full size, and within what players decode
-_LONGEST_NAME, _GAP = 40, 8
+_LONGEST_NAME = 40
+_GAP = 8  # pixels between two pictures
 
 
 def check_video(path: str | Path) -> None:
@@ -39,20 +40,32 @@ def check_video(path: str | Path) -> None:
 
         if shutil.which("ffmpeg") is None:
             raise InputError("an .mp4 video needs ffmpeg on the PATH; a .gif needs nothing")
-        _mp4([Image.new("RGB", (16, 16))], 1)  # some builds of ffmpeg lack the encoder
+        _mp4(iter([Image.new("RGB", (16, 16))]), 1)  # some builds of ffmpeg lack the encoder
 
 
 def record_video(
-    env: Any, policies: Mapping[str, "AnyPolicy"], seed: int, path: str | Path
+    env: AnyEnv, policies: Mapping[str, AnyPolicy], seed: int, path: str | Path
 ) -> None:
-    """Play each policy on episode `seed`, and write them under their names to a .gif or .mp4."""
+    """Play each policy on episode `seed`, and write them under their names to a .gif or .mp4.
+
+    Args:
+        env: the environment that the policies were made for.
+        policies: by name, as from `make_policy` or `load_agent`, or callables of your own.
+        seed: the episode.
+        path: the video. An .mp4 needs ffmpeg.
+
+    Raises:
+        InputError: there is no policy, or the video cannot be written.
+    """
     check_video(path)
     if not policies:
         raise InputError("there is no policy to record")
+    from edgecache.envs.base import bare_env
     from edgecache.envs.pictures.canvas import WIDTH
     from edgecache.eval.playing.rollout import Wrapped, play
 
-    env, across = env.unwrapped, math.ceil(math.sqrt(len(policies)))
+    env = bare_env(env)
+    across = math.ceil(math.sqrt(len(policies)))
     films = []
     # One after the other, since the built-in policies are tied to this one environment.
     for name, policy in policies.items():
@@ -69,8 +82,10 @@ def record_video(
 class _Camera:
     """A policy that takes a picture before it acts. Pictures are kept as PNG, to save memory."""
 
-    def __init__(self, env: "CachingEnv", name: str, policy: "AnyPolicy", scale: float) -> None:
-        self._env, self._policy, self._scale = env, policy, scale
+    def __init__(self, env: "CachingEnv", name: str, policy: AnyPolicy, scale: float) -> None:
+        self._env = env
+        self._policy = policy
+        self._scale = scale
         self._title = printable(name)[:_LONGEST_NAME]
         self.shots: list[bytes] = []
         self._step = 0
@@ -88,11 +103,12 @@ class _Camera:
     def reset(self) -> None:
         getattr(self._policy, "reset", lambda: None)()
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: object) -> Action:
         if self._rolling and self._step % self._stride == 0:
             self.shots.append(self.shoot())
         if len(self.shots) == MAX_FRAMES:
-            self.shots, self._stride = self.shots[::2], 2 * self._stride
+            self.shots = self.shots[::2]
+            self._stride *= 2
         self._step += 1
         return self._policy(observation)
 
@@ -122,14 +138,15 @@ def _gif(frames: Iterator["Image"], fps: float) -> bytes:
     from edgecache.envs.pictures.canvas import in_few_colours
 
     first, *rest = map(in_few_colours, frames)
-    data, pauses = io.BytesIO(), [1000 / fps] * len(rest) + [4000 / fps]
-    duration = pauses if rest else pauses[0]
+    pauses_ms = [1000 / fps] * len(rest) + [4000 / fps]
+    duration = pauses_ms if rest else pauses_ms[0]
+    data = io.BytesIO()
     first.save(data, "GIF", save_all=True, append_images=rest, duration=duration, loop=0)
     return data.getvalue()
 
 
-def _mp4(frames: Iterable["Image"], fps: float) -> bytes:
-    first = next(frames := iter(frames))
+def _mp4(frames: Iterator["Image"], fps: float) -> bytes:
+    first = next(frames)
     source = f"-f rawvideo -pix_fmt rgb24 -s {first.width}x{first.height} -r {fps} -i pipe:0"
     # H.264 in yuv420p is what browsers and slide programs play.
     target = "-c:v libx264 -preset veryfast -crf 18 -pix_fmt yuv420p -movflags +faststart video.mp4"

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from edgecache.eval.reports.table import Table, heading, padded, tables
+from edgecache.eval.reports.table import Table, heading, opening, padded, tables
 from edgecache.eval.stats.results import Results
 from edgecache.inputs.printable import printable
 
@@ -31,7 +31,7 @@ _GREEK_LETTERS = re.compile("[\u03b1-\u03be\u03c0-\u03c9]")  # the small ones bu
 
 def as_markdown(comparison: Results) -> str:
     """GitHub's dialect, with the notes below."""
-    blocks = [_paragraph(heading(comparison))]
+    blocks = list(map(_paragraph, [heading(comparison), *opening(comparison)]))
     for table in tables(comparison):
         blocks += [_markdown_table(table), *map(_paragraph, (table.legend, *table.remarks))]
     return "\n\n".join([*blocks, *map(_paragraph, comparison.notes)]) + "\n"
@@ -39,7 +39,8 @@ def as_markdown(comparison: Results) -> str:
 
 def as_latex(comparison: Results) -> str:
     """Tabulars with the notes as comments: the float and its caption are the author's."""
-    notes = [heading(comparison), *comparison.notes, "Needs the package booktabs."]
+    notes = [heading(comparison), *opening(comparison), *comparison.notes]
+    notes.append("Needs the package booktabs.")
     tabulars = "\\par\\medskip\n".join(map(_tabular, tables(comparison)))
     return "".join(map(_comment, notes)) + tabulars
 

@@ -3,7 +3,7 @@
 import base64
 import io
 import json
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 import matplotlib
@@ -13,7 +13,7 @@ from edgecache.eval.reports.csv_file import as_csv
 from edgecache.eval.reports.markup import as_latex, as_markdown
 from edgecache.eval.reports.plot import CHARTS, COLOURS, MOST_CURVES, plain_text
 from edgecache.eval.reports.rerun import changed_settings, left_out, rerun_command
-from edgecache.eval.reports.table import all_metrics, as_rows, each_run, heading, tables
+from edgecache.eval.reports.table import all_metrics, as_rows, each_run, heading, opening, tables
 from edgecache.eval.stats.results import Results
 from edgecache.inputs.figures import any_script
 from edgecache.inputs.printable import printable
@@ -21,7 +21,8 @@ from edgecache.inputs.printable import printable
 _CAPTIONS = {
     "differences": (
         "Paired differences",
-        "Left of 0 is cheaper than the reference. The scale is logarithmic beyond 1%.",
+        "Left of 0 is cheaper than the reference. The scale is linear, and fits the close "
+        "contenders; an arrow gives the figure of a policy beyond it.",
     ),
     "gap": (
         "Gap to the bound",
@@ -81,6 +82,7 @@ def as_html(comparison: Results) -> str:
     return templates.get_template("report.html").render(
         comparison=comparison,
         heading=heading(comparison),
+        opening=opening(comparison),
         tables=tables(comparison),
         runs=each_run(comparison),
         metrics=all_metrics(comparison),
@@ -127,7 +129,7 @@ def _address(media_type: str, text: str) -> str:
     return f"data:{media_type};charset=utf-8;base64,{base64.b64encode(text.encode()).decode()}"
 
 
-def _setting(value: Any) -> str:
+def _setting(value: object) -> str:
     if value in (None, [], ""):
         return "-"
     return printable(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))

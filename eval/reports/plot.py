@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -35,6 +36,7 @@ _LINE_COLOURS = ("#E69F00", "#000000", *_TIER_COLOURS[2:], "#AA4499", "#999933",
 """For each further curve of a kind."""
 _MARKERS = "os^vDPX*<>"
 MOST_CURVES = 10
+_CLOSE_PERCENT = 5
 _WIDTH = 4.8  # inches: legible at the width of a phone, and in one column of a paper
 
 
@@ -105,8 +107,9 @@ def _time(comparison: Results) -> Figure | None:
 
 def _cumulative(comparison: Results) -> Figure | None:
     curves = _curves(comparison)
-    if len(curves) < 2 or (base := curves[comparison.reference]).sum() <= 0:
+    if len(curves) < 2 or curves[comparison.reference].sum() <= 0:
         return None
+    base = curves[comparison.reference]
     so_far = np.where(base.cumsum() > 0, base.cumsum(), np.nan)
     percents = {name: 100 * (curve.cumsum() / so_far - 1) for name, curve in curves.items()}
     figure, axes = _over_time(comparison, percents)
@@ -154,7 +157,7 @@ def _tiers(comparison: Results) -> Figure | None:
     axes.set(xlabel="share of requests", xlim=(0, 1.2 * left.max() or 1))
     axes.set_xticks([x for x in MaxNLocator(5).tick_values(0, left.max() or 1) if x <= 1])
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    _legend(figure, axes.containers, 3)
+    _legend(figure, cast(list[Artist], axes.containers), 3)
     return figure
 
 
@@ -171,7 +174,8 @@ CHARTS: dict[str, Callable[[Results], Figure | None]] = {
 
 def hits_by_tier(comparison: Results) -> list[tuple[str, np.ndarray]]:
     """Each metric `*_hit_ratio` over the ranked policies, then whatever `hit_ratio` has more."""
-    tiers, total = [], None
+    tiers = []
+    total = None
     for metric in comparison.metrics:
         shares = np.array([comparison.policies[n].mean(metric.key) for n in comparison.ranked()])
         if metric.key.endswith("_hit_ratio"):
@@ -180,29 +184,70 @@ def hits_by_tier(comparison: Results) -> list[tuple[str, np.ndarray]]:
             total = metric.label, shares
     if total and not tiers:
         return [total]
-    if total and (rest := total[1] - sum(shares for _, shares in tiers)).max() > 1e-6:
-        tiers.append(("Other hits", rest))
+    if total:
+        rest = total[1] - sum(shares for _, shares in tiers)
+        if rest.max() > 1e-6:
+            tiers.append(("Other hits", rest))
     return tiers
 
 
 def _draw_differences(axes: Axes, comparison: Results) -> None:
+    """On a linear scale that fits the close contenders. The others get an arrow at its edge."""
     percent = 100 / (comparison.policies[comparison.reference].mean_cost or np.inf)
-    for row, (name, colour) in enumerate(
-        zip(comparison.ranked(), _colours(comparison), strict=True)
-    ):
+    spans = []
+    for name in comparison.ranked():
         difference, interval = comparison.difference(name)
-        axes.plot(difference * percent, row, "o", color=colour, markersize=4)
-        if interval:
-            axes.plot(np.multiply(interval, percent), [row, row], "|-", color=colour)
+        spans.append(percent * np.array([difference, *(interval or (difference, difference))]))
+    left, right = _close_range(comparison, np.array(spans))
+
+    for row, colour in enumerate(_colours(comparison)):
+        mean, low, high = spans[row]
+        if left <= mean <= right:
+            axes.plot(mean, row, "o", color=colour, markersize=4)
+            if low < high:
+                axes.plot([low, high], [row, row], "|-", color=colour)
+        else:
+            _draw_beyond(axes, row, mean, left if mean < left else right, colour)
     axes.axvline(0, color="black", linewidth=0.6)
-    axes.set_xscale("symlog", linthresh=1)  # ties near 0 and losses of 100% in one picture
-    axes.autoscale(axis="x")
-    axes.set_xlim(min(axes.get_xlim()[0], -1.2), max(axes.get_xlim()[1], 1.2))
-    axes.xaxis.set_major_formatter(FuncFormatter(_signed_percent))
+    axes.set_xlim(left, right)
+    axes.xaxis.set(major_locator=MaxNLocator(5), major_formatter=FuncFormatter(_signed_percent))
     axes.grid(axis="x", linewidth=0.3)
     axes.tick_params(left=False)
     axes.tick_params(axis="x", labelsize="small")
     axes.set_xlabel(f"cost against {_label(comparison.reference, 16)}, with 95% interval")
+
+
+def _close_range(comparison: Results, spans: np.ndarray) -> tuple[float, float]:
+    """The axis's ends in percent, from each ranked policy's [mean, low, high] in `spans`.
+
+    It holds the reference, the policy nearest to it, the cheapest learned one, and all within
+    `_CLOSE_PERCENT`.
+    """
+    distances = np.abs(spans[:, 0])
+    shown = distances <= _CLOSE_PERCENT
+    shown[np.argsort(distances)[:2]] = True
+    kinds = [comparison.policies[name].kind for name in comparison.ranked()]
+    if "learned" in kinds:
+        shown[kinds.index("learned")] = True
+    low = spans[shown].min()
+    high = spans[shown].max()
+    margin = 0.12 * (high - low) or 1.0
+    return low - margin, high + margin
+
+
+def _draw_beyond(axes: Axes, row: int, percent: float, edge: float, colour: str) -> None:
+    above = percent > edge
+    axes.plot(edge, row, ">" if above else "<", color=colour, markersize=5, clip_on=False)
+    axes.annotate(
+        f"{percent:+,.1f}%",
+        (edge, row),
+        xytext=(-6 if above else 6, 0),
+        textcoords="offset points",
+        horizontalalignment="right" if above else "left",
+        verticalalignment="center",
+        fontsize="x-small",
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
+    )
 
 
 def _signed_percent(value: float, _: int | None) -> str:
@@ -211,9 +256,12 @@ def _signed_percent(value: float, _: int | None) -> str:
 
 def _over_time(comparison: Results, curves: dict[str, np.ndarray]) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(_WIDTH, 3.2 + 0.07 * len(curves)), dpi=200, layout="constrained")
-    axes, spare, taken = figure.subplots(), cycle(_LINE_COLOURS), set()
+    axes = figure.subplots()
+    spare = cycle(_LINE_COLOURS)
+    taken = set()
     for rank, (name, curve) in enumerate(curves.items()):
-        kind, every = comparison.policies[name].kind, max(1, len(curve) // 6)
+        kind = comparison.policies[name].kind
+        every = max(1, len(curve) // 6)
         axes.plot(
             np.arange(1, len(curve) + 1),
             curve,
@@ -251,7 +299,8 @@ def _name_rows(axes: Axes, comparison: Results, length: int) -> None:
 
 def _label(name: str, length: int = 40) -> str:
     """Long names lose their middle: those of one family tend to differ at an end."""
-    text, half = printable(name), (length - 1) // 2
+    text = printable(name)
+    half = (length - 1) // 2
     return text if len(text) <= length else f"{text[:half]}…{text[-half:]}"
 
 
@@ -264,7 +313,7 @@ def _kinds(comparison: Results) -> list[Patch]:
     return [Patch(color=colour, label=kind) for kind, colour in COLOURS.items() if kind in kinds]
 
 
-def _legend(figure: Figure, handles: Sequence[Any], columns: int) -> None:
+def _legend(figure: Figure, handles: Sequence[Artist], columns: int) -> None:
     legend = figure.legend(
         handles,
         ["-"] * len(handles),
@@ -277,4 +326,4 @@ def _legend(figure: Figure, handles: Sequence[Any], columns: int) -> None:
     )
     # Set afterwards, since a legend drops labels that begin with an underscore.
     for text, handle in zip(legend.get_texts(), handles, strict=True):
-        text.set_text(handle.get_label())
+        text.set_text(str(handle.get_label()))

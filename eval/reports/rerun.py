@@ -73,7 +73,8 @@ def _parsed(model: type[Checked], values: Mapping[str, Any]) -> Checked | None:
 
 
 def _setting_options(comparison: Results) -> list[list[str]]:
-    model, changed = environment_type(comparison.env).settings_type, changed_settings(comparison)
+    model = environment_type(comparison.env).settings_type
+    changed = changed_settings(comparison)
     if changed and (wanted := _parsed(model, changed)):
         for name in model.scenarios:
             if _parsed(model, {"scenario": name}) == wanted:
@@ -81,7 +82,7 @@ def _setting_options(comparison: Results) -> list[list[str]]:
     return [_option(name, value) for name, value in changed.items() if value not in (None, [])]
 
 
-def _option(name: str, value: Any) -> list[str]:
+def _option(name: str, value: object) -> list[str]:
     if name == "trace" and isinstance(value, list):
         return ["--trace", *map(_path, value)]
     if name == "whole":

@@ -2,12 +2,14 @@
 
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from edgecache.envs.base import Metric
 from edgecache.envs.demand.episode import DAY_S
+from edgecache.eval.reports.csv_file import Row
+from edgecache.eval.reports.verdict import setting, verdict
 from edgecache.eval.stats.intervals import Estimate, Interval
 from edgecache.eval.stats.results import Results
 from edgecache.inputs.printable import printable
@@ -42,6 +44,11 @@ def heading(comparison: Results) -> str:
     return f"{printable(comparison.env)}, {len(seeds)} episodes (seeds {seeds[0]} to {seeds[-1]})"
 
 
+def opening(comparison: Results) -> list[str]:
+    """What follows the heading: the verdict, then the network's size and the cost's unit."""
+    return list(filter(None, [verdict(comparison), setting(comparison)]))
+
+
 def tables(comparison: Results) -> list[Table]:
     """The main table, and with several training runs the one over those."""
     return [_means(comparison), *([_over_runs(comparison)] if comparison.over_runs else [])]
@@ -52,19 +59,20 @@ def as_text(comparison: Results) -> str:
         return textwrap.fill(printable(text), 100)
 
     first, *others = tables(comparison)
-    lines = [heading(comparison), "", *_lines(first), "", wrapped(first.legend)]
+    lines = [heading(comparison), *map(wrapped, opening(comparison))]
+    lines += ["", *_lines(first), "", wrapped(first.legend)]
     lines += map(wrapped, first.remarks)
     for table in others:
         lines += ["", table.title, "", *_lines(table), "", wrapped(table.legend)]
     return "\n".join([*lines, *map(wrapped, comparison.notes)])
 
 
-def as_rows(comparison: Results) -> list[dict[str, Any]]:
+def as_rows(comparison: Results) -> list[Row]:
     """Every row has every key, and the bound's comes last. Differences are in units of cost."""
-    rows: list[dict[str, Any]] = []
+    rows: list[Row] = []
     for name in comparison.ranked():
         result = comparison.policies[name]
-        row: dict[str, Any] = {
+        row: Row = {
             "policy": name,
             "kind": result.kind,
             "runs": len(result.runs) or None,
@@ -79,8 +87,9 @@ def as_rows(comparison: Results) -> list[dict[str, Any]]:
         for trained, chances in _chances(comparison).items():
             row |= _flat(f"chance_{trained}_wins", *chances.get(name, (None, None)))
         rows.append(row)
-    bound = {"policy": "bound", "kind": "proven", "mean_cost": float(np.mean(comparison.bound))}
-    return [{"env": comparison.env, **row} for row in (*rows, dict.fromkeys(rows[0]) | bound)]
+    bound: Row = dict.fromkeys(rows[0])
+    bound.update(policy="bound", kind="proven", mean_cost=float(np.mean(comparison.bound)))
+    return [{"env": comparison.env, **row} for row in (*rows, bound)]
 
 
 def all_metrics(comparison: Results) -> Table:
@@ -95,7 +104,9 @@ def all_metrics(comparison: Results) -> Table:
 
 
 def each_run(comparison: Results) -> Table:
-    rows, cost, share = [], _cost_format(comparison), _share_format(comparison)
+    cost = _cost_format(comparison)
+    share = _share_format(comparison)
+    rows = []
     base = comparison.policies[comparison.reference].mean_cost
     for name, result in comparison.policies.items():
         known = name == "ppo" and len(comparison.models) == len(result.runs)
@@ -202,7 +213,8 @@ def _about_learned(comparison: Results) -> Iterator[str]:
 
 
 def _over_runs(comparison: Results) -> Table:
-    chances, cost = _chances(comparison), _cost_format(comparison)
+    chances = _chances(comparison)
+    cost = _cost_format(comparison)
     header = ["Policy", "IQM cost", _INTERVAL, f"IQM vs {printable(comparison.reference)}"]
     header += [_INTERVAL, *(c for n in chances for c in (f"{printable(n)} wins", _INTERVAL))]
     rows = []
@@ -236,7 +248,8 @@ def _chances(comparison: Results) -> dict[str, dict[str, Estimate]]:
 def _cost_format(comparison: Results) -> Callable[[float], str]:
     """Five significant digits of the reference's cost."""
     base = abs(comparison.policies[comparison.reference].mean_cost)
-    return f"{{:,.{int(np.clip(4 - np.floor(np.log10(base or 1)), 0, 9))}f}}".format
+    decimals = int(np.clip(4 - np.floor(np.log10(base or 1)), 0, 9))
+    return lambda cost: f"{cost:,.{decimals}f}"
 
 
 def _share_format(comparison: Results) -> Callable[[float], str]:
@@ -256,7 +269,7 @@ def _cells(shown: Callable[[float], str], value: float, interval: Interval | Non
     return [shown(value), " to ".join(map(shown, interval)) if interval else "n/a"]
 
 
-def _flat(key: str, value: float | None, interval: Interval | None) -> dict[str, Any]:
+def _flat(key: str, value: float | None, interval: Interval | None) -> Row:
     low, high = interval or (None, None)
     return {key: value, f"{key}_low": low, f"{key}_high": high}
 

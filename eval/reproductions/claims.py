@@ -3,14 +3,17 @@
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from edgecache.baselines.reproduction import Check, Claim
+from edgecache.eval.reports.csv_file import Row
 from edgecache.eval.stats.intervals import mean_interval
 
-MET, MISSED, OPEN = "met", "missed", "open"
+MET = "met"
+MISSED = "missed"
+OPEN = "open"
 LEGEND = (
     "A case is met if its 95% interval satisfies the criterion, missed if no part of it does, and "
     "else open. A claim holds if all its cases are met. With a case missed it holds in part, or "
@@ -56,10 +59,11 @@ def verdict(claim: Claim) -> str:
     return "undecided" if OPEN in seen else "holds"
 
 
-def claim_rows(claims: Sequence[Claim]) -> Iterator[dict[str, Any]]:
+def claim_rows(claims: Sequence[Claim]) -> Iterator[Row]:
     """A row for each check, with the range of its cases' means; one for a claim without any."""
     for number, claim in enumerate(claims, 1):
-        row = {"claim": number, "where": claim.where, "text": claim.text, "verdict": verdict(claim)}
+        row: Row = {"claim": number, "where": claim.where, "text": claim.text}
+        row["verdict"] = verdict(claim)
         if not claim.checks:
             yield row | {"measure": claim.untested}
         for check in claim.checks:
@@ -69,7 +73,7 @@ def claim_rows(claims: Sequence[Claim]) -> Iterator[dict[str, Any]]:
             yield row | _criterion(check) | found
 
 
-def case_rows(claims: Sequence[Claim]) -> Iterator[dict[str, Any]]:
+def case_rows(claims: Sequence[Claim]) -> Iterator[Row]:
     for number, claim in enumerate(claims, 1):
         for check in claim.checks:
             for case, values in check.cases.items():
@@ -99,13 +103,14 @@ def as_markdown(claims: Sequence[Claim]) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
-def _criterion(check: Check) -> dict[str, Any]:
+def _criterion(check: Check) -> Row:
     unit = "fraction" if check.unit in _PERCENT else check.unit
     return {"measure": check.measure, "must_be": check.relation, "limit": check.limit, "unit": unit}
 
 
 def _range(check: Check) -> tuple[float, float]:
-    means = [mean for values in check.cases.values() if np.isfinite(mean := float(values.mean()))]
+    means = [float(values.mean()) for values in check.cases.values()]
+    means = [mean for mean in means if np.isfinite(mean)]
     return min(means, default=np.nan), max(means, default=np.nan)
 
 
@@ -129,7 +134,9 @@ def _shown(value: float, unit: str) -> str:
     value = round(value, _DIGITS) * (100 if unit in _PERCENT else 1)
     if value == 0:
         return "0"
-    sign, size = "-" if value < 0 else "+" * (unit in ("change", "points")), abs(value)
+    plus = "+" if unit in ("change", "points") else ""
+    sign = "-" if value < 0 else plus
+    size = abs(value)
     digits = f"{size:,.0f}" if size >= 99.95 else f"{size:.{3 if size >= 1 else 2}g}"
     return f"{sign}{digits}{_PERCENT.get(unit, f' {unit}')}"
 

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from edgecache.baselines.reproduction import Figure, Panel
+from edgecache.eval.reports.csv_file import Row
 from edgecache.eval.reproductions.claims import estimate
 
 _STYLE: Any = {
@@ -40,10 +41,11 @@ _LINES = [
 ]
 _BOUND = {"color": "black", "linewidth": 0.6}
 _WIDTH_INCHES = 7.16  # both columns of a journal's page
-_MOST_MARKERS, _MOST_TICKS = 16, 7
+_MOST_MARKERS = 16
+_MOST_TICKS = 7
 
 
-def rows(figure: Figure) -> Iterator[dict[str, Any]]:
+def rows(figure: Figure) -> Iterator[Row]:
     """A row for each point that `draw` shows."""
     for panel in figure.panels:
         for name, values in panel.series.items():
@@ -62,10 +64,11 @@ def rows(figure: Figure) -> Iterator[dict[str, Any]]:
 
 def draw(figure: Figure, heading: str) -> matplotlib.figure.Figure:
     """Means as lines, and 95% intervals as bands."""
-    columns, count = figure.columns, len(figure.panels)
+    columns = figure.columns
+    count = len(figure.panels)
     height = 0.7 + ceil(count / columns) * (2.3 if count > 1 else 2.9)
-    size = _WIDTH_INCHES if columns > 1 else 5.2, height
-    drawn = matplotlib.figure.Figure(figsize=size, layout="constrained")
+    width = _WIDTH_INCHES if columns > 1 else 5.2
+    drawn = matplotlib.figure.Figure(figsize=(width, height), layout="constrained")
     drawn.suptitle(heading, fontsize=8)
 
     names = dict.fromkeys(name for panel in figure.panels for name in panel.series)

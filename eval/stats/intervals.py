@@ -31,7 +31,8 @@ def mean_interval(values: np.ndarray, independent: float) -> Interval | None:
     if independent < 2:
         return None
     parts = [(_variance_of_means(values, axis), n) for axis, n in _sources(values, independent)]
-    mean, half = float(np.mean(values)), _half_width(parts)
+    mean = float(np.mean(values))
+    half = _half_width(parts)
     return mean - half, mean + half
 
 
@@ -72,8 +73,10 @@ def interquartile_mean_of_runs(estimates: np.ndarray) -> Estimate:
 
 def bootstrap_variance(values: np.ndarray, axis: int) -> float:
     """Of the interquartile mean, when `axis` is resampled. The same values give the same answer."""
-    slices, rng = np.moveaxis(values, axis, 0), np.random.default_rng(0)
-    batch, means = max(1, _BATCH_ENTRIES // values.size), []
+    slices = np.moveaxis(values, axis, 0)
+    rng = np.random.default_rng(0)
+    batch = max(1, _BATCH_ENTRIES // values.size)
+    means = []
     for done in range(0, RESAMPLES, batch):
         drawn = rng.integers(len(slices), size=(min(batch, RESAMPLES - done), len(slices)))
         means.append(scipy.stats.trim_mean(slices[drawn].reshape(len(drawn), -1), 0.25, axis=1))

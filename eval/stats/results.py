@@ -148,6 +148,9 @@ class Results:
     """The FILE.py:NAME of each own policy that came from one."""
     known_loose: bool = False
     """Whether the system says that its bound lies far below the best plan with hindsight."""
+    network: str = ""
+    """Its size, in words. The files of older releases lack it."""
+    cost_unit: str = ""
 
     @property
     def whole(self) -> bool:
@@ -265,6 +268,8 @@ class Results:
             "format": COMPARISON_FORMAT,
             "env": self.env,
             "settings": self.settings,
+            "network": self.network,
+            "cost_unit": self.cost_unit,
             "data": self.data,
             "models": self.models,
             "own_files": self.own_files,
@@ -282,7 +287,8 @@ class Results:
         }
 
     def _policy_dict(self, name: str) -> dict[str, Any]:
-        result, record = self.policies[name], self._run_dict(self.policies[name])
+        result = self.policies[name]
+        record = self._run_dict(result)
         record |= _estimate_dict("difference", *self.difference(name)) | {"gap": self.gap(name)}
         record["gap_at_least"] = self.gap_at_least(name)
         if result.parameters:

@@ -11,10 +11,17 @@ from edgecache.envs.registry import ENVIRONMENTS
 CASE = Path(__file__).parents[1] / "cases" / "joint-storage.json"
 
 
-def test_list_names_environments_policies_and_settings(command):
+def test_list_fits_one_screen(command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     status, text, _ = command("list")
-    assert status == 0
-    assert all(word in text for word in [*ENVIRONMENTS, "t-l-kp", "optimal", "rrh_budget"])
+    assert status == 0 and all(env_id in text for env_id in ENVIRONMENTS)
+    assert sum(len(line) // 81 + 1 for line in text.splitlines()) <= 23
+
+
+def test_list_describes_one_environment(command):
+    status, text, _ = command("list", "JointStorage-v0")
+    assert status == 0 and "rate-hop" not in text
+    assert all(word in text for word in ["t-l-kp", "optimal", "flash-crowds", "rrh_budget"])
 
 
 @pytest.mark.parametrize("policy", ["optimal", "t-g-pop"])

@@ -21,7 +21,7 @@ def test_the_command_prints_the_version(command, capsys):
     assert capsys.readouterr().out == f"edgecache {edgecache.__version__}\n"
 
 
-@pytest.mark.parametrize(("old", "new"), MOVED.items())
+@pytest.mark.parametrize(("old", "new"), [pair for pair in MOVED.items() if ":" not in pair[0]])
 def test_an_old_import_path_gives_the_moved_module(old, new):
     assert importlib.import_module(old) is importlib.import_module(new)
     parent, _, name = old.rpartition(".")
