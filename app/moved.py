@@ -92,7 +92,7 @@ class MovedModules(MetaPathFinder):
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         if name in MOVED:
-            return ModuleSpec(name, _Alias())
+            return ModuleSpec(name, _Alias(), origin=MOVED[name])
         if name not in _LEFT_BY_A_NAME:
             return None
         spec = PathFinder.find_spec(name, path)

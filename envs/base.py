@@ -191,7 +191,7 @@ class CachingEnv(gym.Env[ObsType, np.ndarray], ABC):
 
     def _show(self) -> None:
         if self._viewer is not None:
-            self._viewer.show(self.figure, type(self).__name__, self.metadata["render_fps"])
+            self._viewer.show(self)
 
     def _first_info(self) -> Info:
         """The `info` that `reset` returns."""

@@ -2,13 +2,20 @@
 
 import time
 import warnings
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SMALLEST = 0.25  # scale; in a tiny window, letters would be under a pixel high
+
+
+class Drawable(Protocol):
+    """What the viewer needs of an environment."""
+
+    metadata: dict[str, Any]
+
+    def figure(self) -> "Figure": ...
 
 
 class Viewer:
@@ -22,11 +29,11 @@ class Viewer:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Viewer, ()  # a copy of an environment opens a window of its own
 
-    def show(self, draw: Callable[[], "Figure"], title: str, frames_per_s: float) -> None:
-        """Show what `draw` returns, once the last frame has had its time."""
+    def show(self, env: Drawable) -> None:
+        """Show the last step, once the last frame has had its time."""
         if not self._opened:
             self._opened = True
-            self._open(title)
+            self._open(type(env).__name__)
         if self._window is not None:
             self._window.canvas.flush_events()  # it may have been resized, or closed
         if (window := self._window) is None:
@@ -34,12 +41,12 @@ class Viewer:
         from edgecache.envs.pictures.canvas import HEIGHT, WIDTH, pixels
 
         width, height = window.bbox.size
-        frame = pixels(draw(), max(min(width / WIDTH, height / HEIGHT), _SMALLEST))
+        frame = pixels(env.figure(), max(min(width / WIDTH, height / HEIGHT), _SMALLEST))
         # The window answers the mouse during this wait. A timeout of 0 would never end.
         window.canvas.start_event_loop(max(self._due - time.monotonic(), 0.001))
         if self._window is None:
             return
-        self._due = time.monotonic() + 1 / frames_per_s
+        self._due = time.monotonic() + 1 / env.metadata["render_fps"]
         window.clear()
         left = int(width - frame.shape[1]) // 2
         bottom = int(height - frame.shape[0]) // 2
