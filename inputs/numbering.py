@@ -5,7 +5,8 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-_FREE = -1  # in a slot
+FREE = -1
+"""What a slot without a number holds."""
 _SLOTS_PER_ID = 2  # at least; the fuller the table, the longer the searches
 _IDS_MOVED_AT_ONCE = 2**16  # when the table grows
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)  # SplitMix64's
@@ -27,14 +28,17 @@ class Numbering:
     def __init__(self, words: int = 1) -> None:
         self.count = 0
         self._ids = np.zeros((1, words), np.uint64)  # by number
-        self._slots = np.full(_SLOTS_PER_ID, _FREE, np.int32)  # each holds a number
+        self._slots = np.full(_SLOTS_PER_ID, FREE, np.int32)  # each holds a number
 
     def numbers(self, ids: np.ndarray) -> NDArray[np.int64]:
         """[N] the number of each of `ids`, which are [N] or [N, words] whole numbers."""
-        ids = np.ascontiguousarray(ids, np.uint64).reshape(len(ids), self._ids.shape[1])
+        words = self._ids.shape[1]
+        return self._numbered(np.require(ids, np.uint64, ["C", "W"]).reshape(len(ids), words))
+
+    def _numbered(self, ids: NDArray[np.uint64]) -> NDArray[np.int64]:
         # Most ids are known, and lie in the first slot in which they are sought.
         numbers = self._slots.take(self._homes(ids))
-        others = np.flatnonzero((numbers == _FREE) | self._differ(numbers, ids))
+        others = np.flatnonzero((numbers == FREE) | self._differ(numbers, ids))
         numbers[others] = self._entered(ids.take(others, axis=0))
         return numbers.astype(np.int64)
 
@@ -62,7 +66,7 @@ class Numbering:
         searching = np.arange(len(ids))[::-1]
         while len(searching):
             tried = places.take(searching)
-            free = np.flatnonzero(self._slots.take(tried) == _FREE)
+            free = np.flatnonzero(self._slots.take(tried) == FREE)
             self._slots[tried.take(free)] = numbers.take(searching.take(free))
             taken = self._differ(self._slots.take(tried), ids.take(searching, axis=0))
             searching = searching.compress(taken)
@@ -90,9 +94,8 @@ class Numbering:
         room = 1 << (count - 1).bit_length()
         known = self._ids[: self.count]
         self._ids = np.zeros((room, known.shape[1]), np.uint64)
-        self._ids[: self.count] = known
-        del known, self._slots  # for a lower peak of memory
-        self._slots = np.full(_SLOTS_PER_ID * room, _FREE, np.int32)
-        for start in range(0, self.count, _IDS_MOVED_AT_ONCE):
-            end = min(start + _IDS_MOVED_AT_ONCE, self.count)
-            self._find_or_insert(np.arange(start, end, dtype=np.int32), self._ids[start:end])
+        del self._slots  # for a lower peak of memory
+        self._slots = np.full(_SLOTS_PER_ID * room, FREE, np.int32)
+        self.count = 0
+        for start in range(0, len(known), _IDS_MOVED_AT_ONCE):
+            self._numbered(known[start : start + _IDS_MOVED_AT_ONCE])

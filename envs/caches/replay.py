@@ -8,7 +8,6 @@ from edgecache.envs.caches.limits import MAX_STORE_ENTRIES
 from edgecache.envs.caches.own_rule import EvictionRule, FullCache, OwnCache
 from edgecache.envs.caches.recency_log import RecencyLog
 from edgecache.envs.caches.stores import BELADY, FIFO, LRU, RULES
-from edgecache.envs.kernels import summing_kernel
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.limits import check_limit
 
@@ -74,11 +73,13 @@ class Cache:
 
         uncounted = min(self._warmup_left, len(hits))
         self._warmup_left -= uncounted
-        misses, volume, missed_volume = _totals(sizes[uncounted:], hits[uncounted:])
-        self.requests += len(hits) - uncounted
-        self.misses += misses
-        self.volume += volume
-        self.missed_volume += missed_volume
+        missed = ~hits[uncounted:]
+        counted_sizes = sizes[uncounted:].astype(float)  # their sum may not fit 64 bits
+        self.requests += len(missed)
+        self.misses += int(np.count_nonzero(missed))
+        self.volume += float(counted_sizes.sum())
+        counted_sizes *= missed
+        self.missed_volume += float(counted_sizes.sum())
         return hits
 
     def holds(self, objects: np.ndarray) -> np.ndarray:
@@ -151,16 +152,3 @@ def _whole_numbers(name: str, values: np.ndarray) -> np.ndarray:
         if values.min(initial=0) >= 0:
             return values
     raise InputError(f"{name} must be a list of whole numbers from 0 up")
-
-
-@summing_kernel
-def _totals(sizes: np.ndarray, hits: np.ndarray) -> tuple[int, float, float]:
-    """The misses, the volume of all requests, and that of the misses."""
-    misses = 0
-    volume = 0.0
-    missed_volume = 0.0
-    for i in range(len(hits)):
-        misses += not hits[i]
-        volume += sizes[i]
-        missed_volume += 0 if hits[i] else sizes[i]
-    return misses, volume, missed_volume

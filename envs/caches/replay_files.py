@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from edgecache.envs.caches.capacity import Capacity
+from edgecache.envs.caches.compiled_numbering import CompiledNumbering
 from edgecache.envs.caches.own_rule import EvictionRule, rule_name
 from edgecache.envs.caches.replay import Cache
 from edgecache.envs.caches.trace_requests import size_zero_notes, trace_requests
 from edgecache.inputs import limits
 from edgecache.inputs.doubts import repeat_doubts
 from edgecache.inputs.errors import InputError
-from edgecache.inputs.numbering import Numbering
 from edgecache.inputs.printable import printable
 from edgecache.inputs.record_stream import NotStreamableError, stream_records
 from edgecache.inputs.report import FileReport
@@ -307,7 +307,7 @@ def _stream(
 ) -> _Reading:
     """Give `take` the objects and sizes. Reading, numbering and `take` work at the same time."""
     report = FileReport(str(path))
-    numbering = Numbering()
+    numbering = CompiledNumbering()
 
     def numbered() -> Generator[tuple[np.ndarray, np.ndarray], None, None]:
         with closing(_ahead(stream_records(report, options))) as batches:
