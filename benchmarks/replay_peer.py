@@ -33,9 +33,13 @@ def write_trace(path: Path, objects: np.ndarray, ids: np.ndarray, sizes: np.ndar
     """An oracleGeneral file with a hundred requests a second. `objects` number the `ids`."""
     count = len(objects)
     records = np.zeros(count, [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
-    records["time"], records["id"], records["size"] = np.arange(count) // 100, ids, sizes
+    records["time"] = np.arange(count) // 100
+    records["id"] = ids
+    records["size"] = sizes
+    # The requests grouped by object, and in order of time within each group.
     grouped, order = np.divmod(np.sort(objects * np.int64(count) + np.arange(count)), count)
-    records["next"][order] = np.append(np.where(np.diff(grouped) == 0, order[1:] + 1, -1), -1)
+    requested_again = np.diff(grouped) == 0
+    records["next"][order] = np.append(np.where(requested_again, order[1:] + 1, -1), -1)
     records.tofile(path)
 
 
@@ -52,24 +56,27 @@ def peer_misses(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("--requests", type=int, default=1_000_000)
-    count, rng = parser.parse_args().requests, np.random.default_rng(0)
+    count = parser.parse_args().requests
+    rng = np.random.default_rng(0)
     objects, zipf = zipf_requests(rng, count, count // 10)
 
     print("| Sizes | Policy | Misses | libCacheSim |")
     print("| --- " * 4 + "|")
     for label, largest in (("equal", 1), ("unequal", 10_000)):
         catalogue = rng.integers(1, largest + 1, len(zipf))
-        sizes, capacity = catalogue[objects], int(catalogue.sum() // 10)
+        sizes = catalogue[objects]
+        capacity = int(catalogue.sum() // 10)
         with tempfile.TemporaryDirectory() as folder:
-            write_trace(path := Path(folder) / "trace.bin", objects, objects + 1, sizes)
+            path = Path(folder) / "trace.bin"
+            write_trace(path, objects, objects + 1, sizes)
             for policy in POLICIES:
                 misses = replay_files(path, policy, capacity, in_bytes=True).misses
-                theirs = peer_misses(path, count, policy, capacity, True, 16)
+                theirs = peer_misses(path, count, policy, capacity, in_bytes=True, hashpower=16)
                 print(f"| {label} | `{policy}` | {misses:,} | {theirs:,} |")
 
     slots = len(zipf) // 10
-    characteristic = brentq(lambda t: -np.expm1(-zipf * t).sum() - slots, 1, 1e3 * count)
-    che = zipf @ -np.expm1(-zipf * characteristic)
+    characteristic_time = brentq(lambda t: -np.expm1(-zipf * t).sum() - slots, 1, 1e3 * count)
+    che = zipf @ -np.expm1(-zipf * characteristic_time)
     measured = replay(objects, "lru", slots)[count // 10 :].mean()
     print(f"\nLRU hits {measured:.2%} once warm; Che's approximation gives {che:.2%}")
 

@@ -81,24 +81,13 @@ def run(args: argparse.Namespace) -> None:
             args.files, policies, capacities, options=options, seed=args.seed, warmup=warmup
         )
 
-    for note in dict.fromkeys(note for result in runs for note in result.notes):
-        print(f"note: {printable(note)}", file=sys.stderr)
-    if len(runs) == 1:
-        for name in _FIGURES:
-            print(f"{name}: {round(getattr(runs[0], name), 6)}")
-    else:
-        _print_table(runs)
+    _print_results(runs)
     if args.json:
         stored = [_stored(result) for result in runs]
         curves = {"format": CURVES_FORMAT, "runs": stored}
         write_json(args.json, stored[0] if len(runs) == 1 else curves)
     if args.plot:
-        from edgecache.commands.replay_plot import curves_picture
-
-        title = args.dataset or Path(args.files[0]).name
-        if len(args.files) > 1:
-            title += f" and {len(args.files) - 1} more"
-        save_figure(curves_picture(runs, title), args.plot)
+        _save_curves(runs, args)
 
 
 def _listed(flags: list[str]) -> list[str]:
@@ -122,7 +111,8 @@ def _warmup(text: str) -> int | float:
     if re.fullmatch(r"[0-9]{1,18}", text):
         return int(text)
     if match := re.fullmatch(r"([0-9]{0,18}\.?[0-9]{1,18})(%?)", text):
-        share = Decimal(match[1]) / (100 if match[2] else 1)
+        digits, percent_sign = match.groups()
+        share = Decimal(digits) / (100 if percent_sign else 1)
         if share < 1:
             return float(share)
     raise InputError(
@@ -132,6 +122,7 @@ def _warmup(text: str) -> int | float:
 
 
 def _check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
+    """Refuse now what could not be written after the replay."""
     outputs = [path for path in (args.json, args.plot) if path]
     for path in outputs:
         check_writable(path, inputs)
@@ -165,14 +156,34 @@ def _stored(result: "Replayed") -> dict[str, object]:
     }
 
 
+def _save_curves(runs: "list[Replayed]", args: argparse.Namespace) -> None:
+    from edgecache.commands.replay_plot import curves_picture
+
+    title = args.dataset or Path(args.files[0]).name
+    if len(args.files) > 1:
+        title += f" and {len(args.files) - 1} more"
+    save_figure(curves_picture(runs, title), args.plot)
+
+
+def _print_results(runs: "list[Replayed]") -> None:
+    for note in dict.fromkeys(note for result in runs for note in result.notes):
+        print(f"note: {printable(note)}", file=sys.stderr)
+    if len(runs) == 1:
+        for name in _FIGURES:
+            print(f"{name}: {round(getattr(runs[0], name), 6)}")
+    else:
+        _print_table(runs)
+
+
 def _print_table(runs: "list[Replayed]") -> None:
     warmup = f", after a warm-up of {runs[0].warmup:,}" if runs[0].warmup else ""
     print(f"{runs[0].requests:,} requests{warmup}\n")
     rows = [("policy", "capacity", "misses", "miss_ratio", "byte_miss_ratio")]
     for result in runs:
         capacity = bytes_as_text(result.capacity) if result.in_bytes else f"{result.capacity:,}"
-        ratios = f"{result.miss_ratio:.6f}", f"{result.byte_miss_ratio:.6f}"
-        rows.append((result.policy, capacity, f"{result.misses:,}", *ratios))
+        miss_ratio = f"{result.miss_ratio:.6f}"
+        byte_miss_ratio = f"{result.byte_miss_ratio:.6f}"
+        rows.append((result.policy, capacity, f"{result.misses:,}", miss_ratio, byte_miss_ratio))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for policy, *figures in rows:
         print(policy.ljust(widths[0]), *map(str.rjust, figures, widths[1:]), sep="  ")

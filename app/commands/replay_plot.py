@@ -1,7 +1,6 @@
 """The picture of `edgecache replay --plot`."""
 
 from itertools import cycle
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -23,31 +22,36 @@ def curves_picture(runs: list[Replayed], title: str) -> Figure:
     ratios = {"miss_ratio": "Requests that miss"}
     if any(abs(run.byte_miss_ratio - run.miss_ratio) > 1e-9 for run in runs):
         ratios["byte_miss_ratio"] = "Bytes that miss"
-    size = (2.5 + 5 * len(ratios), 0.5 + 3.8 * len(units))
-    figure = Figure(figsize=size, dpi=130, layout="constrained")
+    inches = (2.5 + 5 * len(ratios), 0.5 + 3.8 * len(units))
+    figure = Figure(figsize=inches, dpi=130, layout="constrained")
     panels = figure.subplots(len(units), len(ratios), squeeze=False)
     for row, in_bytes in zip(panels, units, strict=True):
+        runs_in_unit = [run for run in runs if run.in_bytes == in_bytes]
         for axes, (ratio, label) in zip(row, ratios.items(), strict=True):
-            _draw_curves(axes, [run for run in runs if run.in_bytes == in_bytes], ratio)
+            _draw_curves(axes, runs_in_unit, ratio)
+            _style_axes(axes, runs_in_unit)
             axes.set_ylabel(label)
     lines = panels[0, 0].get_lines()
-    figure.legend(
-        lines, [line.get_label() for line in lines], loc="outside right center", frameon=False
-    )
+    labels = [line.get_label() for line in lines]
+    figure.legend(lines, labels, loc="outside right center", frameon=False)
     title = f"{printable(title)[:80]}: {runs[0].requests:,} requests"
     figure.suptitle(title, parse_math=False, usetex=False)
     return figure
 
 
 def _draw_curves(axes: Axes, runs: list[Replayed], ratio: str) -> None:
+    """A line for each policy. `ratio` names an attribute of the `runs`."""
     policies = dict.fromkeys(run.policy for run in runs)
     for policy, colour, marker in zip(policies, cycle(_COLOURS), cycle(_MARKERS)):
         points = sorted((run.capacity, getattr(run, ratio)) for run in runs if run.policy == policy)
-        style: dict[str, Any] = {"color": colour, "label": policy}
+        capacities, ratios = zip(*points, strict=True)
+        (line,) = axes.plot(capacities, ratios, color=colour, marker=marker, markersize=4)
+        line.set_label(policy)
         if policy == "belady":
-            style = {"color": "black", "linestyle": "--", "label": "belady (knows the future)"}
-        axes.plot(*zip(*points, strict=True), marker=marker, markersize=4, **style)
+            line.set(color="black", linestyle="--", label="belady (knows the future)")
 
+
+def _style_axes(axes: Axes, runs: list[Replayed]) -> None:
     capacities = sorted({run.capacity for run in runs})
     if capacities[0] > 0 and capacities[-1] >= 10 * capacities[0]:
         axes.set_xscale("log")

@@ -11,9 +11,12 @@ _UNITS = {
     **{f"{prefix}B": 1000**power for power, prefix in enumerate("KMGTP", 1)},
     **{f"{prefix}iB": 1024**power for power, prefix in enumerate("KMGTP", 1)},
 }
+_AMOUNT_AND_UNIT = re.compile(r"\s*([-+]?\d{1,30}(?:\.\d{1,30})?)\s*([A-Za-z]*|%)\s*")
 
 
 class Capacity(NamedTuple):
+    """An amount and its unit."""
+
     amount: int | Decimal
     """A whole number, but for a percentage."""
     unit: Literal["objects", "bytes", "%"]
@@ -28,25 +31,25 @@ class Capacity(NamedTuple):
             what: how messages call it.
         """
         text = str(given)
-        match = re.fullmatch(r"\s*([-+]?\d{1,30}(?:\.\d{1,30})?)\s*([A-Za-z]*|%)\s*", text)
+        match = _AMOUNT_AND_UNIT.fullmatch(text)
         if not match:
             raise InputError(
                 f"{what} takes a number of objects (1000) or a size (128MiB), not {text!r:.60}"
             )
-        amount = Decimal(match[1])
-        unit = match[2]
+        digits, unit = match.groups()
+        amount = Decimal(digits)
         if amount < 0:
             raise InputError(f"{what} must not be negative, as {text!r} is")
         if unit == "%":
             return cls(amount, "%")
         if not unit:
-            if "." in match[1]:  # 1.000 is a thousand in much of the world
+            if "." in digits:  # 1.000 is a thousand in much of the world
                 raise InputError(f"{what} without a unit is a whole number of objects, not {text}")
             return cls(int(amount), "objects")
-        factors = {name.lower(): factor for name, factor in _UNITS.items()}
-        if unit.lower() not in factors:
+        unit_bytes = {name.lower(): size for name, size in _UNITS.items()}
+        if unit.lower() not in unit_bytes:
             raise unknown_name(f"{what} unit", unit, _UNITS)
-        return cls(int(amount * factors[unit.lower()]), "bytes")
+        return cls(int(amount * unit_bytes[unit.lower()]), "bytes")
 
 
 def bytes_as_text(amount: float) -> str:

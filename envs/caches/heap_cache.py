@@ -26,6 +26,14 @@ class Keys(NamedTuple):
 
 
 class HeapCache:
+    """One cache whose victim is the root of a heap.
+
+    Args:
+        rule: one of the numbers in `stores`, `GDSF`, or a key for every request.
+        capacity: in the unit of the sizes.
+        seed: for `RANDOM`.
+    """
+
     def __init__(self, rule: int | Keys, capacity: int, seed: int) -> None:
         self._keys = None
         if isinstance(rule, Keys):
@@ -39,28 +47,35 @@ class HeapCache:
 
     def play(self, objects: np.ndarray, catalogue: int, sizes: np.ndarray) -> np.ndarray:
         """[N] whether each request hits. The `objects` are below `catalogue`."""
+        self._make_room(catalogue)
+        hits = np.empty(len(objects), bool)
+        if self._rule == GDSF:
+            self._inflation = _play_gdsf(
+                self._stores, self._capacity, self._counts, self._inflation, objects, sizes, hits
+            )
+        else:
+            _play(self._stores, self._rule, objects, sizes, self._next_keys(objects), hits)
+        return hits
+
+    def holds(self, objects: np.ndarray) -> np.ndarray:
+        """[K] whether each of `objects` is cached."""
+        return self._stores.cached[0, objects]
+
+    def _make_room(self, catalogue: int) -> None:
         known = self._stores.cached.shape[1]
         if catalogue > known:
             wider = max(catalogue, min(2 * known, MAX_STORE_ENTRIES))
             self._stores = self._stores.widened(wider)
             if self._rule == GDSF:
                 self._counts = np.pad(self._counts, (0, wider - known))
-        hits = np.empty(len(objects), bool)
-        if self._rule == GDSF:
-            self._inflation = _play_gdsf(
-                self._stores, self._capacity, self._counts, self._inflation, objects, sizes, hits
-            )
-            return hits
-        if self._keys is not None:
-            keys = self._keys[: len(objects)]
-            self._keys = self._keys[len(objects) :]
-        else:
-            keys = belady_keys(objects) if self._rule == BELADY else np.zeros(len(objects))
-        _play(self._stores, self._rule, objects, sizes, keys, hits)
-        return hits
 
-    def holds(self, objects: np.ndarray) -> np.ndarray:
-        return self._stores.cached[0, objects]
+    def _next_keys(self, objects: np.ndarray) -> np.ndarray:
+        """[N] the keys of the coming requests; zeros for a rule that makes its own."""
+        if self._keys is None:
+            return belady_keys(objects) if self._rule == BELADY else np.zeros(len(objects))
+        keys = self._keys[: len(objects)]
+        self._keys = self._keys[len(objects) :]
+        return keys
 
 
 def belady_keys(objects: np.ndarray, first: int = 0) -> np.ndarray:
@@ -77,6 +92,7 @@ def belady_keys(objects: np.ndarray, first: int = 0) -> np.ndarray:
 
 @lean_kernel
 def _look_ahead(objects: np.ndarray, first: int, earliest: np.ndarray, keys: np.ndarray) -> None:
+    """Fills in `keys`. `earliest` [objects] holds the key of each one's next request so far."""
     for i in range(len(objects) - 1, -1, -1):
         keys[i] = earliest[objects[i]]
         if i >= first:
@@ -92,6 +108,7 @@ def _play(
     keys: np.ndarray,
     hits: np.ndarray,
 ) -> None:
+    """Fills in `hits`."""
     cache = as_int(0)
     for i in range(len(objects)):
         coming = objects[at(min(i + _AHEAD, len(objects) - 1))]

@@ -22,12 +22,15 @@ class FullCache(NamedTuple):
     admitted: np.ndarray
     """[K] when each came in."""
     last_request: np.ndarray
-    """[K]."""
+    """[K] when each was last requested."""
     hits: np.ndarray
-    """[K] since its admission."""
+    """[K] each one's hits since its admission."""
     now: int
+    """The time of the newcomer's request."""
     newcomer: int
+    """Its number."""
     newcomer_size: int
+    """In the capacity's unit."""
 
 
 EvictionRule = Callable[[FullCache], int | None]
@@ -40,17 +43,20 @@ _OBJECT, _SIZE, _ADMITTED, _LAST_REQUEST, _HITS = range(5)
 
 
 def rule_name(rule: str | EvictionRule) -> str:
+    """How results and messages call a rule."""
     return rule if isinstance(rule, str) else getattr(rule, "__name__", type(rule).__name__)
 
 
 class OwnCache:
+    """One cache that asks `rule` for each victim. Its `capacity` is in the unit of the sizes."""
+
     def __init__(self, rule: EvictionRule, capacity: int) -> None:
         self._rule = rule
         self._capacity = capacity
         self._used = 0
         self._now = 0
-        self._positions: dict[int, int] = {}
-        self._residents = np.zeros((5, 16), np.int64)  # a column each, without gaps
+        self._positions: dict[int, int] = {}  # by object: its column in `_residents`
+        self._residents = np.zeros((5, 16), np.int64)  # [field, resident], without gaps
 
     def play(self, objects: np.ndarray, catalogue: int, sizes: np.ndarray) -> np.ndarray:
         """[N] whether each request hits."""
@@ -67,9 +73,11 @@ class OwnCache:
         return hits
 
     def holds(self, objects: np.ndarray) -> np.ndarray:
+        """[K] whether each of `objects` is cached."""
         return np.array([item in self._positions for item in objects.tolist()], bool)
 
     def _make_room(self, item: int, size: int) -> bool:
+        """Evict until `item` fits. False if the rule turns it away."""
         while self._used + size > self._capacity:
             count = len(self._positions)
             shown = self._residents[:, :count]
@@ -91,6 +99,7 @@ class OwnCache:
         )
 
     def _evict(self, position: int) -> None:
+        """The last resident takes the victim's position."""
         victim = int(self._residents[_OBJECT, position])
         self._used -= int(self._residents[_SIZE, position])
         self._residents[:, position] = self._residents[:, len(self._positions) - 1]

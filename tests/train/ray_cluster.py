@@ -23,7 +23,8 @@ SWEEP = [sys.executable, "-m", "edgecache.cli", "sweep"]
 
 
 def switch_loopback_on():
-    set_flags, up = 0x8914, 1
+    set_flags = 0x8914  # SIOCSIFFLAGS
+    up = 1  # IFF_UP
     with socket.socket() as any_socket:
         fcntl.ioctl(any_socket, set_flags, struct.pack("16sH22x", b"lo", up))
 

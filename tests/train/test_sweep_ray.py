@@ -115,7 +115,8 @@ def test_a_cluster_without_the_files_and_with_a_killed_worker_gives_the_local_ta
 
 
 def test_contacts_travel_too_and_other_code_is_refused(tmp_path):
-    rng, contacts = np.random.default_rng(0), tmp_path / "contacts.txt"
+    rng = np.random.default_rng(0)
+    contacts = tmp_path / "contacts.txt"
     pairs = (rng.choice(4, 2, replace=False) for _ in range(600))
     contacts.write_text("".join(f"{20 * n} {i} {j}\n" for n, (i, j) in enumerate(pairs)))
     (tmp_path / "grid.toml").write_text(

@@ -4,7 +4,7 @@ import logging
 import socket
 import tempfile
 from concurrent.futures import Future
-from contextlib import ExitStack, chdir, nullcontext
+from contextlib import ExitStack, chdir, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -24,27 +24,35 @@ _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
 class RayWorkers:
+    """Each job is a Ray task that takes one core.
+
+    Args:
+        address: `HOST:PORT`, `ray://HOST:PORT`, `auto`, or `local` for a cluster of its own.
+        count: how many jobs are handed over at a time.
+    """
+
     def __init__(self, address: str, count: int | None) -> None:
-        self._ray, self._address = require("ray", "ray"), address
-        self._place = None if address in ("local", "auto") else _host_and_port(address)
+        self._ray = require("ray", "ray")
+        self._address = address
+        self._endpoint = None if address in ("local", "auto") else _host_and_port(address)
         self.slots = count or (cores() if address == "local" else _QUEUED)
-        self._files: dict[str, Any] = {}
+        self._files: dict[str, object] = {}  # by path: its reference in the cluster's store
 
     def __enter__(self) -> Self:
         ray = self._ray
-        options: dict[str, Any] = {"logging_level": logging.ERROR}
+        options: dict[str, object] = {"logging_level": logging.ERROR}
         if ray.is_initialized():
             raise InputError("this process is connected to Ray already; call ray.shutdown() first")
         with ExitStack() as stack:
-            if self._address == "local" or (self._place and self._place[0] in _LOOPBACK):
+            if self._address == "local" or (self._endpoint and self._endpoint[0] in _LOOPBACK):
                 stack.enter_context(loopback_only())
             if self._address == "local":
                 options |= NO_ACCELERATORS | {"num_cpus": self.slots, "include_dashboard": False}
                 options["_node_ip_address"] = "127.0.0.1"
             stack.callback(ray.shutdown)
             try:
-                if self._place:  # Ray itself would go on trying for minutes
-                    socket.create_connection(self._place, timeout=10).close()
+                if self._endpoint:  # Ray itself would go on trying for minutes
+                    socket.create_connection(self._endpoint, timeout=10).close()
                 ray.init(self._address, **options)
             except Exception as error:  # a node that is slow to start raises the bare class
                 raise InputError(f"cannot use Ray at {self._address}: {error}") from error
@@ -58,6 +66,7 @@ class RayWorkers:
         self._stack.close()
 
     def submit(self, task: Task, run_folder: Path) -> Future[Report]:
+        """Start `task`. A training run comes back in its report, so `run_folder` is not used."""
         outcome: Future[Report] = Future()
         try:
             contents = [self._shipped(path) for path in task.job.files()]
@@ -68,14 +77,15 @@ class RayWorkers:
         call.future().add_done_callback(lambda done: outcome.set_result(self._report(done)))
         return outcome
 
-    def _shipped(self, path: str) -> Any:
+    def _shipped(self, path: str) -> object:
         """A file goes into the cluster's store once, however many jobs read it."""
         if path not in self._files:
             self._files[path] = self._ray.put(read_content(Path(path)))
         return self._files[path]
 
     def _report(self, done: Future[Report]) -> Report:
-        if (error := done.exception()) is None:
+        error = done.exception()
+        if error is None:
             return done.result()
         if isinstance(error, self._ray.exceptions.RayTaskError):
             last_line = str(error).strip().rpartition("\n")[2]
@@ -85,12 +95,10 @@ class RayWorkers:
 
 
 def _host_and_port(address: str) -> tuple[str, int]:
-    try:
+    with suppress(ValueError):
         parts = urlsplit(address if "://" in address else f"//{address}")
         if parts.hostname and parts.port and parts.scheme in ("", "ray"):
             return parts.hostname, parts.port
-    except ValueError:
-        pass
     raise InputError(f"--ray takes HOST:PORT, ray://HOST:PORT, auto or local, not {address!r}")
 
 
@@ -103,7 +111,7 @@ def _perform_with_copies(task: Task, code: str, *contents: Content) -> Report:
     with tempfile.TemporaryDirectory(prefix="edgecache-") as scratch:
         root = Path(scratch) / "files"
         folder = Path(scratch) / "run"
-        originals = {}
+        originals = {}  # by the path of each copy
         for path, content in zip(task.job.files(), contents, strict=True):
             copy = mirrored(path, root)
             write_content(copy, content)
@@ -113,12 +121,13 @@ def _perform_with_copies(task: Task, code: str, *contents: Content) -> Report:
             Path(job.own.working_folder).mkdir(parents=True, exist_ok=True)
         with chdir(job.own.working_folder) if job.own else nullcontext():
             report = perform(replace(task, job=job), folder)
+        trained = folder.exists() and not report.error
         return replace(
             report,
             result=renamed(report.result, originals),
             error=renamed(report.error, originals),
             details=renamed(report.details, originals),
-            run_files=_packed(folder, originals) if folder.exists() and not report.error else {},
+            run_files=_packed(folder, originals) if trained else {},
         )
 
 
@@ -126,6 +135,7 @@ def _with_copies(job: Job, root: Path) -> Job:
     """`job`, reading the copies of its files under `root`."""
 
     def moved(paths: Any) -> Any:
+        """A path, several, or none, in the form in which they were given."""
         if isinstance(paths, list | tuple):
             return type(paths)(map(moved, paths))
         return paths and str(mirrored(paths, root))
@@ -145,6 +155,7 @@ def _with_copies(job: Job, root: Path) -> Job:
 
 
 def _packed(folder: Path, originals: dict[str, str]) -> dict[str, bytes]:
+    """The files of a run folder by relative path, with settings that name the `originals`."""
     from edgecache.train.runs.folder import read_run, write_run
 
     if run := read_run(folder):

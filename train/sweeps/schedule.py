@@ -30,7 +30,8 @@ class Workers(Protocol):
 
     def __exit__(self, *_: object) -> None: ...
 
-    def submit(self, task: Task, run_folder: Path) -> Future[Report]: ...
+    def submit(self, task: Task, run_folder: Path) -> Future[Report]:
+        """Start `task`. A job's fault, or its worker's death, is told in the report."""
 
 
 @dataclass
@@ -51,21 +52,8 @@ class Summary:
     """What the user should know about how the file was read."""
 
     def lines(self) -> list[str]:
-        total, kept = len(self.jobs), set(self.kept)
-        if self.table is None:
-            lines = [
-                f"{'done' if key in kept else 'to run':6}  {key:24}  {job.label}"
-                for key, job in self.jobs.items()
-            ]
-            lines.append(f"Jobs: {total - len(kept)} to run, {len(kept)} done.")
-        else:
-            lines = [
-                f"Failed: {self.jobs[key].kind} {self.jobs[key].label}: {cause}"
-                for key, cause in self.failed.items()
-            ]
-            lines.append(
-                f"Jobs: {len(self.ran)} run, {len(kept)} done earlier, {len(self.failed)} failed."
-            )
+        """What the command prints."""
+        lines = self._planned() if self.table is None else self._outcome()
         lines += [f"Note: {note}" for note in self.notes]
         if self.outdated:
             lines.append(
@@ -78,10 +66,26 @@ class Summary:
                 lines[-1] += f", without the failed jobs; see {self.table.parent / 'failures'}"
         return lines
 
+    def _planned(self) -> list[str]:
+        kept = set(self.kept)
+        lines = [
+            f"{'done' if key in kept else 'to run':6}  {key:24}  {job.label}"
+            for key, job in self.jobs.items()
+        ]
+        return [*lines, f"Jobs: {len(self.jobs) - len(kept)} to run, {len(kept)} done."]
+
+    def _outcome(self) -> list[str]:
+        failures = [
+            f"Failed: {self.jobs[key].kind} {self.jobs[key].label}: {cause}"
+            for key, cause in self.failed.items()
+        ]
+        counts = f"{len(self.ran)} run, {len(self.kept)} done earlier, {len(self.failed)} failed"
+        return [*failures, f"Jobs: {counts}."]
+
 
 def survey(plan: Plan, folder: SweepFolder, refresh: bool) -> Summary:
     """Which jobs need not run. One that builds on a job that runs again runs again too."""
-    current: dict[str, bool] = {}
+    current: dict[str, bool] = {}  # by finished job: whether today's code ran it
     for key, job in plan.jobs.items():
         record = folder.record(key)
         if record and all(need.key in current for need in job.needs):
@@ -95,6 +99,16 @@ def survey(plan: Plan, folder: SweepFolder, refresh: bool) -> Summary:
 def carry_out(
     plan: Plan, folder: SweepFolder, workers: Workers, retries: int, refresh: bool, shown: bool
 ) -> Summary:
+    """Run the jobs that are left, and write the table of all results.
+
+    Args:
+        plan: all jobs of the sweep.
+        folder: holds the results so far, and takes the new ones.
+        workers: not yet started.
+        retries: how often a job starts again after its worker has died.
+        refresh: whether to run again what other code has run.
+        shown: whether to show progress.
+    """
     summary = survey(plan, folder, refresh)
     kept = set(summary.kept)
     left = {key: job for key, job in plan.jobs.items() if key not in kept}
@@ -128,12 +142,14 @@ def _run_jobs(
     summary: Summary,
     progress: Progress,
 ) -> None:
+    """Run each of `jobs` after those that it needs, and note in `summary` how it went."""
     order = TopologicalSorter(
         {key: [need.key for need in job.needs if need.key in jobs] for key, job in jobs.items()}
     )
     order.prepare()
     position = {key: number for number, key in enumerate(jobs)}
-    bar, deaths = progress.add_task("Jobs", total=len(jobs)), Counter[str]()
+    bar = progress.add_task("Jobs", total=len(jobs))
+    deaths = Counter[str]()
     ready: list[str] = []
     running: dict[Future[Report], Job] = {}
 
@@ -156,12 +172,15 @@ def _run_jobs(
         ready = sorted([*ready, *order.get_ready()], key=position.__getitem__, reverse=True)
         while ready and len(running) < workers.slots:
             job = jobs[ready.pop()]
-            if lacking := [need.kind for need in job.needs if need.key in summary.failed]:
+            lacking = [need.kind for need in job.needs if need.key in summary.failed]
+            if lacking:
                 finish(job, Report(error=f"not run, because its {lacking[0]} job failed"))
             else:
                 running[workers.submit(folder.task(job), folder.run_folder(job.key))] = job
+        # With a timeout, since on Windows Ctrl-C does not end a wait without one.
         for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-            job, report = running.pop(future), future.result()
+            job = running.pop(future)
+            report = future.result()
             deaths[job.key] += report.worker_died
             if report.worker_died and deaths[job.key] <= retries:
                 say(job, f"{report.error}; trying again")

@@ -20,15 +20,19 @@ def zipf(count, objects, skew=0.9, seed=0):
 
 
 def next_requests(objects):
-    following, seen = [0] * len(objects), {}
+    following = [0] * len(objects)
+    seen = {}
     for i in reversed(range(len(objects))):
-        following[i], seen[objects[i]] = seen.get(objects[i], 2**63 - 1), i
+        following[i] = seen.get(objects[i], 2**63 - 1)
+        seen[objects[i]] = i
     return following
 
 
 def plain(objects, sizes, policy, capacity):
     """Scans every cached object for each eviction."""
-    held, hits, following = {}, [], next_requests(objects)
+    held = {}
+    hits = []
+    following = next_requests(objects)
     victim_by = {
         "lru": lambda entry: entry["last"],
         "fifo": lambda entry: entry["first"],
@@ -47,7 +51,11 @@ def plain(objects, sizes, policy, capacity):
 
 
 def plain_sieve(objects, sizes, _, capacity):
-    queue, visited, size_of, hand, hits = [], set(), {}, 0, []  # oldest first
+    queue = []  # oldest first
+    visited = set()
+    size_of = {}
+    hand = 0
+    hits = []
     for item, size in zip(objects, sizes, strict=True):
         hits.append(item in queue)
         if item in queue:
@@ -65,8 +73,13 @@ def plain_sieve(objects, sizes, _, capacity):
 
 
 def plain_s3_fifo(objects, sizes, _, capacity):
-    small, main, ghost, count, hits = OrderedDict(), OrderedDict(), OrderedDict(), {}, []
-    small_limit, warm = max(capacity // 10, 1), False
+    small = OrderedDict()  # each queue gives its objects' sizes, oldest first
+    main = OrderedDict()
+    ghost = OrderedDict()
+    count = {}
+    hits = []
+    small_limit = max(capacity // 10, 1)
+    warm = False
     for item, size in zip(objects, sizes, strict=True):
         hits.append(item in small or item in main)
         if hits[-1]:
@@ -81,7 +94,8 @@ def plain_s3_fifo(objects, sizes, _, capacity):
             while queue:
                 old, old_size = queue.popitem(last=False)
                 if count[old] >= (2 if queue is small else 1):
-                    main[old], count[old] = old_size, (count[old] - 1 if queue is main else 0)
+                    main[old] = old_size
+                    count[old] = count[old] - 1 if queue is main else 0
                     continue
                 if queue is small:
                     ghost[old] = old_size
@@ -89,22 +103,22 @@ def plain_s3_fifo(objects, sizes, _, capacity):
                         ghost.popitem(last=False)
                 break
         overflows = not warm and sum(small.values()) >= small_limit
-        (main if remembered or overflows else small)[item], count[item] = size, 0
+        queue = main if remembered or overflows else small
+        queue[item] = size
+        count[item] = 0
     return hits
 
 
 def plain_gdsf(objects, sizes, _, capacity):
-    held, inflation, hits = {}, 0, []  # each object's key, last request, count and size
+    held = {}  # each object's key, last request, count and size
+    inflation = 0
+    hits = []
     for i, (item, size) in enumerate(zip(objects, sizes, strict=True)):
         hits.append(item in held)
         count, size = held[item][2:] if item in held else (0, size)
         if size <= capacity:
-            held[item] = (
-                inflation + ((count + 1) * 1e6 / size if size else np.inf),
-                i,
-                count + 1,
-                size,
-            )
+            key = inflation + ((count + 1) * 1e6 / size if size else np.inf)
+            held[item] = (key, i, count + 1, size)
         while sum(entry[3] for entry in held.values()) > capacity:
             inflation = held.pop(min(held, key=held.get))[0]
     return hits
@@ -112,7 +126,9 @@ def plain_gdsf(objects, sizes, _, capacity):
 
 def plain_arc(objects, capacity):
     """The paper's Figure 4, which is for equal sizes."""
-    t1, t2, b1, b2, target, hits = [], [], [], [], 0, []
+    t1, t2, b1, b2 = ([] for _ in range(4))
+    target = 0
+    hits = []
 
     def replace(item):
         if t1 and (len(t1) > target or (item in b2 and len(t1) == target)):
@@ -154,12 +170,12 @@ def test_equals_the_plain_version(policy):
     own_versions = {"sieve": plain_sieve, "s3-fifo": plain_s3_fifo, "gdsf": plain_gdsf}
     reference = own_versions.get(policy, plain)
     for seed in range(24):
-        rng, (objects, _) = np.random.default_rng(seed), zipf(500, 60, seed=seed)
+        rng = np.random.default_rng(seed)
+        objects, _ = zipf(500, 60, seed=seed)
         largest = [1, 6][seed % 2]
-        sizes, capacity = (
-            rng.integers(seed % 4 < 3, largest + 1, 500),
-            int(rng.integers(1, 25 * largest)),
-        )
+        smallest = [1, 1, 1, 0][seed % 4]
+        sizes = rng.integers(smallest, largest + 1, 500)
+        capacity = int(rng.integers(1, 25 * largest))
         expected = reference(objects.tolist(), sizes.tolist(), policy, capacity)
         assert replay(objects, policy, capacity, sizes).tolist() == expected, seed
 
@@ -173,9 +189,13 @@ def test_equals_libcachesim_request_by_request(policy, unequal):
     sizes = np.random.default_rng(1).integers(1, 400, 6000) + 10**6 * (objects % 97 == 5)
     sizes, capacity = (sizes, 20_001) if unequal else (np.ones(6000, dtype=int), 100)
     name = {"sieve": "Sieve", "s3-fifo": "S3FIFO", "belady": "Belady"}.get(policy, policy.upper())
-    theirs, request, expected = getattr(peer, name)(capacity, hashpower=12), peer.Request(), []
+    theirs = getattr(peer, name)(capacity, hashpower=12)
+    request = peer.Request()
+    expected = []
     for item, size, then in zip(objects, sizes, next_requests(objects.tolist()), strict=True):
-        request.obj_id, request.obj_size, request.next_access_vtime = int(item), int(size), then
+        request.obj_id = int(item)
+        request.obj_size = int(size)
+        request.next_access_vtime = then
         expected.append(theirs.get(request))
     assert replay(objects, policy, capacity, sizes).tolist() == expected
 
@@ -270,7 +290,9 @@ def test_bad_arrays_are_refused(objects, sizes, cause):
 def oracle_general(tmp_path):
     objects, _ = zipf(3000, 400)
     records = np.zeros(3000, [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
-    records["time"], records["id"], records["next"] = np.arange(3000) // 7, objects + 1, -1
+    records["time"] = np.arange(3000) // 7
+    records["id"] = objects + 1
+    records["next"] = -1
     records["size"] = 100 + 37 * (objects % 53)
     records["size"][::41] = 0  # libCacheSim leaves these out
     records.tofile(path := tmp_path / "trace.bin")
@@ -287,7 +309,8 @@ def test_command_equals_libcachesim_on_the_same_file(policy, oracle_general, com
     status, _, err = command(
         "replay", oracle_general, "--policy", policy, "--capacity", "32KiB", "--json", out
     )
-    result, (misses, sizes) = json.loads(out.read_text()), np.array(missed).T
+    result = json.loads(out.read_text())
+    misses, sizes = np.array(missed).T
     assert (status, result["requests"], result["misses"]) == (0, len(missed), misses.sum())
     assert result["skipped"] == 74 and "74 of 3,000 records have size 0" in err
     assert result["byte_miss_ratio"] == pytest.approx(misses @ sizes / sizes.sum())
@@ -330,7 +353,8 @@ def five_requests(tmp_path):
 
 def test_command_draws_curves_with_a_rule_of_ones_own(five_requests, command, tmp_path):
     (own := tmp_path / "own.py").write_text("def stay(cache):\n    return None\n")
-    out, plot = tmp_path / "out.json", tmp_path / "curves.svg"
+    out = tmp_path / "out.json"
+    plot = tmp_path / "curves.svg"
     options = "--capacity", "1", "--capacity", "67%,1", "--warmup", "20%", "--plot", plot
     status, table, err = command(
         "replay", five_requests, "--policy", f"lru,{own}:stay", *options, "--json", out

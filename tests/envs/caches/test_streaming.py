@@ -4,6 +4,7 @@ import gzip
 import subprocess
 import sys
 import threading
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -19,7 +20,8 @@ from edgecache.inputs import limits, record_stream
 from edgecache.inputs.trace import read_trace
 from edgecache.inputs.trace_options import TraceOptions
 
-COUNT, CHUNK = 3000, 1100
+COUNT = 3000  # records in a file
+CHUNK = 1100  # records that are read at a time
 
 
 @pytest.mark.parametrize("policy", [*RULES, "arc", "gdsf"])
@@ -27,8 +29,10 @@ def test_batches_give_what_one_piece_does(policy):
     for seed in range(6):
         rng = np.random.default_rng(seed)
         objects = rng.zipf(1.2, 2000) % np.arange(1, 2001)  # the catalogue grows
-        sizes, capacity = rng.integers(0, 30, 2000), int(rng.choice([20, 400, 10**5]))
-        cache, cuts = Cache(policy, capacity, in_bytes=True), np.sort(rng.integers(2000, size=40))
+        sizes = rng.integers(0, 30, 2000)
+        capacity = int(rng.choice([20, 400, 10**5]))
+        cache = Cache(policy, capacity, in_bytes=True)
+        cuts = np.sort(rng.integers(2000, size=40))
         hits = np.concatenate(list(map(cache.play, np.split(objects, cuts), np.split(sizes, cuts))))
         assert (hits == replay(objects, policy, capacity, sizes)).all()
         totals = cache.requests, cache.misses, cache.volume, cache.missed_volume
@@ -43,7 +47,8 @@ def small_chunks(monkeypatch):
 def records(**fields):
     rng = np.random.default_rng(0)
     table = np.zeros(COUNT, [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
-    table["time"], table["next"] = np.arange(COUNT) // 3, -1
+    table["time"] = np.arange(COUNT) // 3
+    table["next"] = -1
     table["id"] = rng.integers(2**64, size=500, dtype=np.uint64)[rng.zipf(1.2, COUNT) % 500]
     table["size"] = rng.integers(1, 900, COUNT)
     for name, values in fields.items():
@@ -67,21 +72,20 @@ def both_ways(monkeypatch, path, *policy, **options):
     def never(*_):
         raise record_stream.NotStreamableError
 
-    calls, threads = [], threading.active_count()
+    reader = Mock(wraps=read_trace)
+    threads = threading.active_count()
     with monkeypatch.context() as patch:
-        patch.setattr(
-            "edgecache.inputs.trace.read_trace",
-            lambda *given: calls.append(1) or read_trace(*given),
-        )
+        patch.setattr("edgecache.inputs.trace.read_trace", reader)
         found = outcome(path, *policy, **options)
-        streamed = not calls
+        streamed = not reader.called
         patch.setattr(module, "_streamed", never)
         assert outcome(path, *policy, **options) == found
     assert threading.active_count() == threads
     return found, streamed
 
 
-WHOLE, ORDER = records(), np.arange(COUNT)
+WHOLE = records()
+ORDER = np.arange(COUNT)
 FILES = {  # the bytes, whether they are streamed, and words from the outcome
     "plain": (WHOLE, True, "skipped=0"),
     "gzip": (gzip.compress(WHOLE), True, "skipped=0"),
@@ -153,7 +157,8 @@ def test_the_command_streams_without_loading_polars(tmp_path):
 
 
 def test_the_log_of_a_cache_that_never_fills_does_not_grow_with_the_requests():
-    cache, objects = Cache("lru", 1000, in_bytes=False), np.arange(100) % 10
+    cache = Cache("lru", 1000, in_bytes=False)
+    objects = np.arange(100) % 10
     for _ in range(300):
         cache.play(objects, np.ones(100))
     assert cache.misses == 10 and len(cache._store._sizes) < 2000
@@ -162,14 +167,15 @@ def test_the_log_of_a_cache_that_never_fills_does_not_grow_with_the_requests():
 @pytest.mark.parametrize("warmup", [0, 1500, 0.25])
 def test_curves_from_one_reading_equal_single_runs(warmup, monkeypatch, tmp_path):
     (path := tmp_path / "trace").write_bytes(WHOLE)
-    readings, stream = [], module.stream_records
+    stream = Mock(wraps=module.stream_records)
     with monkeypatch.context() as patch:
         patch.setattr(module, "_BATCH", 700)
-        patch.setattr(module, "stream_records", lambda *given: readings.append(1) or stream(*given))
+        patch.setattr(module, "stream_records", stream)
         runs = replay_curves(path, ["lru", "arc", "belady"], [40, "9kB", "10%"], warmup=warmup)
-    assert len(readings) == 1 and len(runs) == 9
+    assert stream.call_count == 1 and len(runs) == 9
 
-    trace, first_sizes = read_trace(path), {}
+    trace = read_trace(path)
+    first_sizes = {}
     sizes = trace.sizes_bytes.astype(int)
     for item, size in zip(trace.objects, sizes, strict=True):
         first_sizes.setdefault(item, size)
