@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from edgecache.agents import SharedPolicy, TwinPPO, load_agent
     from edgecache.baselines import episode_bound, make_policy, register_system, solve
     from edgecache.baselines.replacement import RulePolicy
+    from edgecache.cli import main
     from edgecache.envs.batched.sb3 import CachingVecEnv
     from edgecache.envs.caches.replay import replay
     from edgecache.envs.caches.replay_files import replay_curves
@@ -56,6 +57,7 @@ __all__ = [
     "load_agent",
     "load_comparison",
     "load_plan",
+    "main",
     "make_policy",
     "parallel_env",
     "per_copy",
@@ -93,6 +95,7 @@ _PLACES = {
     "load_agent": "agents:load_agent",
     "load_comparison": "eval.stored:load_comparison",
     "load_plan": "eval.planning:load_plan",
+    "main": "cli:main",
     "make_policy": "baselines:make_policy",
     "parallel_env": "envs.parallel:parallel_env",
     "per_copy": "envs.per_copy:per_copy",

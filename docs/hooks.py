@@ -18,8 +18,8 @@ from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File, Files
 from pydantic.fields import FieldInfo
 
+from edgecache import main
 from edgecache.baselines import baselines_of, system
-from edgecache.cli import main
 from edgecache.envs.registry import ENVIRONMENTS, environment_type
 
 ROOT = Path(__file__).parents[1]
