@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,8 +12,14 @@ import numpy as np
 from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.limits import MAX_EPISODE_REQUESTS
 from edgecache.envs.demand.episode import Demand, Episode
-from edgecache.envs.kernels import lean_kernel
+from edgecache.envs.kernels import kernel, lean_kernel
 from edgecache.inputs.limits import check_limit
+
+if TYPE_CHECKING:
+    from edgecache.envs.demand.history import History
+
+_BLOCK_REQUESTS = 2**16  # whole periods are shuffled in blocks of about this size, to spare memory
+_SURE_WRITES = 4  # a count up to this is written out without a branch
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +51,13 @@ class Arrivals:
     def only(self, chosen: np.ndarray) -> "Arrivals":
         """The requests for which `chosen` [N] is true."""
         begins = np.append(0, chosen.cumsum())[self.begins]
-        times, requests = self.times[chosen].copy, (self.cells[chosen], self.contents[chosen])
-        return Arrivals(begins, times, *requests, self.ids, self.sizes_mb)
+        cells = self.cells[chosen]
+        contents = self.contents[chosen]
+        return Arrivals(begins, self.times[chosen].copy, cells, contents, self.ids, self.sizes_mb)
 
     def of_step(self, step: int) -> slice:
-        return slice(*self.begins[step : step + 2])
+        """The requests that a step pays for."""
+        return slice(self.begins[step], self.begins[step + 1])
 
     @property
     def steps(self) -> np.ndarray:
@@ -60,38 +69,49 @@ _KNOWN: WeakKeyDictionary[Episode, tuple[int, Arrivals]] = WeakKeyDictionary()
 
 
 def arrivals_of(demand: Demand, episode: Episode, seed: int, period_s: float) -> Arrivals:
-    """A trace's own order, or Poisson arrivals drawn from `seed`. Made once per episode."""
+    """A trace's own order, or Poisson arrivals drawn from `seed`. Made once per episode.
+
+    Args:
+        demand: where the episode comes from.
+        episode: whose requests are put in order.
+        seed: of the order and the times, where they are drawn.
+        period_s: the length of a period.
+    """
     if episode.steps == 0:
         none = np.zeros(0, np.int32)
         return Arrivals(
             np.zeros(1, int), np.zeros(0).copy, none, none, episode.ids, episode.sizes_mb
         )
-    if episode not in _KNOWN or _KNOWN[episode][0] != seed:
-        history = getattr(demand, "history", None)
-        if history is not None and history.counted:
-            history.check_playable(episode.steps, MAX_EPISODE_REQUESTS)
-        check_limit(
-            "the number of requests in an episode",
-            round(float(episode.load[1:].sum())),
-            MAX_EPISODE_REQUESTS,
-            "lower periods, period or the load"
-            if history is None
-            else "lower periods or trace_sample",
-        )
-        replayed = history is not None
-        made = _replayed(demand, episode, period_s) if replayed else _drawn(episode, seed, period_s)
-        _KNOWN[episode] = seed, made
-    return _KNOWN[episode][1]
+    if episode in _KNOWN and _KNOWN[episode][0] == seed:
+        return _KNOWN[episode][1]
+
+    history = getattr(demand, "history", None)
+    if history is not None and history.counted:
+        history.check_playable(episode.steps, MAX_EPISODE_REQUESTS)
+    requests = round(float(episode.load[1:].sum()))
+    advice = "lower periods" + (", period or the load" if history is None else " or trace_sample")
+    check_limit("the number of requests in an episode", requests, MAX_EPISODE_REQUESTS, advice)
+    if history is None:
+        arrivals = _drawn(episode, seed, period_s)
+    else:
+        arrivals = _replayed(history, episode, period_s)
+    _KNOWN[episode] = seed, arrivals
+    return arrivals
 
 
 def _drawn(episode: Episode, seed: int, period_s: float) -> Arrivals:
     """Given their number, the arrivals of a Poisson process are independent and uniform."""
-    counts, rng = episode.requests[1:].astype(np.int64), _stream(seed, 100)
-    begins = np.append(0, counts.sum(axis=(1, 2)).cumsum())
+    counts = episode.requests[1:]
+    begins = _period_begins(counts)
     cells, contents = np.empty((2, begins[-1]), np.int32)
-    for period, (begin, end) in zip(counts, pairwise(begins), strict=True):
-        draws = rng.random(end - begin)
-        _shuffle(period, draws, draws.view(np.int64), cells[begin:end], contents[begin:end])
+    rng = _stream(seed, 100)
+    block = max(1, len(counts) * _BLOCK_REQUESTS // max(int(begins[-1]), 1))
+    for first in range(0, len(counts), block):
+        stop = min(first + block, len(counts))
+        part = slice(begins[first], begins[stop])
+        draws = rng.random(part.stop - part.start)
+        pairs = np.empty(len(draws) + _SURE_WRITES, np.int64)
+        _shuffle(counts[first:stop], draws, pairs, cells[part], contents[part])
     times = partial(_uniform_times, begins, seed, period_s)
     return Arrivals(begins, times, cells, contents, episode.ids, episode.sizes_mb)
 
@@ -102,19 +122,35 @@ def _stream(seed: int, purpose: int) -> np.random.Generator:
 
 def _uniform_times(begins: np.ndarray, seed: int, period_s: float) -> np.ndarray:
     """n sorted uniform times are the running sums of n + 1 exponential gaps, scaled to fit."""
-    rng, times = _stream(seed, 101), np.empty(begins[-1])
-    for begin, end in pairwise(begins):
-        gaps = rng.standard_exponential(out=times[begin:end])
-        _accumulate(gaps, period_s / (gaps.sum() + rng.standard_exponential()))
-    return times
+    first_gaps = begins + np.arange(len(begins))
+    gaps = _stream(seed, 101).standard_exponential(first_gaps[-1])
+    periods = pairwise(first_gaps.tolist())
+    spans = np.array([np.add.reduce(gaps[first : stop - 1]) for first, stop in periods])
+    _accumulate(gaps, begins, period_s / (spans + gaps[first_gaps[1:] - 1]))
+    return gaps[: begins[-1]]
+
+
+@kernel
+def _period_begins(counts: np.ndarray) -> np.ndarray:
+    """[T + 1] the requests before each period of `counts` [T, R, U], then all of them."""
+    begins = np.zeros(len(counts) + 1, np.int64)
+    for period in range(len(counts)):
+        total = begins[period]
+        for cell in range(counts.shape[1]):
+            for content in range(counts.shape[2]):
+                total += as_int(counts[period, cell, content])
+        begins[period + 1] = total
+    return begins
 
 
 @lean_kernel
-def _accumulate(gaps: np.ndarray, scale: float) -> None:
-    total = 0.0
-    for i in range(len(gaps)):
-        total += gaps[i]
-        gaps[i] = total * scale
+def _accumulate(gaps: np.ndarray, begins: np.ndarray, scales: np.ndarray) -> None:
+    """Turn `gaps` into times in place, closing up over each period's last gap."""
+    for period in range(len(scales)):
+        total = 0.0
+        for i in range(begins[period], begins[period + 1]):
+            total += gaps[at(i + period)]
+            gaps[at(i)] = total * scales[period]
 
 
 @lean_kernel
@@ -125,21 +161,36 @@ def _shuffle(
     cells: np.ndarray,
     contents: np.ndarray,
 ) -> None:
-    """Fisher and Yates's shuffle of the requests in `counts` [R, U]. `pairs` may reuse `draws`."""
-    i = 0
-    for cell in range(counts.shape[0]):
-        for content in range(counts.shape[1]):
-            for _ in range(counts[cell, content]):
-                other = at(as_int(draws[at(i)] * (i + 1)))
-                pairs[at(i)] = pairs[other]
-                pairs[other] = (cell << 32) | content
-                i += 1
-    for i in range(len(pairs)):
-        cells[i], contents[i] = pairs[i] >> 32, pairs[i] & 0xFFFFFFFF
+    """Fisher and Yates's shuffle of each period's requests, into `cells` and `contents` [N].
+
+    Args:
+        counts: [periods, R, U] requests, N in all.
+        draws: [N] uniform numbers.
+        pairs: [N + _SURE_WRITES] room to work in.
+        cells: [N] written.
+        contents: [N] written.
+    """
+    begin = 0
+    for period in range(len(counts)):
+        listed = 0
+        for cell in range(counts.shape[1]):
+            for content in range(counts.shape[2]):
+                count = as_int(counts[period, cell, content])
+                for k in range(_SURE_WRITES):
+                    pairs[at(listed + k)] = (cell << 32) | content
+                for k in range(_SURE_WRITES, count):
+                    pairs[at(listed + k)] = (cell << 32) | content
+                listed += count
+        for i in range(listed):
+            other = at(as_int(draws[at(begin + i)] * (i + 1)))
+            pairs[i], pairs[other] = pairs[other], pairs[i]
+        for i in range(listed):
+            cells[at(begin + i)] = pairs[i] >> 32
+            contents[at(begin + i)] = pairs[i] & 0xFFFFFFFF
+        begin += listed
 
 
-def _replayed(demand: Demand, episode: Episode, period_s: float) -> Arrivals:
-    history = demand.history  # type: ignore[attr-defined]
+def _replayed(history: "History", episode: Episode, period_s: float) -> Arrivals:
     assert episode.periods is not None
     paid = episode.periods[1:]
     begins, times, cells, objects = history.requests(paid[0], paid[-1] - paid[0] + 1)
@@ -147,7 +198,13 @@ def _replayed(demand: Demand, episode: Episode, period_s: float) -> Arrivals:
     ids = np.concatenate([episode.ids, np.setdiff1d(objects, episode.ids)]).astype(np.int64)
     order = np.argsort(ids)
     contents = order[np.searchsorted(ids[order], objects)]
-    starts = history.start_s + period_s * paid
-    times = np.clip(times - np.repeat(starts, np.diff(begins)), 0, period_s)
-    requests = cells.astype(np.int32), contents.astype(np.int32)
-    return Arrivals(begins, times.copy, *requests, ids, history.sizes_mb[ids])
+    starts_s = history.start_s + period_s * paid
+    times = np.clip(times - np.repeat(starts_s, np.diff(begins)), 0, period_s)
+    return Arrivals(
+        begins=begins,
+        make_times=times.copy,
+        cells=cells.astype(np.int32),
+        contents=contents.astype(np.int32),
+        ids=ids,
+        sizes_mb=history.sizes_mb[ids],
+    )

@@ -9,6 +9,7 @@ from edgecache.envs.kernels import kernel, summing_kernel
 
 HEAVY = 8.0
 """From this rate on, one draw costs less than placing each request."""
+_BLOCK = 32  # rates among which a point is placed by bisection; a power of two
 
 
 def poisson_counts(rng: np.random.Generator, rates: np.ndarray) -> np.ndarray:
@@ -29,10 +30,10 @@ def poisson_counts(rng: np.random.Generator, rates: np.ndarray) -> np.ndarray:
 
 def binomial_counts(rng: np.random.Generator, trials: ArrayLike, chances: ArrayLike) -> np.ndarray:
     """As `rng.binomial` for arrays of one shape, whose draws changed with NumPy 2.5."""
-    trials, chances = np.asarray(trials, np.int64), np.asarray(chances, float)
-    return _binomials(trials.ravel(), chances.ravel(), rng.random(trials.size)).reshape(
-        trials.shape
-    )
+    trials = np.asarray(trials, np.int64)
+    chances = np.asarray(chances, float)
+    counts = _binomials(trials.ravel(), chances.ravel(), rng.random(trials.size))
+    return counts.reshape(trials.shape)
 
 
 def spread_evenly(rng: np.random.Generator, total: int, bins: int) -> np.ndarray:
@@ -62,10 +63,12 @@ def _binomial(n: int, p: float, uniform: float) -> int:
     """Takes each count's probability off `uniform`, from the mode outward, until none is left."""
     if n == 0 or not 0 < p < 1:
         return n if p >= 1 else 0
-    mode, odds = min(int((n + 1) * p), n), p / (1 - p)
+    mode = min(int((n + 1) * p), n)
+    odds = p / (1 - p)
     ways = math.lgamma(n + 1) - math.lgamma(mode + 1) - math.lgamma(n - mode + 1)
     above = below = math.exp(ways + mode * math.log(p) + (n - mode) * math.log1p(-p))
-    uniform, away = uniform - above, 0
+    uniform -= above
+    away = 0
     while uniform >= 0 and above + below > 1e-30:
         away += 1
         above *= odds * max(n - mode - away + 1, 0) / (mode + away)
@@ -80,7 +83,9 @@ def _binomial(n: int, p: float, uniform: float) -> int:
 
 @summing_kernel
 def _light_total(rates: np.ndarray) -> tuple[float, bool]:
-    total, heavy = 0.0, 0
+    """The sum of the rates below `HEAVY`, and whether there are others."""
+    total = 0.0
+    heavy = 0
     for i in range(len(rates)):
         total += rates[i] if rates[i] < HEAVY else 0.0
         heavy += rates[i] >= HEAVY
@@ -89,17 +94,37 @@ def _light_total(rates: np.ndarray) -> tuple[float, bool]:
 
 @kernel
 def _count_points(rates: np.ndarray, gaps: np.ndarray, scale: float) -> np.ndarray:
-    """Overwrites `gaps` with the points' positions. The last gap leads to the end of the line."""
-    position = 0.0
-    for k in range(len(gaps)):
-        position += gaps[k]
-        gaps[k] = position * scale
+    """The points on each light rate's stretch of the line.
+
+    A walk along both rates and points would mispredict a branch at every point.
+
+    Args:
+        rates: [N] the stretches' lengths.
+        gaps: between the points. The last leads to the end of the line, and is overwritten.
+        scale: turns a sum of gaps into a position.
+    """
+    counts = np.zeros(len(rates), np.float32)
+    ends = np.empty(_BLOCK)
     gaps[-1] = np.inf
-    counts, end, point = np.empty(len(rates), dtype=np.float32), 0.0, np.uint64(0)
-    for i in range(len(rates)):
-        end += rates[i] if rates[i] < HEAVY else 0.0
-        first = point
-        while gaps[point] < end:
-            point += np.uint64(1)
-        counts[i] = point - first
+    end = 0.0
+    point = 0
+    walked = gaps[0]
+    for first in range(0, len(rates), _BLOCK):
+        block = rates[first : first + _BLOCK]
+        for i in range(len(block)):
+            ends[i] = block[i] if block[i] < HEAVY else 0.0
+        for i in range(len(block)):
+            end += ends[i]
+            ends[i] = end
+        for i in range(len(block), _BLOCK):
+            ends[i] = end
+        while walked < np.inf and walked * scale < end:
+            stretch = 0
+            half = _BLOCK >> 1
+            while half:
+                stretch += half * (ends[np.uint64(stretch + half - 1)] <= walked * scale)
+                half >>= 1
+            counts[np.uint64(first + stretch)] += 1
+            point += 1
+            walked += gaps[np.uint64(point)]
     return counts

@@ -24,7 +24,10 @@ class Episode:
     requests: np.ndarray
     """[T + 1, R, U] counts."""
     rates: np.ndarray
-    """[T + 1, R, U] what an oracle knows: the true rates, or on a trace the requests."""
+    """[T + 1, R, U] what an oracle knows: the true rates, or on a trace the requests.
+
+    It may be given as a function without arguments, which is called when the rates are first read.
+    """
     load: np.ndarray
     """[T + 1, R] all requests, also those for contents outside the catalogue."""
     traffic_mb: np.ndarray
@@ -71,6 +74,25 @@ class Episode:
         return listed[:, :-1]
 
 
+class _RatesOnDemand:
+    """Rates take twice the memory of the requests, and most episodes never meet an oracle."""
+
+    def __get__(self, episode: Episode | None, _: type) -> object:
+        if episode is None:
+            return self
+        fields = vars(episode)
+        if callable(rates := fields["rates"]):
+            rates = fields["rates"] = rates()
+        return rates
+
+    def __set__(self, episode: Episode, rates: object) -> None:
+        vars(episode)["rates"] = rates
+
+
+# In the class's body, this would count as the field's default.
+Episode.rates = _RatesOnDemand()  # type: ignore[misc, assignment]
+
+
 class Demand(Protocol):
     """A source of episodes."""
 
@@ -80,7 +102,8 @@ class Demand(Protocol):
     def fingerprint(self) -> str:
         """Identifies the data behind the episodes; empty if the settings say everything."""
 
-    def episode(self, seed: int) -> Episode: ...
+    def episode(self, seed: int) -> Episode:
+        """The same episode whenever the seed is the same."""
 
     def independent_episodes(self, seeds: list[int]) -> float:
         """How many non-overlapping episodes these seeds amount to."""
@@ -94,6 +117,11 @@ def usual_load(load: np.ndarray, rows: np.ndarray, period_s: float) -> np.ndarra
 
     The two columns are means over one period and over six hours, for up to seven days. Where a
     day has not passed yet, or holds under two periods, they are the mean of the recent periods.
+
+    Args:
+        load: [P, R] the requests in each period and cell.
+        rows: the periods, among those, after which the load is wanted.
+        period_s: the length of a period.
     """
     return _usual_load(np.asarray(load, dtype=float), rows, DAY_S / period_s)
 
@@ -101,22 +129,28 @@ def usual_load(load: np.ndarray, rows: np.ndarray, period_s: float) -> np.ndarra
 @kernel
 def _usual_load(load: np.ndarray, rows: np.ndarray, per_day: float) -> np.ndarray:
     periods, cells = load.shape
-    total, usual = np.zeros((periods + 1, cells)), np.empty((len(rows), cells, 2), np.float32)
+    before = np.zeros((periods + 1, cells))
     for period in range(periods):
         for cell in range(cells):
-            total[period + 1, cell] = total[period, cell] + load[period, cell]
-    for place, coming in enumerate(rows + 1):
-        days, recent = 0, min(coming, HALF_LIVES[-1])
+            before[period + 1, cell] = before[period, cell] + load[period, cell]
+
+    usual = np.empty((len(rows), cells, 2), np.float32)
+    six_hours = max(1, int(np.rint(per_day / 4)))
+    for place in range(len(rows)):
+        coming = rows[place] + 1
+        recent = min(coming, HALF_LIVES[-1])
+        days = 0
         while per_day >= 2 and days < 7 and np.rint(per_day * (days + 1)) <= coming:
             days += 1
-        for column, span in enumerate((1, max(1, int(np.rint(per_day / 4))))):
+        for column in range(2):
+            span = six_hours if column else 1
             for cell in range(cells):
-                mean = (
-                    0.0 if days else (total[coming, cell] - total[coming - recent, cell]) / recent
-                )
+                mean = 0.0
+                if days == 0:
+                    mean = (before[coming, cell] - before[coming - recent, cell]) / recent
                 for day in range(1, days + 1):
                     first = coming - int(np.rint(per_day * day))
                     last = min(first + span, periods)
-                    mean += (total[last, cell] - total[first, cell]) / (span * days)
+                    mean += (before[last, cell] - before[first, cell]) / (span * days)
                 usual[place, cell, column] = mean
     return usual

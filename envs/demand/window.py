@@ -1,10 +1,12 @@
 """What a policy may know of an episode so far: slots of contents, and their past requests."""
 
+import math
+
 import numpy as np
 from gymnasium import spaces
 
 from edgecache.envs.demand.episode import DAY_S, DECAYS, HALF_LIVES, Episode
-from edgecache.envs.kernels import kernel
+from edgecache.envs.kernels import kernel, lean_kernel
 
 AVERAGES = tuple(f"average_{half_life}" for half_life in HALF_LIVES)
 LARGE = 1e30
@@ -16,34 +18,62 @@ def quantities(*shape: int) -> spaces.Box:
     return spaces.Box(0, LARGE, shape, np.float32)
 
 
-def demand_spaces(cells: int, slots: int) -> dict[str, spaces.Space]:
-    """The spaces of `Window.observe`."""
+def demand_shapes(cells: int, slots: int) -> dict[str, tuple[int, ...]]:
+    """The entries of `Window.observe`, in the order in which `write_observation` takes them."""
     return {
-        **{name: quantities(cells, slots) for name in ("requests", *AVERAGES)},
-        "load": quantities(cells, len(HALF_LIVES) + 3),
-        "sizes": quantities(slots),
-        "age": quantities(slots),
-        "time_of_day": spaces.Box(-1, 1, (2,), np.float32),
-        "progress": quantities(2),
+        **dict.fromkeys(("requests", *AVERAGES), (cells, slots)),
+        "load": (cells, len(HALF_LIVES) + 3),
+        "sizes": (slots,),
+        "age": (slots,),
+        "time_of_day": (2,),
+        "progress": (2,),
     }
 
 
-class Window:
-    """A cursor over an episode. A content keeps its slot for as long as it has one."""
+def demand_spaces(cells: int, slots: int) -> dict[str, spaces.Space]:
+    """The spaces of `Window.observe`."""
+    amounts = {name: quantities(*shape) for name, shape in demand_shapes(cells, slots).items()}
+    return {**amounts, "time_of_day": spaces.Box(-1, 1, (2,), np.float32)}
 
+
+class Window:
+    """A cursor over an episode. A content keeps its slot for as long as it has one.
+
+    Args:
+        episode: for R cells, U contents and F slots.
+        period_s: the length of a period.
+    """
+
+    row: int
+    """The last period that has been observed."""
+    slots: np.ndarray
+    """[F] each slot's place in the episode's catalogue, or -1."""
     ids: np.ndarray
     """[F] the number of the content in each slot, or -1."""
     sizes_mb: np.ndarray
     """[F] its size, or 0."""
+    sums: np.ndarray
+    """[len(HALF_LIVES), R, U] decayed sums of the requests up to `row`."""
+    load_sums: np.ndarray
+    """[len(HALF_LIVES), R] the same for the load."""
+    day_shares: np.ndarray
+    """[T + 1] the middle of the period after each row, as a share of its day."""
 
     def __init__(self, episode: Episode, period_s: float) -> None:
-        self.episode, self.row, self._period_s = episode, 0, period_s
-        self._sums, self._load_sums = episode.past_sums.copy(), episode.past_load.copy()
-        self._steps, self.slots = episode.steps, np.full(episode.offered.shape[1], -1)
-        periods = np.arange(self._steps + 1) if episode.periods is None else episode.periods
-        self._coming = (np.append(periods[1:], periods[-1] + 1) - periods[0]).tolist()
-        """For each row, the periods from the start of row 0 to that of the coming step."""
-        self._move_to(episode.offered[0])
+        self.episode = episode
+        self.row = 0
+        self.sums = episode.past_sums.copy()
+        self.load_sums = episode.past_load.copy()
+        self._steps = episode.steps
+        self._shapes = demand_shapes(episode.load.shape[1], episode.offered.shape[1])
+
+        if episode.periods is None:
+            coming = np.arange(1, self._steps + 2)
+        else:
+            coming = np.append(episode.periods[1:], episode.periods[-1] + 1) - episode.periods[0]
+        self.day_shares = (episode.start_s + (coming + 0.5) * period_s) % DAY_S / DAY_S
+        add_period(episode.requests[0], episode.load[0], self.sums, self.load_sums)
+        self._give_slots(episode.offered[0])
 
     @property
     def finished(self) -> bool:
@@ -54,172 +84,195 @@ class Window:
         if values.shape[-1] == 0:
             return np.zeros((*values.shape[:-1], len(self.slots)), dtype=values.dtype)
         taken = values.take(self.slots, axis=-1)
-        return taken if self._full else taken * (self.slots >= 0)
+        filled = self.slots >= 0
+        return taken if np.count_nonzero(filled) == len(filled) else taken * filled
 
     def advance(self, cached: np.ndarray) -> np.ndarray:
         """Move on one period, given what is `cached`, [F] or [C, F]. Returns the changed slots."""
+        episode = self.episode
         self.row += 1
-        offered = self.episode.offered[self.row]
-        if self.episode.assured < len(offered):
-            offered = self._reassign(offered, self.slots[np.atleast_2d(cached).any(axis=0)])
-        return self._move_to(offered)
+        add_period(episode.requests[self.row], episode.load[self.row], self.sums, self.load_sums)
+        before = self.slots
+        if episode.assured < len(before):
+            self._reassign(before[np.atleast_2d(cached).any(axis=0)])
+        else:
+            self._give_slots(episode.offered[self.row])
+        return self.slots != before
 
     def seat(self, ids: np.ndarray) -> None:
         """Give the contents `ids` the claim to a slot that cached contents have."""
-        if np.isin(ids, self.ids).all():
-            return
-        episode = self.episode
-        wanted = np.flatnonzero(np.isin(episode.ids, ids))
-        self.slots = self._reassign(episode.offered[self.row], wanted)
-        self._full = bool((self.slots >= 0).all())
-        self.ids = np.where(self.slots >= 0, self.by_slot(episode.ids), -1).astype(np.int64)
-        self.sizes_mb = self.by_slot(episode.sizes_mb)
+        if not np.isin(ids, self.ids).all():
+            self._reassign(np.flatnonzero(np.isin(self.episode.ids, ids)))
 
     def observe(self) -> dict[str, np.ndarray]:
-        episode, row = self.episode, self.row
-        seen = episode.past_periods + row + 1
-        middle_s = (self._coming[row] + 0.5) * self._period_s
-        requests, fast, medium, slow, load, sizes, age, time_of_day, progress = _observe(
+        """The demand so far. `JointStorageEnv` explains the entries."""
+        episode = self.episode
+        row = self.row
+        observation = {name: np.empty(shape, np.float32) for name, shape in self._shapes.items()}
+        write_observation(
             episode.requests[row],
-            self._sums,
-            episode.load,
-            self._load_sums,
-            episode.usual_load,
+            self.sums,
+            episode.load[row],
+            self.load_sums,
+            episode.usual_load[row],
             episode.born,
             self.slots,
             self.sizes_mb,
             row,
-            seen,
-            (episode.start_s + middle_s) % DAY_S / DAY_S,
+            episode.past_periods + row + 1,
+            self._steps - row if episode.horizon is None else episode.horizon,
+            self.day_shares[row],
+            tuple(observation.values()),
         )
-        if episode.horizon is not None:
-            progress[1] = episode.horizon
-        return {
-            "requests": requests,
-            AVERAGES[0]: fast,
-            AVERAGES[1]: medium,
-            AVERAGES[2]: slow,
-            "load": load,
-            "sizes": sizes,
-            "age": age,
-            "time_of_day": time_of_day,
-            "progress": progress,
-        }
+        return observation
 
-    def _move_to(self, slots: np.ndarray) -> np.ndarray:
-        episode, row = self.episode, self.row
-        self.ids, self.sizes_mb, changed, self._full = _take_in(
-            episode.requests[row],
-            self._sums,
-            episode.load[row],
-            self._load_sums,
-            self.slots,
-            slots,
-            episode.ids,
-            episode.sizes_mb,
-        )
+    def _reassign(self, claimants: np.ndarray) -> None:
+        episode = self.episode
+        offered = episode.offered[self.row]
+        contents = len(episode.ids)
+        self._give_slots(reassigned(self.slots, offered, episode.assured, claimants, contents))
+
+    def _give_slots(self, slots: np.ndarray) -> None:
         self.slots = slots
-        return changed
+        self.ids = np.empty(len(slots), np.int64)
+        self.sizes_mb = np.empty(len(slots))
+        label_slots(slots, self.episode.ids, self.episode.sizes_mb, self.ids, self.sizes_mb)
 
-    def _reassign(self, offered: np.ndarray, cached: np.ndarray) -> np.ndarray:
-        """Slots go to the assured contents, then to cached ones, then to the rest of the offer."""
-        count, unlisted = len(offered), 4 * len(offered)
-        rank = np.full(len(self.episode.ids) + 1, unlisted)  # the spare entry takes the padding
-        rank[offered] = np.arange(count)
-        rank[rank >= self.episode.assured] += 2 * count
-        cached = cached[rank[cached] >= self.episode.assured]
-        rank[cached] = np.minimum(rank[cached] - 2 * count, count)
-        rank[-1] = unlisted
-        chosen = np.argsort(rank, kind="stable")[:count]
-        chosen = chosen[rank[chosen] < unlisted]
 
-        wanted = np.zeros(len(rank), dtype=bool)
-        wanted[chosen] = True
-        slots = np.where(wanted[self.slots], self.slots, -1)
-        wanted[slots] = False
-        newcomers = chosen[wanted[chosen]]
-        slots[np.flatnonzero(slots < 0)[: len(newcomers)]] = newcomers
-        return slots
+@kernel
+def reassigned(
+    slots: np.ndarray, offered: np.ndarray, assured: int, claimants: np.ndarray, contents: int
+) -> np.ndarray:
+    """[F] the slots go to the assured contents, then to claimants, then to the rest of the offer.
+
+    Args:
+        slots: [F] the content in each so far. Here and in the lists below, -1 is none.
+        offered: [F] the contents on offer, best first.
+        assured: how many of those come before the claimants.
+        claimants: the contents that a cache holds.
+        contents: U, the size of the catalogue.
+    """
+    claims = np.zeros(contents + 1, np.bool_)  # The spare entry takes the -1.
+    for content in claimants:
+        claims[content] = True
+
+    ranked = np.empty(len(slots), np.int64)
+    chosen = np.zeros(contents + 1, np.bool_)
+    count = 0
+    for turn in range(3):  # the assured and claimants on offer; other claimants; the rest
+        for place in range(contents if turn == 1 else len(offered)):
+            content = place if turn == 1 else offered[place]
+            due = claims[content] or turn == 2 or (turn == 0 and place < assured)
+            if due and content >= 0 and not chosen[content] and count < len(slots):
+                chosen[content] = True
+                ranked[count] = content
+                count += 1
+
+    after = np.empty(len(slots), np.int64)
+    for slot in range(len(slots)):
+        after[slot] = slots[slot] if chosen[slots[slot]] else -1
+        chosen[slots[slot]] = False
+    free = 0
+    for content in ranked[:count]:
+        if chosen[content]:
+            while after[free] >= 0:
+                free += 1
+            after[free] = content
+    return after
+
+
+@lean_kernel
+def label_slots(
+    slots: np.ndarray,
+    ids: np.ndarray,
+    sizes_mb: np.ndarray,
+    slot_ids: np.ndarray,
+    slot_sizes_mb: np.ndarray,
+) -> None:
+    """Write the catalogue's `ids` and `sizes_mb` [U] into the two arrays over `slots` [F]."""
+    for slot in range(len(slots)):
+        content = slots[slot]
+        slot_ids[slot] = ids[content] if content >= 0 else -1
+        slot_sizes_mb[slot] = sizes_mb[content] if content >= 0 else 0.0
+
+
+@lean_kernel
+def add_period(
+    requests: np.ndarray, load: np.ndarray, sums: np.ndarray, load_sums: np.ndarray
+) -> None:
+    """Age a `Window`'s sums by one period, and add its `requests` [R, U] and `load` [R]."""
+    for k in range(len(DECAYS)):
+        decay = np.float32(DECAYS[k])
+        for cell in range(len(load)):
+            load_sums[k, cell] = DECAYS[k] * load_sums[k, cell] + load[cell]
+            counts = requests[cell]
+            totals = sums[k, cell]
+            for content in range(len(counts)):
+                totals[content] = totals[content] * decay + counts[content]
 
 
 @kernel
 def gather(values: np.ndarray, slots: np.ndarray, scale: float) -> np.ndarray:
     """`Window.by_slot` of [R, U] `values`, times `scale`, as float32."""
-    taken, factor = np.empty((len(values), len(slots)), dtype=np.float32), np.float32(scale)
-    # Most synthetic contents sit in the slot of their own number, and a straight copy is fast.
-    for cell in range(len(values)):
-        for slot in range(min(len(slots), values.shape[1])):
-            taken[cell, slot] = values[cell, slot] * factor
-    moved = np.flatnonzero(slots != np.arange(len(slots)))
-    for cell in range(len(values)):
-        for place in moved:
-            content = slots[place]
-            value = values[cell, np.uint64(content)] * factor if content >= 0 else np.float32(0)
-            taken[cell, np.uint64(place)] = value
+    taken = np.empty((len(values), len(slots)), np.float32)
+    gather_into(values, slots, np.float32(scale), taken)
     return taken
 
 
 @kernel
-def _take_in(
+def gather_into(
+    values: np.ndarray, slots: np.ndarray, scale: np.float32, taken: np.ndarray
+) -> None:
+    """`gather`, into `taken` [R, F]."""
+    # Most synthetic contents sit in the slot of their own number, and a straight copy is fast.
+    moved = np.empty(len(slots), np.uint64)
+    count = 0
+    for slot in range(len(slots)):
+        moved[count] = slot
+        count += slots[slot] != slot
+    for cell in range(len(values)):
+        source = values[cell]
+        target = taken[cell]
+        for slot in range(min(len(slots), len(source))):
+            target[slot] = source[slot] * scale
+        for k in range(count):
+            content = slots[moved[k]]
+            target[moved[k]] = source[np.uint64(content)] * scale if content >= 0 else np.float32(0)
+
+
+@kernel
+def write_observation(
     requests: np.ndarray,
     sums: np.ndarray,
     load: np.ndarray,
     load_sums: np.ndarray,
-    before: np.ndarray,
-    slots: np.ndarray,
-    ids: np.ndarray,
-    sizes_mb: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
-    """Add a period to the sums. Gives the slots' ids, sizes and changes, and if none is empty."""
-    counts = requests.ravel()
-    for k in range(len(DECAYS)):
-        decay, total = np.float32(DECAYS[k]), sums[k].ravel()
-        for i in range(len(counts)):
-            total[i] = total[i] * decay + counts[i]
-        for cell in range(len(load)):
-            load_sums[k, cell] = DECAYS[k] * load_sums[k, cell] + load[cell]
-    numbers, sizes, full = np.full(len(slots), -1), np.zeros(len(slots)), True
-    for slot, content in enumerate(slots):
-        if content >= 0:
-            numbers[slot], sizes[slot] = ids[content], sizes_mb[content]
-        else:
-            full = False
-    return numbers, sizes, slots != before, full
-
-
-@kernel
-def _observe(
-    requests: np.ndarray,
-    sums: np.ndarray,
-    loads: np.ndarray,
-    load_sums: np.ndarray,
-    usual_loads: np.ndarray,
+    usual_load: np.ndarray,
     born: np.ndarray,
     slots: np.ndarray,
     sizes_mb: np.ndarray,
     row: int,
-    seen: int,
+    periods_seen: int,
+    steps_left: int,
     day_share: float,
-) -> tuple[np.ndarray, ...]:
-    scale = ((1 - DECAYS) / (1 - DECAYS**seen)).astype(np.float32)
-    load, age = np.empty((len(requests), 6), np.float32), np.zeros(len(slots), np.float32)
+    observation: tuple[np.ndarray, ...],
+) -> None:
+    """Fill in the arrays of `demand_shapes`, from a `Window` and its episode's present `row`."""
+    counts, fast, medium, slow, loads, sizes, age, time_of_day, progress = observation
+    gather_into(requests, slots, np.float32(1), counts)
+    averages = (fast, medium, slow)
+    for k in range(len(averages)):
+        scale = np.float32((1 - DECAYS[k]) / (1 - DECAYS[k] ** float(periods_seen)))
+        gather_into(sums[k], slots, scale, averages[k])
+        for cell in range(len(load)):
+            loads[cell, 1 + k] = load_sums[k, cell] * scale
     for cell in range(len(load)):
-        load[cell, 0] = loads[row, cell]
-        for k in range(3):
-            load[cell, 1 + k] = load_sums[k, cell] * scale[k]
-        load[cell, 4], load[cell, 5] = usual_loads[row, cell, 0], usual_loads[row, cell, 1]
-    for slot, content in enumerate(slots):
-        if content >= 0:
-            age[slot] = row - born[content]
-    angle = 2 * np.pi * day_share
-    return (
-        gather(requests, slots, 1.0),
-        gather(sums[0], slots, scale[0]),
-        gather(sums[1], slots, scale[1]),
-        gather(sums[2], slots, scale[2]),
-        load,
-        sizes_mb.astype(np.float32),
-        age,
-        np.array([np.sin(angle), np.cos(angle)], dtype=np.float32),
-        np.array([seen, len(loads) - 1 - row], dtype=np.float32),
-    )
+        loads[cell, 0] = load[cell]
+        loads[cell, 4] = usual_load[cell, 0]
+        loads[cell, 5] = usual_load[cell, 1]
+    for slot in range(len(slots)):
+        sizes[slot] = sizes_mb[slot]
+        age[slot] = row - born[slots[slot]] if slots[slot] >= 0 else 0
+    time_of_day[0] = math.sin(2 * math.pi * day_share)
+    time_of_day[1] = math.cos(2 * math.pi * day_share)
+    progress[0] = periods_seen
+    progress[1] = steps_left
