@@ -9,3 +9,5 @@ class Registration(NamedTuple):
     entry_point: str
     network: str
     """The module in agents/ whose `NETWORK` learns this environment."""
+    group: str = "edgecache.envs.batched.group:Group"
+    """The class that steps a batch of them. The default takes them one by one."""

@@ -90,7 +90,7 @@ class CachingEnv(gym.Env[ObsType, np.ndarray], ABC):
         self.settings: Any = self.settings_type.parse(settings)
         self.episode_seed = 0
         self._viewer = Viewer() if render_mode == "human" else None
-        self._last_info: Info = {}
+        self._last_info: Mapping[str, Any] = {}
         self._episode_cost = 0.0
 
     def reset(
@@ -102,7 +102,7 @@ class CachingEnv(gym.Env[ObsType, np.ndarray], ABC):
                 raise unknown_name("reset option", name, ["episode"])
         super().reset(seed=seed)
         # Demand depends on this number alone, whatever else draws from `np_random`.
-        self.episode_seed = 2**128 + int(self.np_random.integers(2**63)) if seed is None else seed
+        self.episode_seed = self._draw_episode_seed() if seed is None else seed
         episode = (options or {}).get("episode") or self.demand.episode(self.episode_seed)
         self.warmup_steps = getattr(episode, "warmup", 0)  # a system's own episodes may lack it
         observation = self._begin(episode)
@@ -113,10 +113,22 @@ class CachingEnv(gym.Env[ObsType, np.ndarray], ABC):
 
     def step(self, action: Action) -> Step[ObsType]:
         result = self._step(action)
-        self._last_info = info = result[4]
-        self._episode_cost += info["cost"]
+        self.note_step(result[4])
         self._show()
         return result
+
+    def note_step(self, info: Mapping[str, Any]) -> None:
+        """Keep what a picture shows of a step. A batch that steps its environments calls it too."""
+        self._last_info = info
+        self._episode_cost += info["cost"]
+
+    def next_episode_seed(self) -> int:
+        """The `episode_seed` that a `reset` without a seed would now take."""
+        bits = self.np_random.bit_generator
+        state = bits.state
+        seed = self._draw_episode_seed()
+        bits.state = state
+        return seed
 
     def render(self) -> np.ndarray | None:
         """A frame [720, 1152, 3] of bytes in the mode "rgb_array", and otherwise None."""
@@ -188,6 +200,9 @@ class CachingEnv(gym.Env[ObsType, np.ndarray], ABC):
     @abstractmethod
     def _step(self, action: Action) -> Step[ObsType]:
         """Play one period, and return what `step` does."""
+
+    def _draw_episode_seed(self) -> int:
+        return 2**128 + int(self.np_random.integers(2**63))
 
     def _show(self) -> None:
         if self._viewer is not None:

@@ -10,6 +10,8 @@ from edgecache.envs.signatures import Info, ObsType
 class WindowEnv(CachingEnv[ObsType]):
     """Moves a `Window` over each episode. `_begin` sets `_window`."""
 
+    reward_scale: float
+    """What the present episode's costs are divided by, in a reward."""
     _window: Window | None = None
 
     @property
@@ -18,6 +20,13 @@ class WindowEnv(CachingEnv[ObsType]):
         if self._window is None:
             raise gym.error.ResetNeeded("call reset() first")
         return self._window
+
+    def observation(self) -> ObsType:
+        """The observation as things stand, in new arrays."""
+        return self._observe()
+
+    def _observe(self) -> ObsType:
+        raise NotImplementedError
 
     def _first_info(self) -> Info:
         return {"content_ids": self.window.ids.copy()}

@@ -1,1 +1,1 @@
-"""Many copies of an environment, stepped together on all cores."""
+"""Many copies of an environment, stepped together as arrays and on threads."""

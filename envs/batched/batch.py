@@ -1,25 +1,37 @@
-"""A batch of environments split over processes, under both libraries' vector classes."""
+"""A batch of environments, under both libraries' vector classes."""
 
-import os
-import weakref
-from collections.abc import Callable
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from numbers import Integral
+from pkgutil import resolve_name
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
-from edgecache.envs.batched.columns import Columns, join
-from edgecache.envs.batched.group import Group, group_type
+from edgecache.envs.batched.columns import Columns
+from edgecache.envs.batched.group import Group, Start
 from edgecache.envs.batched.single import make_single
-from edgecache.envs.batched.worker import Worker
+from edgecache.envs.batched.threads import Threads
+from edgecache.envs.registry import ENVIRONMENTS, plain_id
+from edgecache.envs.signatures import AnyEnv
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_BATCH, check_limit
 from edgecache.inputs.processes import cores
 
 
 class Batch:
-    """`count` environments. This process steps the first group, and a worker each of the others."""
+    """Checks what its environments are asked to do, and knows which of them have ended.
+
+    Args:
+        env_id: of the environments.
+        count: how many there are.
+        workers: threads, the caller's included. None takes as many as pay, up to one per core.
+        settings: as for `gymnasium.make`.
+    """
 
     def __init__(
         self, env_id: str, count: int, workers: int | None, settings: dict[str, Any]
@@ -30,80 +42,55 @@ class Batch:
         check_limit("num_envs", count, MAX_BATCH)
         self.count = count
         self.single = make_single(env_id, **settings)
-        settings = settings | {"disable_env_checker": None}  # One warning is enough.
-        reason = _reason_for_one_process(self.single.unwrapped)
-        if reason and (workers or 1) > 1:
-            raise InputError(f"workers must be 1, since {reason}")
-        kind = group_type(env_id)
-        # A group with a kernel of its own takes less time for a step than a message does.
-        self.workers = min(count, workers or (1 if reason or kind is not Group else cores()))
-        self._rows = [rows.tolist() for rows in np.array_split(np.arange(count), self.workers)]
-        self._start_workers(self.workers - 1)
-        for worker, rows in zip(self._workers, self._rows[1:], strict=True):
-            worker.ask("start", env_id, settings, rows)
-        self._group = self._alongside(lambda: kind(env_id, settings, self._rows[0], np.empty))[0]
-        self._started = False
+        self.workers = int(min(count, _most_threads(self.single, workers)))
         self.ended = np.zeros(count, dtype=bool)
         """The environments whose episode is over, and which have not been reset."""
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy gets every environment as it stands, and starts workers of its own."""
-        state = {k: v for k, v in vars(self).items() if k not in ("_workers", "_closing")}
-        state["_away"] = self._everywhere("itself")[1:] if self._closing.alive else None
-        return state
+        settings = settings | {"disable_env_checker": None}  # One warning is enough.
+        group_type: type[Group] = resolve_name(ENVIRONMENTS[plain_id(env_id)].group)
+        threads = Threads(self.workers, adaptive=workers is None)
+        self._group = group_type(partial(make_single, env_id, **settings), count, threads)
+        self._started = False
+        self._closed = False
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        away: list[Group] | None = state.pop("_away")
-        vars(self).update(state)
-        self._start_workers(len(away or ()))
-        if away is None:
-            self._closing()
-            return
-        for worker, group in zip(self._workers, away, strict=True):
-            worker.ask("adopt", group)
-        self._alongside(lambda: None)
-
-    def reset(self, starts: dict[int, tuple[int | None, dict[str, Any] | None]]) -> Columns:
+    def reset(self, starts: dict[int, Start]) -> Columns:
         """Reset the environments in `starts`, each with its seed and options."""
         if not self._started and len(starts) < self.count:
             raise gym.error.ResetNeeded("the first reset must be of every environment")
-        columns = join(self._everywhere("reset", starts))
-        self._started, self.ended[list(starts)] = True, False
+        self._check_open()
+        with self._closed_if_interrupted():
+            columns = self._group.reset(starts)
+        self._started = True
+        self.ended[list(starts)] = False
         return columns
 
-    def step(self, actions: Any, at_once: bool) -> Columns:
+    def step(self, actions: ArrayLike, at_once: bool) -> Columns:
         """An environment is reset `at_once` when it ends, or else in place of its next step."""
-        actions = self._checked(actions)
-        for worker, rows in zip(self._workers, self._rows[1:], strict=True):
-            shared = worker.channel.allocate((len(rows), *actions.shape[1:]), actions.dtype)
-            shared[:] = actions[rows[0] : rows[-1] + 1]
-            worker.ask("step", shared, self.ended, at_once)
-        own = actions[: len(self._rows[0])]
-        parts = self._alongside(lambda: self._group.step(own, self.ended, at_once))
-        columns = join(parts) if self._workers else parts[0]  # only shared memory needs a copy
+        checked = self._checked(actions)
+        with self._closed_if_interrupted():
+            columns = self._group.step(checked, self.ended, at_once)
         self.ended = (columns["terminated"].values | columns["truncated"].values) & (not at_once)
         return columns
 
-    def call(self, rows: list[int], name: str, arguments: Any = None) -> list[Any]:
+    def call(
+        self, rows: list[int], name: str, arguments: tuple[tuple, dict] | None = None
+    ) -> list[Any]:
         """See `Group.call`."""
-        parts = self._everywhere("call", rows, name, arguments)
-        found = {row: value for part in parts for row, value in part.items()}
-        return [found[row] for row in rows]
+        self._check_open()
+        return self._group.call(rows, name, arguments)
 
-    def assign(self, name: str, values: dict[int, Any]) -> None:
-        self._everywhere("assign", name, values)
+    def assign(self, name: str, values: dict[int, object]) -> None:
+        """See `Group.assign`."""
+        self._check_open()
+        self._group.assign(name, values)
 
     def close(self) -> None:
-        self._closing()
-        for env in self._group.envs.values():
+        self._closed = True
+        self._group.threads.close()
+        for env in self._group.envs:
             env.close()
 
-    def _start_workers(self, count: int) -> None:
-        self._workers: list[Worker] = []
-        self._closing = weakref.finalize(self, _close, self._workers)
-        self._workers.extend(Worker() for _ in range(count))
-
-    def _checked(self, actions: Any) -> np.ndarray:
+    def _checked(self, actions: ArrayLike) -> np.ndarray:
         """A bad action must not leave some environments a step ahead of the others."""
         self._check_open()
         if not self._started:
@@ -130,7 +117,8 @@ class Batch:
         if values.dtype.kind in "iu" and values.min() >= 0 and values.max() < options:
             return values
         valid = (values >= 0) & (values < options) & (values == np.floor(values))
-        if (faulty := ~valid & ~self.ended).any():
+        faulty = ~valid & ~self.ended
+        if faulty.any():
             row = faulty.argmax()
             raise InputError(
                 f"the action for environment {row} must be a whole number from 0 to {options - 1}, "
@@ -139,42 +127,26 @@ class Batch:
         return np.where(valid, values, 0).astype(np.int64)
 
     def _check_open(self) -> None:
-        if not self._closing.alive:
+        if self._closed:
             raise gym.error.ClosedEnvironmentError("the batch was closed, or interrupted in a step")
 
-    def _everywhere(self, method: str, *arguments: Any) -> list[Any]:
-        self._check_open()
-        for worker in self._workers:
-            worker.ask(method, *arguments)
-        return self._alongside(lambda: getattr(self._group, method)(*arguments))
-
-    def _alongside(self, own_part: Callable[[], Any]) -> list[Any]:
-        """Do this process's part of what the workers were asked, and gather every result."""
+    @contextmanager
+    def _closed_if_interrupted(self) -> Iterator[None]:
+        """Ctrl-C leaves some environments a step ahead of the others."""
         try:
-            try:
-                results = [own_part()]
-            except Exception as error:
-                results = [error]
-            results += [worker.answer() for worker in self._workers]
-        except BaseException:  # Ctrl-C: an answer left unread would be taken for the next one
-            self._closing()
+            yield
+        except KeyboardInterrupt:
+            self._closed = True
             raise
-        for result in results:
-            if isinstance(result, Exception):
-                raise result
-        return results
 
 
-def _reason_for_one_process(env: Any) -> str | None:
-    if os.name != "posix":
-        return "worker processes need Linux or macOS"
-    if getattr(env.settings, "demand", ""):
-        return "a demand process of your own is registered in this process alone"
-    if env.render_mode == "human":
-        return "windows are drawn by this process"
-    return None
-
-
-def _close(workers: list[Worker]) -> None:
-    for worker in workers:
-        worker.close()
+def _most_threads(env: AnyEnv, workers: int | None) -> int:
+    if env.render_mode == "human" and (workers or 1) > 1:
+        raise InputError("workers must be 1, since windows are drawn by the caller's thread")
+    if env.render_mode == "rgb_array_list" and (workers or 1) > 1:
+        warnings.warn("workers is not used: frames are drawn by the caller's thread", stacklevel=2)
+    if env.render_mode in ("human", "rgb_array_list"):
+        return 1
+    # A system of the user's own may not be written for threads.
+    built_in = type(env.unwrapped).__module__.startswith("edgecache.")
+    return workers or (cores() if built_in else 1)

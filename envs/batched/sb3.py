@@ -14,10 +14,13 @@ from edgecache.envs.batched.columns import arrays, records
 
 
 class CachingVecEnv(VecEnv):
-    """Gives what `DummyVecEnv` gives, from `workers` processes: all cores by default.
+    """Gives what `DummyVecEnv` gives, faster. `VecMonitor` adds episode statistics.
 
-    Other keyword arguments are those of `gymnasium.make`: the environment's settings,
-    `render_mode` and `max_episode_steps`. `VecMonitor` adds episode statistics.
+    Args:
+        env_id: of the environments.
+        num_envs: how many there are.
+        workers: threads, the caller's included. By default as many as pay, up to one per core.
+        **settings: the environment's, `render_mode` and `max_episode_steps`.
     """
 
     def __init__(
@@ -45,10 +48,12 @@ class CachingVecEnv(VecEnv):
         columns = self.batch.step(self._actions, at_once=True)
         infos = [info for _, info in records(columns["info"])]
         for row, info in records(columns.get("final_info")):
-            self.reset_infos[row], infos[row] = infos[row], info
+            self.reset_infos[row] = infos[row]
+            infos[row] = info
         for row, observation in records(columns.get("final_observation")):
             infos[row]["terminal_observation"] = observation
-        terminated, truncated = columns["terminated"].values, columns["truncated"].values
+        terminated = columns["terminated"].values
+        truncated = columns["truncated"].values
         for info, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             info["TimeLimit.truncated"] = cut_short
         reward = columns["reward"].values.astype(np.float32)
@@ -66,7 +71,7 @@ class CachingVecEnv(VecEnv):
         return self.env_method("render")
 
     def has_attr(self, attr_name: str) -> bool:
-        # The base class fetches the value, which may be large or impossible to send.
+        # The base class fetches the value, which a property may refuse before a reset.
         return all(self.env_method("has_wrapper_attr", attr_name))
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:

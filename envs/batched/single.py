@@ -11,6 +11,17 @@ from edgecache.envs.registry import make_env, plain_id
 from edgecache.inputs.errors import InputError
 
 
+class StepLimit(TimeLimit):
+    """Gymnasium's limit, which also counts the steps that a batch's kernel takes in its stead."""
+
+    _elapsed_steps: int  # type: ignore[assignment]
+
+    def count_step(self) -> bool:
+        """Whether the episode is truncated after one more step."""
+        self._elapsed_steps += 1
+        return self._elapsed_steps >= self._max_episode_steps
+
+
 def make_single(
     env_id: str,
     max_episode_steps: int | None = None,
@@ -36,7 +47,7 @@ def make_single(
     if registered := gym.registry.get(plain_id(env_id)):
         env.spec = replace(registered, kwargs=settings)
     if limit is not None:
-        env = TimeLimit(env, limit)
+        env = StepLimit(env, limit)
     return RenderCollection(env) if collects_frames else env
 
 

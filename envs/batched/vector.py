@@ -9,10 +9,12 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from edgecache.envs.batched.batch import Batch
 from edgecache.envs.batched.columns import Columns, arrays, records
 from edgecache.envs.registry import ENVIRONMENTS
+from edgecache.envs.signatures import Info
 from edgecache.inputs.errors import InputError, unknown_name
 
 
@@ -31,10 +33,14 @@ class _Generators(tuple[np.random.Generator, ...]):
 
 
 class CachingVectorEnv(VectorEnv):
-    """Gives what Gymnasium's `SyncVectorEnv` gives, from `workers` processes: all cores by default.
+    """Gives what Gymnasium's `SyncVectorEnv` gives, faster.
 
-    Other keyword arguments are those of `gymnasium.make`: the environment's settings,
-    `render_mode` and `max_episode_steps`.
+    Args:
+        env_id: of the environments.
+        num_envs: how many there are.
+        workers: threads, the caller's included. By default as many as pay, up to one per core.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled", as in Gymnasium.
+        **settings: the environment's, `render_mode` and `max_episode_steps`.
     """
 
     def __init__(
@@ -51,7 +57,8 @@ class CachingVectorEnv(VectorEnv):
             known = [mode.value for mode in AutoresetMode]
             raise unknown_name("autoreset_mode", str(autoreset_mode), known) from None
         self.batch = Batch(env_id, num_envs, workers, settings)
-        single, self.num_envs = self.batch.single, num_envs
+        single = self.batch.single
+        self.num_envs = num_envs
         self.metadata = {**single.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = single.render_mode
         self.single_observation_space = single.observation_space
@@ -66,7 +73,7 @@ class CachingVectorEnv(VectorEnv):
 
     @property  # type: ignore[override]
     def np_random(self) -> tuple[np.random.Generator, ...]:
-        """Each environment's generator. Those of other processes are copies."""
+        """Each environment's generator."""
         generators = _Generators(self.get_attr("np_random"))
         generators.own = super().np_random
         return generators
@@ -83,8 +90,9 @@ class CachingVectorEnv(VectorEnv):
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
-    ) -> tuple[Any, dict[str, Any]]:
-        rows, options = range(self.num_envs), dict(options or {})
+    ) -> tuple[Any, Info]:
+        rows = range(self.num_envs)
+        options = dict(options or {})
         seeds: Any = [None] * self.num_envs if seed is None else seed
         if isinstance(seed, Integral):
             seeds = [int(seed) + row for row in rows]
@@ -96,7 +104,7 @@ class CachingVectorEnv(VectorEnv):
         columns = self.batch.reset({row: (seeds[row], options) for row in rows if mask[row]})
         return arrays(columns["observation"]), self._info(columns["info"].values)
 
-    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, Info]:
         if self.autoreset_mode is AutoresetMode.DISABLED and self.batch.ended.any():
             raise gym.error.ResetNeeded(f"environment {self.batch.ended.argmax()} has ended")
         columns = self.batch.step(actions, self.autoreset_mode is AutoresetMode.SAME_STEP)
@@ -107,10 +115,13 @@ class CachingVectorEnv(VectorEnv):
             info["_final_obs"] = info["_final_info"].copy()
             for row, observation in records(columns["final_observation"]):
                 info["final_obs"][row] = observation
-        observation, reward, terminated, truncated = (
-            arrays(columns[key]) for key in ("observation", "reward", "terminated", "truncated")
+        return (
+            arrays(columns["observation"]),
+            columns["reward"].values,
+            columns["terminated"].values,
+            columns["truncated"].values,
+            info,
         )
-        return observation, reward, terminated, truncated, info
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """Each environment's method `name` on these arguments, or its attribute."""
@@ -133,18 +144,23 @@ class CachingVectorEnv(VectorEnv):
         if hasattr(self, "batch"):
             self.batch.close()
 
-    def _info(self, columns: Columns) -> dict[str, Any]:
+    def _info(self, columns: Columns) -> Info:
         """Gymnasium's layout: an array per key, and under `_key` which environments gave it."""
-        info = {}
-        for key, (rows, values) in columns.items():
+        info: Info = {}
+        masks = np.ones((len(columns), self.num_envs), dtype=bool)
+        for (key, (rows, values)), mask in zip(columns.items(), masks, strict=True):
+            if len(rows) < self.num_envs:
+                mask[:] = False
+                mask[rows] = True
             if isinstance(values, dict):
-                values = self._info(values)
+                info[key] = self._info(values)
             elif len(rows) < self.num_envs:
-                given, blank = values, None if values.dtype == object else 0
-                values = np.full((self.num_envs, *given.shape[1:]), blank, given.dtype)
-                values[rows] = given
-            info[key], info[f"_{key}"] = values, np.zeros(self.num_envs, dtype=bool)
-            info[f"_{key}"][slice(None) if len(rows) == self.num_envs else rows] = True
+                blank = None if values.dtype == object else 0
+                info[key] = np.full((self.num_envs, *values.shape[1:]), blank, values.dtype)
+                info[key][rows] = values
+            else:
+                info[key] = values
+            info[f"_{key}"] = mask
         return info
 
 

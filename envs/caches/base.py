@@ -34,7 +34,7 @@ class RequestEnv(PlannedEnv):
         info["content_ids"] = window.ids
         window.advance(cached=self._held_now())
         self.held = self._held_now()
-        return self._observe(), -info["cost"] / self._reward_scale, window.finished, False, info
+        return self._observe(), -info["cost"] / self.reward_scale, window.finished, False, info
 
     def follow(self, priorities: np.ndarray) -> None:
         """Run this episode on a plan made with hindsight, and ignore the actions.
@@ -139,7 +139,7 @@ class RequestEnv(PlannedEnv):
         self._empty_caches()
         observation = self._observe()
         usual = max(1.0, float(observation["load"][:, 3].sum()))
-        self._reward_scale = usual * float(self.problem().miss_costs.max()) or 1.0
+        self.reward_scale = usual * float(self.problem().miss_costs.max()) or 1.0
         return observation
 
     def _observe(self) -> dict[str, np.ndarray]:

@@ -80,9 +80,9 @@ class Stores(NamedTuple):
 
     def held(self, contents: np.ndarray) -> np.ndarray:
         """[C, len(contents)] whether each cache holds them; -1 stands for no content."""
-        if not self.cached.size:
-            return np.zeros((len(self.cached), len(contents)), dtype=bool)
-        return self.cached.take(contents, axis=1) & (contents >= 0)
+        held = np.empty((len(self.cached), len(contents)), dtype=bool)
+        write_held(self.cached, contents, held)
+        return held
 
     def used(self) -> np.ndarray:
         """[C] the sum of the sizes in each cache."""
@@ -94,6 +94,14 @@ class Stores(NamedTuple):
         self.cached[:] = self.rings[:, 0] = 0
         self.queues["length"] = self.queues["used"] = 0
         self.queues["limit"][:, _MAIN] = capacities
+
+
+@lean_kernel
+def write_held(cached: np.ndarray, contents: np.ndarray, held: np.ndarray) -> None:
+    """`Stores.held`, from the stores' `cached` into `held`."""
+    for cache in range(len(cached)):
+        for place in range(len(contents)):
+            held[cache, place] = contents[place] >= 0 and cached[cache, at(contents[place])]
 
 
 @inline_kernel

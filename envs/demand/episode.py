@@ -90,7 +90,7 @@ class _RatesOnDemand:
 
 
 # In the class's body, this would count as the field's default.
-Episode.rates = _RatesOnDemand()  # type: ignore[misc, assignment]
+Episode.rates = _RatesOnDemand()  # type: ignore[assignment]
 
 
 class Demand(Protocol):

@@ -2,10 +2,11 @@
 
 from edgecache.envs import Registration
 
+_GROUP = f"{__name__}.group:JointStorageGroup"
 ENVIRONMENTS = {
-    "JointStorage-v0": Registration(f"{__name__}.env:JointStorageEnv", "placement"),
+    "JointStorage-v0": Registration(f"{__name__}.env:JointStorageEnv", "placement", _GROUP),
     "StorageAllocation-v0": Registration(
         f"{__name__}.allocation_env:StorageAllocationEnv", "allocation"
     ),
-    "ContentPlacement-v0": Registration(f"{__name__}.env:ContentPlacementEnv", "placement"),
+    "ContentPlacement-v0": Registration(f"{__name__}.env:ContentPlacementEnv", "placement", _GROUP),
 }

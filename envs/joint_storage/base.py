@@ -15,8 +15,7 @@ from edgecache.envs.joint_storage.pools import open_pools
 from edgecache.envs.joint_storage.problem import JointStorageProblem, Network, Placement
 from edgecache.envs.joint_storage.reactive import ReactiveCaches
 from edgecache.envs.joint_storage.settings import JointStorageSettings
-from edgecache.envs.joint_storage.simulator import serve_period
-from edgecache.envs.kernels import kernel
+from edgecache.envs.joint_storage.simulator import drop_replaced, serve_period
 from edgecache.envs.planned import Layout, Orders, PlannedEnv
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_EPISODE_ENTRIES, check_limit
@@ -85,13 +84,15 @@ class TwoTierEnv(PlannedEnv):
         window = self._unfinished_window()
         if self._reactive is None:
             info = serve_period(self.network, window, self.held, held, self.settings.refill_scale)
-            self.held = _kept(held, window.advance(cached=held))
+            slots_before = window.slots
+            window.advance(cached=held)
+            self.held = np.empty_like(held)
+            drop_replaced(held, slots_before, window.slots, self.held)
         else:
             info = self._reactive.serve(window)
             window.advance(cached=info["held"])
             self.held = self._reactive.held(window.slots)
-        scale = sum(self.network.link_costs) * window.episode.typical_mb
-        return self._observe(), -info["cost"] / (scale or 1.0), window.finished, False, info
+        return self._observe(), -info["cost"] / self.reward_scale, window.finished, False, info
 
     def problem(self) -> JointStorageProblem:
         window = self.window
@@ -151,21 +152,9 @@ class TwoTierEnv(PlannedEnv):
         self._window = Window(episode, self.settings.period)
         self.held = np.zeros_like(self.held)
         self._reactive = None
+        self.reward_scale = sum(self.network.link_costs) * episode.typical_mb or 1.0
         return self._observe()
 
     @abstractmethod
     def _decode(self, action: Any) -> np.ndarray:
         """[R + B, F] the placement that `action` stands for."""
-
-    @abstractmethod
-    def _observe(self) -> Any: ...
-
-
-@kernel
-def _kept(held: np.ndarray, changed: np.ndarray) -> np.ndarray:
-    """`held` less the copies in slots that have changed hands."""
-    kept = held.copy()
-    for slot in range(len(changed)):
-        if changed[slot]:
-            kept[:, slot] = False
-    return kept

@@ -2,4 +2,6 @@
 
 from edgecache.envs import Registration
 
-ENVIRONMENTS = {"NDNFog-v0": Registration(f"{__name__}.env:NDNFogEnv", "ndn")}
+ENVIRONMENTS = {
+    "NDNFog-v0": Registration(f"{__name__}.env:NDNFogEnv", "ndn", f"{__name__}.group:NDNGroup")
+}

@@ -1,13 +1,33 @@
 """The accounting of one period, which is the same for every policy."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.caches.hints import at
 from edgecache.envs.kernels import kernel, lean_kernel
-from edgecache.envs.ndn.network import Network
-from edgecache.envs.ndn.simulator import AGGREGATED, FROM_CORE, FROM_NEIGHBOUR, FROM_STORE
+from edgecache.envs.ndn.network import Network, Routes
+from edgecache.envs.ndn.simulator import AGGREGATED, ENDS, FROM_CORE, FROM_NEIGHBOUR, FROM_STORE
+from edgecache.envs.signatures import Info
+
+FIGURES = (
+    "cost",
+    "serving_cost",
+    "refill_cost",
+    "uncached_cost",
+    "requests",
+    "hops",
+    "delay_ms",
+    "cache_hits",
+    "hit_ratio",
+    "user_hit_ratio",
+    "fap_hit_ratio",
+    "pool_hit_ratio",
+    "d2d_hit_ratio",
+    "aggregated_ratio",
+    "fronthaul_packets",
+    "backhaul_packets",
+    "tunnel_bytes",
+)
+"""The numbers in `info`, in the order in which `summarise` gives them."""
 
 
 def account(
@@ -15,61 +35,34 @@ def account(
     cells: np.ndarray,
     deliveries: np.ndarray,
     bypassing: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None,
-) -> dict[str, Any]:
-    """The `info` of a period, from the `cells` and `deliveries` of its Interests.
+) -> Info:
+    """The `info` of a period.
 
-    `bypassing` has the cells, hops and transfer times of the requests that pass no store.
+    Args:
+        network: in which it was played.
+        cells: [Interests] the user of each.
+        deliveries: [Interests] from `Simulator.deliver`.
+        bypassing: the cells, hops and transfer times of the requests that pass no store.
     """
-    tree, settings, faces = network.tree, network.settings, network.faces
-    depth = tree.depth[tree.users]
-
-    def exchanges(went: np.ndarray) -> np.ndarray:
-        return _exchanges(went, faces, depth, len(tree.parent))
-
-    served = np.zeros((len(faces), AGGREGATED + 1, faces.shape[1]), np.int64)
-    wait_s = _tally(cells, deliveries, served)
-    uncached = int(served.sum(axis=(1, 2)) @ depth)
+    routes = network.routes
+    users, levels = routes.faces.shape
+    served = np.zeros((users, ENDS, levels), np.int64)
+    wait_s = tally(cells, deliveries, served)
+    spared_hops = 0
     if bypassing is not None:
-        (others, hops, transfer_s), direct = bypassing, np.zeros(faces.shape, np.int64)
+        others, hops, transfer_s = bypassing
+        direct = np.zeros((users, levels), np.int64)
         np.add.at(direct, (others, hops), 1)
         served[:, FROM_CORE] += direct
-        uncached += int(hops.sum())
-        wait_s += float(2 * exchanges(direct) @ network.link_s + hops @ transfer_s)
-    went, tunnelled = served.sum(axis=1), 0
-    if settings.tunnelled_links:
-        as_ndn = exchanges(went * ~network.ip_only[:, None])
-        tunnelled = 2 * int(as_ndn[sorted(set(settings.tunnelled_links))].sum())
-    by_depth = np.bincount(tree.depth, exchanges(went), minlength=3).tolist()
-    ends = served.sum(axis=(0, 2)).tolist()
-    hits, count = ends[FROM_STORE] + ends[FROM_NEIGHBOUR], max(sum(ends), 1)
-    cost = float(went.sum(axis=0) @ np.arange(faces.shape[1]))
-    own = int(served[:, FROM_STORE, 0].sum())
-    pooled = int(served[np.arange(len(depth)), FROM_STORE, depth - 1] @ (depth > 1))
-    return {
-        "cost": cost,
-        "serving_cost": cost,
-        "refill_cost": 0.0,
-        "uncached_cost": float(uncached),
-        "requests": float(sum(ends)),
-        "hops": cost / count,
-        "delay_ms": 1000 * wait_s / count,
-        "cache_hits": float(hits),
-        "hit_ratio": hits / count,
-        "user_hit_ratio": own / count,
-        "fap_hit_ratio": (ends[FROM_STORE] - own - pooled) / count,
-        "pool_hit_ratio": pooled / count,
-        "d2d_hit_ratio": ends[FROM_NEIGHBOUR] / count,
-        "aggregated_ratio": ends[AGGREGATED] / count,
-        "fronthaul_packets": 2 * by_depth[2],
-        "backhaul_packets": 2 * by_depth[1],
-        "tunnel_bytes": float(tunnelled * settings.tunnel_header_bytes),
-        "served": served,
-    }
+        spared_hops = int((routes.depth[others] - hops).sum())
+        wait_s += float(2 * _exchanges(routes, direct) @ network.link_s + hops @ transfer_s)
+    figures = summarise(routes, served, wait_s, spared_hops)
+    return {**dict(zip(FIGURES, figures, strict=True)), "served": served}
 
 
 @lean_kernel
-def _tally(cells: np.ndarray, deliveries: np.ndarray, served: np.ndarray) -> float:
-    """Count the deliveries by user, end and hops, and return their total wait."""
+def tally(cells: np.ndarray, deliveries: np.ndarray, served: np.ndarray) -> float:
+    """Count the deliveries into `served` by user, end and hops, and return their total wait."""
     wait_s = 0.0
     for i in range(len(cells)):
         served[at(cells[i]), at(deliveries[i].end), at(deliveries[i].hops)] += 1
@@ -78,12 +71,71 @@ def _tally(cells: np.ndarray, deliveries: np.ndarray, served: np.ndarray) -> flo
 
 
 @kernel
-def _exchanges(went: np.ndarray, faces: np.ndarray, depth: np.ndarray, nodes: int) -> np.ndarray:
+def summarise(
+    routes: Routes, served: np.ndarray, wait_s: float, spared_hops: int
+) -> tuple[float, ...]:
+    """The `FIGURES` of a period.
+
+    Args:
+        routes: of the network.
+        served: [R, ENDS, deepest + 1] each user's requests by what answered, and by hops.
+        wait_s: over all of them.
+        spared_hops: those that applications at the F-APs save even without stores.
+    """
+    by_end = np.zeros(ENDS, np.int64)
+    cost = own = pooled = fronthaul = backhaul = tunnelled = 0
+    uncached = -spared_hops
+    for user in range(len(served)):
+        depth = routes.depth[user]
+        own += served[user, FROM_STORE, 0]
+        pooled += served[user, FROM_STORE, depth - 1] if depth > 1 else 0
+        crossing = 0  # the requests that went at least so many hops
+        for hops in range(depth, -1, -1):
+            for end in range(ENDS):
+                by_end[end] += served[user, end, hops]
+                crossing += served[user, end, hops]
+            if hops == 0:
+                break
+            level = depth + 1 - hops
+            cost += crossing
+            backhaul += crossing if level == 1 else 0
+            fronthaul += crossing if level == 2 else 0
+            if routes.tunnelled[routes.faces[user, level]] and not routes.ip_only[user]:
+                tunnelled += crossing
+        uncached += crossing * depth
+
+    hits = by_end[FROM_STORE] + by_end[FROM_NEIGHBOUR]
+    requests = hits + by_end[FROM_CORE] + by_end[AGGREGATED]
+    count = max(requests, 1)
+    return (
+        float(cost),
+        float(cost),
+        0.0,
+        float(uncached),
+        float(requests),
+        cost / count,
+        1000 * wait_s / count,
+        float(hits),
+        hits / count,
+        own / count,
+        (by_end[FROM_STORE] - own - pooled) / count,
+        pooled / count,
+        by_end[FROM_NEIGHBOUR] / count,
+        by_end[AGGREGATED] / count,
+        2.0 * fronthaul,
+        2.0 * backhaul,
+        float(2 * tunnelled * routes.tunnel_header_bytes),
+    )
+
+
+@kernel
+def _exchanges(routes: Routes, went: np.ndarray) -> np.ndarray:
     """[N] how many requests crossed each node's link and back, if `went` [R, hops] counts them."""
-    crossed = np.zeros(nodes, np.int64)
+    crossed = np.zeros(len(routes.tunnelled), np.int64)
     for user in range(len(went)):
+        depth = routes.depth[user]
         further = 0
-        for hops in range(depth[user], 0, -1):
+        for hops in range(depth, 0, -1):
             further += went[user, hops]
-            crossed[faces[user, depth[user] + 1 - hops]] += further
+            crossed[routes.faces[user, depth + 1 - hops]] += further
     return crossed

@@ -175,9 +175,7 @@ class NDNFogEnv(RequestEnv):
     def _keys(self, scores: np.ndarray, plan: np.ndarray, interests: int) -> np.ndarray | None:
         strategy, window = self.simulator.strategy, self.window
         if strategy == simulator.SCORES:
-            keys = np.zeros((len(self.arrivals.ids) + 1, len(scores)), np.float32)
-            keys[window.slots] = np.maximum(scores, 0).T  # the spare row takes the empty slots
-            return keys[:-1]
+            return simulator.priorities(scores, window.slots, len(self.arrivals.ids))
         if strategy == simulator.BY_CHANCE:
             rng = np.random.default_rng([self.episode_seed, 1000, window.row])
             return rng.random((interests, len(scores))) < self.settings.admission_chance

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,20 @@ from edgecache.inputs.errors import InputError
 _FAPS = 5
 _EVEN = 1000  # demand spreads its users over the cells at random; this many per cell evens it out
 _GOLDEN = (5**0.5 - 1) / 2
+
+
+class Routes(NamedTuple):
+    """The ways of R users to the core, as the accounting takes them."""
+
+    faces: np.ndarray
+    """[R, deepest + 1] the node at each depth on the way to each user."""
+    depth: np.ndarray
+    """[R] each user's."""
+    ip_only: np.ndarray
+    """[R]."""
+    tunnelled: np.ndarray
+    """[N] whether each node's link toward the core carries NDN inside IP."""
+    tunnel_header_bytes: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +116,16 @@ class Network:
         user, node = np.nonzero(tree.passes[tree.users])
         faces[user, tree.depth[node]] = node
         return faces
+
+    @cached_property
+    def routes(self) -> Routes:
+        return Routes(
+            faces=self.faces,
+            depth=self.tree.depth[self.tree.users].astype(np.int64),
+            ip_only=self.ip_only,
+            tunnelled=np.isin(np.arange(len(self.tree.parent)), self.settings.tunnelled_links),
+            tunnel_header_bytes=self.settings.tunnel_header_bytes,
+        )
 
     @cached_property
     def fap_of(self) -> np.ndarray:

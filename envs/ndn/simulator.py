@@ -6,7 +6,7 @@ import numpy as np
 
 from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.stores import PRIORITY, Stores, admit, holds, touch
-from edgecache.envs.kernels import inline_kernel, lean_kernel
+from edgecache.envs.kernels import inline_kernel, kernel, lean_kernel
 from edgecache.envs.ndn.network import Network
 from edgecache.envs.ndn.packets import PACKET, pop, push
 
@@ -14,6 +14,7 @@ SCORES, PLANNED, RATE_HOP, EVERYWHERE, ONE_DOWN, BY_CHANCE = range(6)
 """Strategies: what a node does with passing Data. The first three give it a priority."""
 FROM_CORE, FROM_STORE, FROM_NEIGHBOUR, AGGREGATED = range(4)
 """How an Interest's way up ended."""
+ENDS = 4
 
 _DELIVERY = np.dtype([("wait_s", "f8"), ("hops", "i4"), ("end", "i2"), ("answers", "i2")])
 
@@ -80,14 +81,61 @@ class Simulator:
         [Interests, N] ones and zeros for BY_CHANCE. The result has a record per Interest: `wait_s`,
         its `hops` up, how that `end`ed, and its number of `answers`.
         """
-        deliveries = np.zeros(len(times), _DELIVERY)
-        keys = np.ascontiguousarray(np.zeros((0, 0)) if keys is None else keys, dtype=np.float32)
-        cells, contents = (np.ascontiguousarray(v, np.int32) for v in (cells, contents))
-        # Each Interest has at most one packet on its way.
-        scratch = np.empty(len(times) + 2, PACKET), np.empty(len(times), np.int32)
-        interests = times, cells, contents, transfer_s, keys
-        _run(self.stores, self.tables, self.strategy, self.rule, *interests, *scratch, deliveries)
-        return deliveries
+        return run(
+            self.stores,
+            self.tables,
+            self.strategy,
+            self.rule,
+            times,
+            np.ascontiguousarray(cells, np.int32),
+            np.ascontiguousarray(contents, np.int32),
+            transfer_s,
+            np.ascontiguousarray(np.zeros((0, 0)) if keys is None else keys, np.float32),
+        )
+
+
+@kernel
+def priorities(scores: np.ndarray, slots: np.ndarray, contents: int) -> np.ndarray:
+    """[V, N] the keys for SCORES, from an action's `scores` [N, F] for the contents in `slots`."""
+    keys = np.zeros((contents, len(scores)), np.float32)
+    for slot in range(len(slots)):
+        if slots[slot] >= 0:
+            for node in range(len(scores)):
+                keys[at(slots[slot]), node] = min(max(scores[node, slot], 0), 1)
+    return keys
+
+
+@kernel
+def run(
+    stores: Stores,
+    tables: Tables,
+    strategy: int,
+    rule: int,
+    times: np.ndarray,
+    cells: np.ndarray,
+    contents: np.ndarray,
+    transfer_s: np.ndarray,
+    keys: np.ndarray,
+) -> np.ndarray:
+    """`Simulator.deliver`, for kernels."""
+    deliveries = np.zeros(len(times), _DELIVERY)
+    packets = np.empty(len(times) + 2, PACKET)  # Each Interest has at most one on its way.
+    behind = np.empty(len(times), np.int32)
+    _run(
+        stores,
+        tables,
+        strategy,
+        rule,
+        times,
+        cells,
+        contents,
+        transfer_s,
+        keys,
+        packets,
+        behind,
+        deliveries,
+    )
+    return deliveries
 
 
 @lean_kernel

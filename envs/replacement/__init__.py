@@ -3,5 +3,7 @@
 from edgecache.envs import Registration
 
 ENVIRONMENTS = {
-    "CacheReplacement-v0": Registration(f"{__name__}.env:CacheReplacementEnv", "replacement")
+    "CacheReplacement-v0": Registration(
+        f"{__name__}.env:CacheReplacementEnv", "replacement", f"{__name__}.group:ReplacementGroup"
+    )
 }

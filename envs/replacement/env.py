@@ -1,6 +1,6 @@
 """The environment in which an agent chooses each eviction of one cache."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -20,9 +20,6 @@ from edgecache.envs.replacement.settings import MAX_RESIDENTS, ReplacementSettin
 from edgecache.envs.replacement.simulator import FEATURES, MASKED, OVER, PERIOD, REWARD
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
-
-if TYPE_CHECKING:
-    from edgecache.envs.batched.group import Group
 
 DECLINE = 0
 """The action that leaves the newcomer out."""
@@ -124,13 +121,6 @@ class CacheReplacementEnv(CachingEnv):
         self.action_space: spaces.Discrete = spaces.Discrete(self.bank.actions)  # type: ignore[assignment]
         shape = (len(FEATURES) * self.bank.actions,)
         self.observation_space = spaces.Box(simulator.LOWEST, simulator.HIGHEST, shape, np.float32)
-
-    @staticmethod
-    def group_type() -> "type[Group]":
-        """What steps a batch of these environments."""
-        from edgecache.envs.replacement.group import ReplacementGroup
-
-        return ReplacementGroup
 
     def new_bank(self, count: int) -> Bank:
         return Bank(count, self.settings, self._most_residents, self.typical_size, self.turnover)

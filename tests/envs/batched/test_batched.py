@@ -3,7 +3,7 @@
 import copy
 import json
 import pickle
-import sys
+import weakref
 from contextlib import closing
 
 import gymnasium as gym
@@ -15,11 +15,14 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from edgecache import InputError
+from edgecache.envs.batched.group import Group
 from edgecache.envs.batched.sb3 import CachingVecEnv
 from edgecache.envs.batched.vector import CachingVectorEnv
+from edgecache.envs.demand import register_demand, synthetic
 from edgecache.envs.registry import ENVIRONMENTS
 
 MAIN = "JointStorage-v0"
+NDN = "NDNFog-v0"
 
 
 def assert_same(ours, theirs):
@@ -37,8 +40,8 @@ def assert_same(ours, theirs):
 @pytest.mark.parametrize(
     ("env_id", "workers", "mode"),
     [
-        *((env_id, 1, AutoresetMode.NEXT_STEP) for env_id in ENVIRONMENTS),
-        *((MAIN, 2, mode) for mode in AutoresetMode),
+        *((env_id, 2, AutoresetMode.NEXT_STEP) for env_id in ENVIRONMENTS),
+        *((env_id, 1, mode) for env_id in (MAIN, NDN) for mode in AutoresetMode),
         ("StorageAllocation-v0", 1, AutoresetMode.SAME_STEP),
     ],
 )
@@ -61,6 +64,103 @@ def test_make_vec_equals_gymnasiums_sync_vector_env(env_id, workers, mode, small
         assert_same(ours.call("placement"), plain.call("placement"))
     for pair in results:  # only now, so that an array which a later step overwrote would show
         assert_same(*pair)
+
+
+def play_both(ours, plain, steps):
+    for _ in range(steps):
+        actions = plain.action_space.sample()
+        assert_same(ours.step(actions), plain.step(actions))
+
+
+def started_pair(env_id, **settings):
+    plain = gym.make_vec(env_id, 3, "sync", **settings)
+    ours = gym.make_vec(env_id, 3, workers=2, **settings)
+    plain.action_space.seed(0)
+    assert_same(ours.reset(seed=0), plain.reset(seed=0))
+    return ours, plain
+
+
+@pytest.mark.parametrize(
+    ("env_id", "settings"),
+    [
+        (MAIN, {}),
+        (MAIN, {"requests_per_user": 0, "periods": 2}),
+        (MAIN, {"trace": True, "contents": 6, "rrh_budget": 60, "periods": 5}),
+        (MAIN, {"trace": True, "contents": 500, "periods": 5}),
+        (MAIN, {"demand": "noise", "rrhs": 2, "periods": 3}),
+        ("ContentPlacement-v0", {"lifetime_hours": 4, "periods": 12}),
+        (NDN, {}),
+        (NDN, {"requests_per_user": 0, "periods": 2}),
+        (NDN, {"trace": True, "contents": 6, "periods": 5}),
+        (NDN, {"link_mbps": 0.5, "tunnelled_links": [1, 7], "max_episode_steps": 4}),
+    ],
+)
+def test_one_kernel_steps_the_batch_as_each_would_step_alone(
+    env_id, settings, write_trace, monkeypatch
+):
+    register_demand("noise", lambda rng, shape, _: rng.random(shape))
+    if "trace" in settings:
+        settings = settings | {"trace": write_trace()}
+    ours, plain = started_pair(env_id, **settings)
+    monkeypatch.delattr(Group, "_step")  # so that nothing can step one by one
+    play_both(ours, plain, 27)
+    assert_same(ours.call("placement"), plain.call("placement"))
+
+
+def test_what_no_kernel_covers_is_stepped_one_by_one(small, monkeypatch):
+    play_both(*started_pair(NDN, **small(NDN) | {"fog_app_share": 0.3, "ip_only_users": [0]}), 3)
+    monkeypatch.setattr(synthetic, "_BLOCK_ENTRIES", 50)  # Episodes are then drawn as they go.
+    play_both(*started_pair(MAIN, **small(MAIN)), 3)
+
+
+@pytest.mark.parametrize(("env_id", "rule"), [(MAIN, "lru"), (NDN, "lce")])
+def test_each_environment_stays_usable_alone(env_id, rule, small):
+    ours, plain = started_pair(env_id, render_mode="rgb_array", **small(env_id))
+    firsts = [envs.get_attr("unwrapped")[0] for envs in (ours, plain)]
+    action = plain.single_action_space.sample()
+    play_both(ours, plain, 1)
+    assert_same(*(env.step(action) for env in firsts))
+    play_both(ours, plain, 1)
+    assert_same(*(env.render() for env in firsts))
+    for env in firsts:
+        env.reset(seed=9)
+    play_both(ours, plain, 1)
+    for env in firsts:
+        env.reset(seed=9)
+        env.use(rule)
+    play_both(ours, plain, 2 * small(env_id)["periods"])
+
+
+def test_settings_that_are_set_later_take_effect(small):
+    ours, plain = started_pair(MAIN, **small(MAIN))
+    usual = plain.get_attr("settings")[0]
+    for envs in (ours, plain):
+        envs.set_attr("settings", [usual, usual.model_copy(update={"refill_scale": 3.0}), usual])
+    play_both(ours, plain, 2)
+
+
+def test_a_reset_lets_go_of_the_old_episodes(small):
+    envs = gym.make_vec(MAIN, 4, **small(MAIN))
+    envs.reset(seed=0)
+    envs.step(envs.action_space.sample())
+    old = [weakref.ref(window.sums) for window in envs.get_attr("window")]
+    envs.reset(options={"reset_mask": np.array([True, True, True, False])})
+    assert sum(sums() is not None for sums in old) == 2  # one stands in for the other two
+    envs.reset()
+    assert not any(sums() is not None for sums in old)
+
+
+def test_ctrl_c_in_a_step_closes_the_batch(small):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    envs = gym.make_vec(MAIN, 2, workers=2, **small(MAIN))
+    envs.reset(seed=0)
+    envs.set_attr("step", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        envs.step(envs.action_space.sample())
+    with pytest.raises(gym.error.ClosedEnvironmentError, match="interrupted"):
+        envs.reset()
 
 
 def test_vec_env_equals_stable_baselines_dummy_vec_env(small):
@@ -114,9 +214,9 @@ def test_vec_env_has_the_step_limit_and_attributes_of_a_dummy_vec_env(small):
     assert_same(copy.deepcopy(ours).step(actions), ours.step(actions))
 
 
-def test_a_copy_goes_on_alone_from_the_same_step(small, monkeypatch, tmp_path):
-    monkeypatch.setattr(sys, "path", [*sys.path, tmp_path])  # a Path, as scripts often add
-    with closing(gym.make_vec(MAIN, 3, workers=2, max_episode_steps=2, **small(MAIN))) as envs:
+@pytest.mark.parametrize("env_id", [MAIN, NDN])
+def test_a_copy_goes_on_alone_from_the_same_step(env_id, small):
+    with closing(gym.make_vec(env_id, 3, workers=2, max_episode_steps=2, **small(env_id))) as envs:
         actions = envs.action_space.sample()
         envs.reset(seed=0)
         envs.step(actions)
@@ -151,10 +251,6 @@ def test_faults_are_explained_and_change_nothing(small):
         envs.reset(options={"episod": 1})
     assert_same(envs.step(actions), twin.step(actions))
 
-    worker = envs.batch._workers[0].process
-    worker.kill()
-    with pytest.raises(RuntimeError, match="a worker of the batch ended"):
-        envs.step(actions)
     envs.close()
     with pytest.raises(gym.error.ClosedEnvironmentError):
         envs.reset()
@@ -165,6 +261,7 @@ def test_faults_are_explained_and_change_nothing(small):
     [
         ({"max_episode_steps": 0}, "max_episode_steps"),
         ({"workers": 0}, "workers"),
+        ({"workers": 2, "render_mode": "human"}, "workers must be 1"),
         ({"rrh": 3}, "rrhs"),
         ({"autoreset_mode": "Next"}, "NextStep"),
     ],
