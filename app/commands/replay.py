@@ -1,9 +1,11 @@
 """Run caches over a trace and count their misses, for any policies and capacities."""
 
 import argparse
+import gc
 import re
 import sys
 from decimal import Decimal
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -58,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    _load_numba()
     from edgecache.commands.reader_options import reader_options
     from edgecache.envs.caches.replay_files import replay_curves
     from edgecache.inputs.datasets import dataset_named, read_dataset
@@ -88,6 +91,22 @@ def run(args: argparse.Namespace) -> None:
         write_json(args.json, stored[0] if len(runs) == 1 else curves)
     if args.plot:
         _save_curves(runs, args)
+
+
+def _load_numba() -> None:
+    """Import it out of the garbage collector's sight, and leave it so.
+
+    Its objects last as long as the process. Visiting them again and again, most of all on exit,
+    would take as long as replaying ten million requests.
+    """
+    if "numba" in sys.modules or not gc.isenabled():
+        return
+    gc.disable()
+    try:
+        import_module("numba")
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _listed(flags: list[str]) -> list[str]:
