@@ -1,124 +1,181 @@
-"""Time and peak memory of reading a trace of 1 million and of 10 million requests.
+"""Time and peak memory of `edgecache trace` as a new process, beside the last release and polars.
 
-    python benchmarks/read_trace.py [--layouts csv,movielens] [--repeats 3]
-
-Each reading runs in a new process. The exit status is 1 if ten times the requests take more than
-12 times as long, or need 1.5 GB.
+python benchmarks/read_trace.py [--layouts csv,common-log] [--requests N] [--rounds 3]
+python benchmarks/read_trace.py --growth [--layouts ...] [--requests N]
 """
 
 import argparse
-import multiprocessing
-import resource
+import json
 import sys
 import tempfile
-import time
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 import zstandard
+from release import RELEASE, Install, installs
+from timing import Row, print_rows
 
-from edgecache.inputs.trace import read_trace
+TEXT_LAYOUTS = ("csv", "csv-iso", "json-lines", "json-lines-iso", "common-log")
+LAYOUTS = (*TEXT_LAYOUTS, "csv-quoted", "csv-damaged", "movielens", "parquet", "oracle-zstd")
 
-MAX_GROWTH, MAX_BYTES = 12, 1.5e9
-LAYOUTS = ("csv", "csv-dates", "movielens", "common-log", "json-lines", "parquet", "oracle-zstd")
+# A small process starts the one that is measured: on Linux a child begins with its parent's peak.
+_WATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, "-P", *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+_POLARS = """
+import sys, polars as pl
+table = pl.read_csv(sys.argv[1], try_parse_dates=sys.argv[2] == "csv-iso")
+table.with_columns(pl.col("object", "user", "cell").cast(pl.Categorical).to_physical())
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak_mb: float
 
 
 def requests(count: int) -> pl.DataFrame:
-    """Thirty days of Zipf (0.8) requests. Catalogue and users grow in step with their number."""
+    """Ninety days of Zipf (0.8) requests at 24 cells. Catalogue and users grow with `count`."""
     rng = np.random.default_rng(0)
-    objects = (rng.random(count) ** 5 * (count // 10)).astype(np.int64)
-    return pl.DataFrame(
+    draws = pl.DataFrame(
         {
-            "time": np.sort(rng.integers(1_700_000_000, 1_702_592_000, count)),
-            "object": objects,
+            "ms": np.sort(rng.integers(1_700_000_000_000, 1_707_776_000_000, count)),
+            "rank": (rng.random(count) ** 5 * (count // 10)).astype(np.int64),
             "user": rng.integers(0, count // 100, count),
-            "size": 1000 + objects * 7919 % 1_000_000,
+            "method": pl.Series(["GET", "POST"]).gather((rng.random(count) < 0.02).astype(int)),
+            "status": rng.choice([200, 304, 404, 206], count, p=[0.85, 0.1, 0.03, 0.02]),
         }
+    )
+    rank = pl.col("rank")
+    user = pl.col("user")
+    return draws.with_columns(
+        time=pl.col("ms") // 1000,
+        object=pl.format("/videos/{}/{}.mp4", rank % 97, rank * 2_654_435_761 % 2**32),
+        user=pl.format("10.{}.{}.{}", user // 65_536, user // 256 % 256, user % 256),
+        cell=pl.format("site-{}", user % 24),
+        size=1000 + rank * 7919 % 1_000_000,
     )
 
 
 def write(layout: str, count: int, path: Path) -> None:
+    """Save `count` requests in a `layout`."""
     table = requests(count)
-    named = table.with_columns(
-        object=pl.format("/videos/{}.mp4", "object"), user=pl.format("client{}", "user")
-    )
-    date = pl.from_epoch("time").dt
-    with path.open("wb") as file:
-        if layout == "csv":
-            named.write_csv(file)
-        elif layout == "csv-dates":
-            named.with_columns(date.strftime("%Y-%m-%dT%H:%M:%SZ")).write_csv(file)
-        elif layout == "movielens":
-            line = pl.format("{}::{}::4::{}", "user", "object", "time")
-            write_lines(table.sort("user").select(line), file)
-        elif layout == "common-log":
-            stamp = date.strftime("%d/%b/%Y:%H:%M:%S +0000")
-            pattern = '{} - - [{}] "GET {} HTTP/1.1" 200 {}'
-            write_lines(named.select(pl.format(pattern, "user", stamp, "object", "size")), file)
-        elif layout == "json-lines":
-            named.write_ndjson(file)
-        elif layout == "parquet":
-            named.write_parquet(file)
-        else:
-            columns = [*table.select("time", "object", "size").to_numpy().T, np.full(count, -1)]
-            records = np.rec.fromarrays(columns, dtype="<u4,<u8,<u4,<i8")
-            file.write(zstandard.compress(records.tobytes()))
+    date = pl.from_epoch("ms", "ms").dt
+    if layout.endswith("-iso"):
+        table = table.with_columns(time=date.strftime("%Y-%m-%dT%H:%M:%S%.3fZ"))
+    if layout == "csv-damaged":
+        stray_comma = pl.when(pl.int_range(pl.len()) % 5000 == 4999).then(pl.lit(","))
+        table = table.with_columns(object=pl.col("object") + stray_comma.fill_null(""))
+    columns = table.select("time", "object", "user", "cell", "size")
+
+    if layout.startswith("csv"):
+        columns.write_csv(path, quote_style="non_numeric" if layout == "csv-quoted" else "never")
+    elif layout.startswith("json-lines"):
+        columns.write_ndjson(path)
+    elif layout == "parquet":
+        columns.write_parquet(path)
+    elif layout == "common-log":
+        stamp = date.strftime("%d/%b/%Y:%H:%M:%S +0100")
+        pattern = '{} - - [{}] "{} {} HTTP/1.1" {} {}'
+        line = pl.format(pattern, "user", stamp, "method", "object", "status", "size")
+        table.select(line).write_csv(path, include_header=False, quote_style="never")
+    elif layout == "movielens":
+        line = pl.format("{}::{}::4::{}", pl.col("user").rank("dense"), "rank", "time")
+        table.sort("user").select(line).write_csv(path, include_header=False)
+    else:
+        fields = [*table.select("time", "rank", "size").to_numpy().T, np.full(count, -1)]
+        records = np.rec.fromarrays(fields, dtype="<u4,<u8,<u4,<i8")
+        path.write_bytes(zstandard.compress(records.tobytes()))
 
 
-def write_lines(lines: pl.DataFrame, file: BinaryIO) -> None:
-    lines.write_csv(file, include_header=False, quote_style="never")
+def run(install: Install, *arguments: str | Path) -> Cost:
+    """What a new interpreter with these `arguments` costs."""
+    seconds, peak = map(float, install.python("-c", _WATCH, *arguments).split())
+    return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
 
 
-def measure(count: int, path: Path) -> tuple[float, int]:
-    """The seconds to read `path`, and the peak memory of the whole process in bytes."""
-    start = time.perf_counter()
-    trace = read_trace([path])
-    seconds = time.perf_counter() - start
-    assert (len(trace), trace.skipped) == (count, 0)
-    # Parquet is decoded by a child process.
-    peak = sum(
-        resource.getrusage(who).ru_maxrss
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    return seconds, peak * (1 if sys.platform == "darwin" else 1024)
+def trace(install: Install, path: Path) -> tuple[Cost, str]:
+    """The cost of `edgecache trace`, and the fingerprint of the requests that it read."""
+    summary = install.folder / "summary.json"
+    cost = run(install, "-m", "edgecache.cli", "trace", path, "--json", summary)
+    return cost, json.loads(summary.read_text())["fingerprint"]
 
 
-def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    # Writing too: on Linux a child starts with its parent's peak of memory.
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(function, arguments)
+def median(costs: Sequence[Cost]) -> Cost:
+    return Cost(*np.median(costs, axis=0).tolist())
 
 
-def main() -> int:
+def measure(
+    layouts: Sequence[str] = TEXT_LAYOUTS, count: int = 5_000_000, rounds: int = 3
+) -> Iterator[Row]:
+    """Each layout beside the release, and a clean CSV beside polars too. They take turns."""
+    with installs() as (today, release), tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "trace")
+        for layout in layouts:
+            write(layout, count, path)
+            own_costs = []
+            release_costs = []
+            polars_costs = []
+            for _ in range(rounds):
+                own_cost, own_requests = trace(today, path)
+                release_cost, release_requests = trace(release, path)
+                if own_requests != release_requests:
+                    raise RuntimeError(f"{RELEASE} reads other requests from {layout}")
+                own_costs.append(own_cost)
+                release_costs.append(release_cost)
+                if layout in ("csv", "csv-iso"):
+                    polars_costs.append(run(today, "-c", _POLARS, path, layout))
+
+            work = f"`edgecache trace`, {count:,} rows of {layout}"
+            yield _beside(work, median(own_costs), median(release_costs), RELEASE)
+            if polars_costs:
+                peer = "polars reading it and numbering its ids"
+                yield _beside(work, median(own_costs), median(polars_costs), peer)
+
+
+def growth(layouts: Sequence[str] = TEXT_LAYOUTS, count: int = 1_000_000) -> Iterator[Row]:
+    """Ten times `count` requests, beside `count`. A ratio of at most 10 is growth in step."""
+    with installs() as (today, _), tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "trace")
+        for layout in layouts:
+            write(layout, count, path)
+            small, _ = trace(today, path)
+            write(layout, 10 * count, path)
+            large, _ = trace(today, path)
+            work = f"`edgecache trace`, {10 * count:,} rows of {layout}"
+            note = f"A tenth of the rows. Peak {large.peak_mb:,.0f} MB against {small.peak_mb:,.0f}"
+            yield Row(work, large.seconds, small.seconds, "s", large.seconds / small.seconds, note)
+
+
+def _beside(work: str, own: Cost, peer: Cost, name: str) -> Row:
+    note = f"{name}. Peak {own.peak_mb:,.0f} MB against {peer.peak_mb:,.0f}"
+    return Row(work, own.seconds, peer.seconds, "s", peer.seconds / own.seconds, note)
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--layouts", default=",".join(LAYOUTS), help="default: %(default)s")
-    parser.add_argument("--requests", type=int, default=1_000_000, help="in the smaller trace")
-    parser.add_argument("--repeats", type=int, default=3, help="the fastest counts")
+    parser.add_argument(
+        "--layouts", default=",".join(TEXT_LAYOUTS), help=f"of: {', '.join(LAYOUTS)}"
+    )
+    parser.add_argument("--requests", type=int, help="default: 5 million; 1 million for --growth")
+    parser.add_argument("--rounds", type=int, default=3, help="the median counts")
+    parser.add_argument("--growth", action="store_true", help="compare with ten times the rows")
     args = parser.parse_args()
     layouts = args.layouts.split(",")
-    if unknown := set(layouts) - set(LAYOUTS):
+    unknown = set(layouts) - set(LAYOUTS)
+    if unknown:
         parser.error(f"unknown layouts: {', '.join(sorted(unknown))}")
-
-    small, large = args.requests, 10 * args.requests
-    print(f"| Layout | {small:,} | {large:,} | Growth | Peak memory |\n{'| --- ' * 5}|")
-    met = True
-    for layout in layouts:
-        seconds = {}
-        for count in (small, large):
-            with tempfile.TemporaryDirectory() as folder:
-                path = Path(folder, "trace")
-                in_new_process(write, layout, count, path)
-                runs = [in_new_process(measure, count, path) for _ in range(args.repeats)]
-            seconds[count], peak = min(run[0] for run in runs), max(run[1] for run in runs)
-        growth = seconds[large] / seconds[small]
-        met &= growth <= MAX_GROWTH and peak < MAX_BYTES
-        times = f"{seconds[small]:.2f} s | {seconds[large]:.1f} s"
-        print(f"| {layout} | {times} | {growth:.1f} | {peak / 1e9:.2f} GB |", flush=True)
-    return 0 if met else 1
+    if args.growth:
+        print_rows(growth(layouts, args.requests or 1_000_000))
+    else:
+        print_rows(measure(layouts, args.requests or 5_000_000, args.rounds))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

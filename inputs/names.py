@@ -46,10 +46,11 @@ class Names(Sequence[str]):
 
     def spreadsheet_damage(self) -> list[str]:
         """A warning if some name is like 1.23457E+15, which may stand for many ids."""
-        found = re.search(rb"[0-9][eE]\+[0-9]", self._text)
+        # A search that begins with a fixed sign is many times faster.
+        found = re.search(rb"\+(?<=[0-9][eE]\+)[0-9]", self._text)
         if found is None:
             return []
-        name = self[int(np.searchsorted(self._ends, found.start(), "right"))]
+        name = self[int(np.searchsorted(self._ends, found.start() - 2, "right"))]
         if not re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+", name):
             return []
         return [f"the id '{name[:40]}' looks rounded by a spreadsheet; ids are compared as text"]

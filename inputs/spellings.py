@@ -43,7 +43,9 @@ def spelling_doubts(role: str, names: pl.Series) -> list[str]:
 
     Else one if an id has a tab or a line break, which may be text that ran into it.
     """
-    suspects = names.filter(names.str.contains(_SUSPECT))
+    # Single signs are found far sooner than the words that hold them.
+    suspects = names.filter(names.str.contains(r"[<*`&\t\n]") | names.str.ends_with("0"))
+    suspects = suspects.filter(suspects.str.contains(_SUSPECT))
     if suspects.is_empty():
         return []
 

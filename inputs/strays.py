@@ -35,6 +35,10 @@ def genuine_span(times: NDArray[np.float64]) -> tuple[float, float]:
     holds. What remains is stray only if it is a handful of distinct times: a second measuring
     campaign, however late, has more.
     """
+    gaps = np.diff(times)
+    if gaps.min(initial=0) >= 0 and gaps.max(initial=0) <= ALWAYS_NEAR_S:
+        return float(times[0]), float(times[-1])
+    del gaps  # for a lower peak of memory
     ordered = np.sort(times, kind="stable")  # quick where they are in order already
     distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
     count = len(distinct)
@@ -44,7 +48,8 @@ def genuine_span(times: NDArray[np.float64]) -> tuple[float, float]:
     handful = max(1, min(count // 5, 5), min(count // 1000, 100))
     # The core starts as all but a handful at either end, and always holds the middle row.
     middle = int(np.searchsorted(distinct, ordered[len(ordered) // 2]))
-    low, high = min(handful, middle), max(count - 1 - handful, middle)
+    low = min(handful, middle)
+    high = max(count - 1 - handful, middle)
     widest = float(np.diff(distinct[low : high + 1]).max(initial=0))
     # A few rows say little about which gaps are usual.
     always_near = ALWAYS_NEAR_S if count >= 100 else 366 * _DAY
@@ -57,7 +62,8 @@ def genuine_span(times: NDArray[np.float64]) -> tuple[float, float]:
         else:
             break
         widest = max(widest, gap)
-    first, last = float(distinct[low]), float(distinct[high])
+    first = float(distinct[low])
+    last = float(distinct[high])
     kept_rows = np.searchsorted(ordered, last, "right") - np.searchsorted(ordered, first)
     if count - (high - low + 1) > 2 * handful or kept_rows < 0.75 * len(ordered):
         return everything

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from edgecache.inputs.formats.lines import Block
 from edgecache.inputs.formats.regular import cut_bytes, cut_lines, in_line_order
@@ -15,6 +16,8 @@ SPACES = " "  # as a separator: any run of spaces and tabs
 _INSIDE_QUOTES = '(?:[^"]|"")*'
 _MAX_LINES_IN_A_ROW = 50
 _MAX_REGULAR_WIDTH = 200  # a pattern for more fields would outgrow the regex engine
+_MIN_REGULAR_SHARE = 0.75  # of a block, for picking out the other lines to pay
+_CACHED_BYTES = 2**18  # stay in the processor's cache over several passes
 
 
 def split_fields(text: pl.Series, separator: str) -> pl.Series:
@@ -98,20 +101,11 @@ class _Cutter:
         """The rows of a block without quotes; None if it is better cut as lines."""
         if not self._regular_width or b'"' in block.data:
             return None
-        is_separator = block.signs == ord(self._separator)
-        # As signed numbers, the bytes of all padding are at most a space.
-        may_pad = block.signs.view(np.int8) <= ord(" ")
-        is_gap = is_separator | may_pad
-        is_tight = not is_gap[0] and not (is_gap[1:] & is_gap[:-1]).any()
-        total = np.count_nonzero(is_separator)
-        if self._separator == SPACES and not (
-            is_tight and np.count_nonzero(may_pad) == total + len(block)
-        ):
+        is_tight = _is_tight(block, self._separator)
+        if self._separator == SPACES and not is_tight:
             return None
-        # Sums of bytes are quick, and the total shows if one has wrapped around.
-        separators = np.add.reduceat(is_separator.view(np.uint8), block.starts, dtype=np.uint8)
-        is_regular = (separators == self._regular_width - 1) & block.has_content()
-        if separators.sum() != total or is_regular.mean() < 0.75:
+        is_regular = _has_width(block, self._separator, self._regular_width) & block.has_content()
+        if is_regular.mean() < _MIN_REGULAR_SHARE:
             return None
 
         fields = cut_bytes(
@@ -155,6 +149,29 @@ class _Cutter:
         columns = {role: field_at(fields, i) for role, i in self._positions.items()}
         rows = lines.with_columns(**columns)
         return self._report.drop(rows, misfit, "wrong number of fields", "text").drop("text")
+
+
+def _is_tight(block: Block, separator: str) -> bool:
+    """Whether the bytes show that no field is empty or padded, nor between spaces has a tab."""
+    # As signed numbers, the bytes of all padding are at most a space.
+    signs = block.signs.view(np.int8)
+    if separator == SPACES and np.count_nonzero(signs < ord(" ")) > len(block):
+        return False
+    for start in range(0, len(signs), _CACHED_BYTES):
+        part = signs[start : start + _CACHED_BYTES + 1]
+        is_gap = (part <= ord(" ")) | (part == ord(separator))
+        if (is_gap[1:] & is_gap[:-1]).any() or (start == 0 and is_gap[0]):
+            return False
+    return True
+
+
+def _has_width(block: Block, separator: str, width: int) -> NDArray[np.bool_]:
+    """[lines] whether each is sure to have `width` fields, which are fewer than 256."""
+    is_separator = block.signs == ord(separator)
+    # Sums in single bytes are quick, and the total shows if one has wrapped around.
+    separators = np.add.reduceat(is_separator.view(np.uint8), block.starts, dtype=np.uint8)
+    is_exact = separators.sum() == np.count_nonzero(is_separator)
+    return (separators == width - 1) & is_exact
 
 
 def _has_quotes(text: pl.Series) -> bool:

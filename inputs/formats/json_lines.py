@@ -1,5 +1,6 @@
 """JSON Lines: one object per line."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -32,6 +33,7 @@ _BARE_VALUE = re.compile(f"({_NUMBER}|NaN|-?Infinity|{_NO_TEXT})")
 _STRING = r'(?:[^"\\\x00-\x1f]|\\[\\/bfnrt]|\\u[0-9a-cA-CefEF][0-9a-fA-F]{3})*'
 _MAX_VALUES_IN_FORM = 200
 _MAX_FORMS_TRIED = 12  # in one batch
+_FEW_LINES = 200  # are parsed sooner than their form is found
 
 
 def read_json_lines(
@@ -47,12 +49,14 @@ def read_json_lines(
         if not records:
             continue
         if nested is None:
-            nested = _needs_inner_keys(records[:VALUES_SHOWN], chosen)
+            nested = _needs_inner_keys(_first_records(batch), chosen)
         if nested:
             records = [_flattened(record) for record in records]
-        new_keys = _new_keys(records, shown)
+        keys_seen = dict.fromkeys(itertools.chain.from_iterable(records))
+        new_keys = [key for key in keys_seen if key not in shown]
         if new_keys:
-            shown |= new_keys
+            first = [_flattened(record) if nested else record for record in _first_records(batch)]
+            shown |= {key: list(filter(None, _values(first, key))) for key in new_keys}
             positions = _chosen_anew(shown, chosen, report, lines["line"][0], nested)
         header = list(shown)
         keys = {role: header[i] for role, i in positions.items()}
@@ -124,25 +128,23 @@ def _value_in(pieces: pl.Series, is_string: bool) -> pl.Expr:
 def _by_form(batch: pl.DataFrame) -> tuple[pl.DataFrame, list[tuple[_Form, pl.DataFrame]]]:
     """The lines that are to be parsed one by one, and the others by their form.
 
-    The first records of the batch and of each form are parsed, as they show the keys.
+    The first line of each form is parsed, as it shows the keys.
     """
     regular = []
     careful = []
     rest = batch
     for _ in range(_MAX_FORMS_TRIED):
-        if rest.height <= 2 * VALUES_SHOWN:
+        if rest.height <= _FEW_LINES:
             break
-        form = _Form.of(rest["text"][rest.height // 2])
+        careful.append(rest[:1])
+        form = _Form.of(rest["text"][0])
+        rest = rest[1:]
         if form is None:
-            careful.append(rest[rest.height // 2])
-            rest = rest.filter(pl.int_range(pl.len()) != rest.height // 2)
             continue
-        fits = rest["text"].str.contains(form.pattern)
-        alike = rest.filter(fits)
-        rest = rest.filter(~fits)
-        careful.append(alike[:VALUES_SHOWN])
-        if alike.height > VALUES_SHOWN:
-            regular.append((form, alike[VALUES_SHOWN:]))
+        fits = rest.select(pl.col("text").str.contains(form.pattern)).to_series()
+        if fits.sum() > _FEW_LINES:
+            regular.append((form, rest.filter(fits)))
+            rest = rest.filter(~fits)
     return in_line_order([rest, *careful]), regular
 
 
@@ -156,17 +158,9 @@ def _parsed(lines: pl.DataFrame, report: FileReport) -> tuple[pl.DataFrame, list
     return lines, [record for record in parsed if record is not None]
 
 
-def _new_keys(records: list[Record], known: Mapping[str, list[str]]) -> dict[str, list[str]]:
-    """The keys that are not yet `known`, as they appear, each with its first values."""
-    keys: Record = {}
-    for record in records:
-        keys.update(record)
-    new = {}
-    for key in keys:
-        if key not in known:
-            values = (record.get(key) for record in records[:VALUES_SHOWN])
-            new[key] = [value for value in values if type(value) is str and value]
-    return new
+def _first_records(batch: pl.DataFrame) -> list[Record]:
+    parsed = map(parse_record, batch["text"].str.strip_chars(AROUND_RECORD))
+    return list(itertools.islice((record for record in parsed if record is not None), VALUES_SHOWN))
 
 
 def parse_record(line: str) -> Record | None:
@@ -221,6 +215,10 @@ def _flattened(record: Record, prefix: str = "", depth: int = 3) -> Record:
     return flat
 
 
+def _values(records: list[Record], key: str) -> list[str | None]:
+    values = (record.get(key) for record in records)
+    return [value if type(value) is str else None for value in values]
+
+
 def _column(records: list[Record], key: str) -> pl.Series:
-    values = [value if type(value := record.get(key)) is str else None for record in records]
-    return pl.Series(values, dtype=pl.String).str.strip_chars(PADDING)
+    return pl.Series(_values(records, key), dtype=pl.String).str.strip_chars(PADDING)

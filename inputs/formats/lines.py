@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from edgecache.inputs import limits
 from edgecache.inputs.files import OpenFile
+from edgecache.inputs.formats.regular import cut_bytes
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.text import LINE_FEED, PADDING, Decoder, count_line_feeds
 
@@ -44,8 +45,9 @@ class Block:
 
     def has_content(self) -> NDArray[np.bool_]:
         """[lines] whether the first two bytes already show that a line is not blank."""
-        seconds = np.minimum(self.starts + 1, self.ends)
-        return _IS_CONTENT[self.signs[self.starts]] | _IS_CONTENT[self.signs[seconds]]
+        firsts = self.signs.take(self.starts)
+        seconds = self.signs.take(np.minimum(self.starts + 1, self.ends))
+        return _IS_CONTENT.take(firsts) | _IS_CONTENT.take(seconds)
 
     def lines(self, where: NDArray[np.bool_] | None = None) -> pl.DataFrame:
         """A frame of `line` and `text`, without the lines that hold nothing.
@@ -105,8 +107,10 @@ def check_rows(count: int) -> None:
 
 
 def _split(data: bytes) -> pl.Series:
-    text = pl.Series("text", [data]).cast(pl.String)
-    return text.str.split("\n").explode()[:-1]
+    if b"\x1f" not in data:
+        # With a separator that never comes, the CSV reader gives lines, and is twice as fast.
+        return cut_bytes(data, "\x1f", width=1, positions=[0])[0].alias("text")
+    return pl.Series("text", [data]).cast(pl.String).str.split("\n").explode()[:-1]
 
 
 def _check_length(number: int, length: int) -> None:

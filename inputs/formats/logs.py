@@ -44,7 +44,7 @@ PATTERNS = {
 }
 # A line of the common log with single spaces, which can be cut at them. Capturing is far slower.
 _REGULAR_COMMON_LOG = (
-    r"^[!-~]+ [!-~]+ [!-Z^-~]+ \[[!-Z^-~]+ [+-][0-9]+\] "
+    r"^[!-~]+ [!-~]+ [!-Z^-~]+ \[[0-9A-Za-z/:]{20} [+-][0-9]{4}\] "
     r'"[A-Z]+ [^ "]+ HTTP/[0-9.]+" [0-9]{3} (?:[0-9]+|-)(?: |$)'
 )
 FIELDS = {
@@ -123,7 +123,7 @@ def _cut_common_log(lines: pl.DataFrame) -> pl.DataFrame:
     return lines.select(
         "line",
         user=host,
-        time=pl.concat_str(date, zone, separator=" ").str.strip_prefix("[").str.strip_suffix("]"),
+        time=pl.concat_str(date, zone, separator=" ").str.slice(1, 26),
         method=method.str.strip_prefix('"'),
         object=url,
         status=status,

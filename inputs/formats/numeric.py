@@ -19,11 +19,17 @@ class NumberColumn:
         self._counts = counts
         self._readings = Readings("trace_decimal", "the decimal mark")
 
+    def add_if_plain(self, lines: pl.Series, text: pl.Series) -> bool:
+        """Take one batch if each value is null or just digits, and tell whether that was so."""
+        whole = text.cast(pl.UInt64, strict=False)
+        is_plain = whole.null_count() == text.null_count()
+        if is_plain:
+            self._readings.add(lines, text, dict.fromkeys(self._marks, whole.cast(pl.Float64)))
+        return is_plain
+
     def add(self, lines: pl.Series, text: pl.Series) -> pl.Series:
         """Take one batch, and tell which of its values are numbers under some decimal mark."""
-        whole = text.cast(pl.UInt64, strict=False)
-        if whole.null_count() == text.null_count():
-            self._readings.add(lines, text, dict.fromkeys(self._marks, whole.cast(pl.Float64)))
+        if self.add_if_plain(lines, text):
             return text.is_not_null()
         plain = _finite(text)
         if plain.null_count() > text.null_count() and text.str.contains(_FULL_WIDTH).any():

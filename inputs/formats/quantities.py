@@ -22,6 +22,9 @@ class SizeColumn:
         if "size" not in batch.columns:
             # In JSON Lines the key may yet appear.
             batch = batch.with_columns(size=pl.lit(None, pl.String))
+        has_bare_sizes = "code" not in batch.columns and "operation" not in batch.columns
+        if has_bare_sizes and self._numbers.add_if_plain(batch["line"], batch["size"]):
+            return
         size = pl.col("size")
         unknown = size.is_in(NO_VALUE)
         if "code" in batch.columns:

@@ -34,7 +34,8 @@ def cut_bytes(
         infer_schema=False,
         truncate_ragged_lines=True,
     )
-    return {position: fields[str(position)].fill_null("") for position in wanted}
+    columns = (column.fill_null("") if column.has_nulls() else column for column in fields)
+    return dict(zip(wanted, columns, strict=True))
 
 
 def cut_lines(
@@ -48,8 +49,5 @@ def cut_lines(
 
 def in_line_order(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """The rows of all `parts`, which have the same columns and are each in order."""
-    rows = parts[0]
-    for part in parts[1:]:
-        if part.height:
-            rows = pl.concat([rows, part])
+    rows = pl.concat([part for part in parts if part.height] or parts[:1])
     return rows if rows["line"].is_sorted() else rows.sort("line")

@@ -26,7 +26,7 @@ ODD_IDS = ("a,b", 'say "hi"', " padded\xa0", "é", "e\u0301", "漢", "😀", "a\
 SLIPS = (
     *("", "", '"', '""', ",", ";", "\t", " ", "  ", "\n", "\n\n", "\r", "\x00", "\xa0", "\ufeff"),
     *("é", "\udce9", "\uff11", "0", "9", "-", ".", ":", "[", "]", "{", "}", "\\", "\\u00e9"),
-    *("\\ud800", "\\u0000", "null", '"late":"key",', "," * 256, "x" * 450, "x^"),
+    *("\\ud800", "\\u0000", "null", '"late":"key",', "," * 256, "x" * 450, "x^", "\x1f"),
 )
 ODD_LINES = ("", ",,,,", ";;;;", "\t\t\t\t", " , , , , ", '"","","","",""', "```", "[", "{}")
 
@@ -117,7 +117,7 @@ def outcome(path):
 def use_small_batches(monkeypatch, path):
     monkeypatch.setattr(lines, "BATCH_BYTES", path.stat().st_size // 4)
     monkeypatch.setattr(layouts, "_SAMPLE_LINES", 30)
-    monkeypatch.setattr(json_lines, "VALUES_SHOWN", 4)
+    monkeypatch.setattr(json_lines, "_FEW_LINES", 2)
 
 
 def read_all_carefully(monkeypatch):

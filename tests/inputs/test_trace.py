@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from pydantic import ValidationError
+from scipy.optimize import minimize_scalar
 
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.id_table import IdTable
@@ -105,3 +106,18 @@ def test_movietweetings(real_data):
     assert (len(trace), trace.object_count, len(trace.user_names)) == (100_000, 10_506, 16_554)
     days = trace.times[[0, -1]].astype("datetime64[s]").astype("datetime64[D]")
     assert (days.astype(str).tolist(), trace.warnings()) == (["2013-02-28", "2013-09-01"], [])
+
+
+def test_the_zipf_exponent_is_scipys_to_the_last_digit():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        ranks = np.arange(1.0, rng.integers(3, 300))
+        means = 10 ** rng.uniform(0, 8) * ranks ** -rng.choice([0, rng.uniform(0, 2), 12])
+        counts = np.sort(1 + rng.poisson(means))[::-1]
+        best = minimize_scalar(zipf_loss, args=(counts,), bounds=(0, 10), method="bounded")
+        assert zipf_exponent(counts) == round(best.x, 3)
+
+
+def zipf_loss(exponent, counts):
+    weights = np.arange(1.0, len(counts) + 1) ** -exponent
+    return -np.average(np.log(weights / weights.sum()), weights=counts)
