@@ -31,13 +31,22 @@ __all__ = ["Contacts", "read_contacts"]
 
 @dataclass(frozen=True, eq=False)
 class Contacts:
-    """M contacts in order of their start. People are numbered in natural order of their names."""
+    """M contacts in order of their start. People are numbered in natural order of their names.
 
-    starts: NDArray[np.float64]  # [M] seconds, on the file's clock
-    ends: NDArray[np.float64]  # [M]
-    pairs: NDArray[np.int32]  # [M, 2], the lower number first
+    Attributes:
+        starts: [M] seconds, on the file's clock.
+        ends: [M] seconds.
+        pairs: [M, 2] the two people, the lower number first.
+        person_names: the id in the file of each person.
+        rows: the rows that were used; several may make one contact.
+        file: how the file was understood.
+    """
+
+    starts: NDArray[np.float64]
+    ends: NDArray[np.float64]
+    pairs: NDArray[np.int32]
     person_names: Names
-    rows: int  # the rows that were used; several may make one contact
+    rows: int
     file: FileReport
 
     def __len__(self) -> int:
@@ -60,11 +69,21 @@ class Contacts:
 
 @fork_safe
 def read_contacts(path: str | Path, options: TraceOptions | None = None) -> Contacts:
-    """Read a file of contacts, or raise InputError. See docs/traces.md.
+    """Read who was near whom, and when.
+
+    The layout is recognised from the content: SocioPatterns' `t i j`, Haggle's `i j start end`, or
+    a table with a header. Rows of one pair that touch or overlap become one contact.
 
     Args:
-        path: the file, or a folder or an archive with no other data in it.
+        path: the file, or a folder or an archive with no other data in it. It may be compressed.
         options: overrule what the reader would work out. A span keeps the rows that begin in it.
+
+    Returns:
+        The contacts. Their `warnings()` name the rows that were left out, and each guess.
+
+    Raises:
+        InputError: if the file is missing, holds no contacts, is mostly unreadable, can be read in
+            two ways or is beyond a limit; or if `options` has a `trace_sample`.
     """
     options = options or TraceOptions()
     if options.trace_sample < 1:
@@ -111,7 +130,8 @@ def _convert(
     clocks = {r: TimeColumn(r, options, report) for r in ("time", "end") if r in report.columns}
     durations = NumberColumn(options.trace_decimal, report.separator)
     parts = []
-    first, second = pl.col("first"), pl.col("second")
+    first = pl.col("first")
+    second = pl.col("second")
     for batch in batches:
         batch = report.drop(batch, (first == "") | (second == ""), "no person")
         batch = report.drop(batch, first == second, "one person on both sides", "first")

@@ -58,7 +58,8 @@ def read_toml(path: str | Path) -> dict[str, Any]:
         for key in re.finditer(rf"\.(?:[\w \t-]*+\.){{{limits.MAX_NESTING - 1},}}+", bare):
             _check_nesting(text, key.start(), key[0].count(".") + 1)
         # Python refuses to convert a very long integer, with an error that names no line.
-        if digits := re.search(r"(?<![\w.])\w{309,}+(?![ \t]*[=.])", bare):
+        digits = re.search(r"(?<![\w.])\w{309,}+(?![ \t]*[=.])", bare)
+        if digits:
             _refuse_number(text, bare, digits[0])
         try:
             return tomllib.loads(text, parse_float=_finite)
@@ -70,7 +71,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
 
 def _prepare(file: OpenFile, quoted: str) -> tuple[str, str]:
     """The text without odd padding, and a copy with the `quoted` parts masked, equally long."""
-    text = Decoder(file).text()
+    text = "".join(Decoder(file).pieces(2**20))
     text = _CODE_FENCE.sub(lambda fence: fence[1] or "", text)
     if any(space in text for space in _ODD_PADDING):
         text = re.sub(f"({quoted})|[{_ODD_PADDING}]", lambda found: found[1] or " ", text)
@@ -105,7 +106,8 @@ def _check_unique_keys(text: str) -> None:
 
 
 def _finite(spelling: str) -> float:
-    if not math.isfinite(value := float(spelling)):
+    value = float(spelling)
+    if not math.isfinite(value):
         raise _NotFiniteError(spelling)
     return value
 
@@ -116,7 +118,8 @@ def _integer(spelling: str) -> int:
 
 
 def _json_cause(error: json.JSONDecodeError) -> str:
-    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos : error.pos + 2]
+    before = error.doc[: error.pos].rstrip()
+    after = error.doc[error.pos : error.pos + 2]
     if not after:
         return "the file ends too soon"
     if after.startswith(("//", "/*", "#")):

@@ -35,7 +35,8 @@ def _alike_cells(trace: "Trace") -> list[str]:
     spellings: dict[str, str] = {}
     for name in trace.cell_names or ():
         alike = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        if (other := spellings.setdefault(alike, name)) != name:
+        other = spellings.setdefault(alike, name)
+        if other != name:
             return [f"{excerpt(other)} and {excerpt(name)} count as different cells"]
     return []
 

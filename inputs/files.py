@@ -188,12 +188,9 @@ def _decompressed(stored: IO[bytes], max_bytes: int) -> tuple[int, str | None, I
 
     def pieces() -> Iterator[bytes]:
         size = 0
+        chunks = _zstd_chunks(stored) if compression == "zstd" else _chunks(stored, compression)
         try:
-            for piece in (
-                _zstd_chunks(stored) if compression == "zstd" else _chunks(stored, compression)
-            ):
-                if not piece:
-                    continue
+            for piece in filter(None, chunks):
                 size += len(piece)
                 check_expansion(size, stored_size, max_bytes)
                 if size > limits.EXPANSION_GRACE_BYTES:
@@ -208,13 +205,15 @@ def _decompressed(stored: IO[bytes], max_bytes: int) -> tuple[int, str | None, I
 
 
 def _joined(pieces: Iterator[bytes], size: int) -> Iterator[bytes]:
-    waiting, length = [], 0
+    waiting = []
+    length = 0
     for piece in pieces:
         waiting.append(piece)
         length += len(piece)
         if length >= size:
             yield b"".join(waiting)
-            waiting, length = [], 0
+            waiting = []
+            length = 0
     yield b"".join(waiting)
 
 

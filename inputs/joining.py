@@ -68,9 +68,8 @@ def read_rows(paths: Sequence[str | Path], options: TraceOptions) -> Rows:
     bursts = any(map(_counts_bursts, counted))
     tables = [file.table for file in files]
     cells = list(dict.fromkeys(file.cell for file in files))
-    are_cells = (
-        options.trace_files == "cells" and len(cells) > 1 and "cell" not in tables[0].columns
-    )
+    has_cells = "cell" in tables[0].columns
+    are_cells = options.trace_files == "cells" and len(cells) > 1 and not has_cells
     if not has_times:
         many = any((t["count"] != 1).any() for t in tables if "count" in t.columns)
         tables = _with_places(tables, totals=many and not bursts, parallel=are_cells)
@@ -135,30 +134,39 @@ def _read_each(
 
 def _described(table: pl.DataFrame, report: FileReport, source: Source) -> _File:
     """Note the column of counts. Totals of one period take their time from the file's name."""
+    file = _File(table, report, source.name, source.container)
     if "count" not in table.columns:
-        return _File(table, report, source.name, source.container)
+        return file
     if report.columns["count"] != CELLS_OF_COUNTS and (table["count"] != 1).any():
         report.note(
             f"{excerpt(report.columns['count'])} was taken as a count: each row stands for that "
             "many requests; trace_columns=count= makes each row one"
         )
-    # A date further up in the path is that of some folder of the user's.
-    own_from = len(source.container or source.name.removesuffix(Path(source.name).name))
-    dates = [date for date in _DATE_IN_NAME.finditer(source.name) if date.end() > own_from]
-    if "time" in table.columns or _counts_bursts(report) or not dates:
-        return _File(table, report, source.name, source.container)
-    try:
-        year, month, day, hour, minute, second = map(int, dates[0].groups("0"))
-        start = datetime.datetime(year, month, day, hour, minute, second, tzinfo=datetime.UTC)
-    except ValueError:
-        return _File(table, report, source.name, source.container)
+    start_s = _date_in_name(source)
+    if "time" in table.columns or _counts_bursts(report) or start_s is None:
+        return file
     report.columns["time"] = "the file's name"
     report.time_unit = "date"
     report.notes = [note for note in report.notes if note != TIMELESS_NOTE]
     report.note("the rows have no time, so the date in the file's name was taken")
+    file.table = table.with_columns(time=pl.lit(start_s))
     # Files that differ only by their date are periods of one cell.
-    cell = _DATE_IN_NAME.sub("*", source.name)
-    return _File(table.with_columns(time=pl.lit(start.timestamp())), report, cell, source.container)
+    file.cell = _DATE_IN_NAME.sub("*", source.name)
+    return file
+
+
+def _date_in_name(source: Source) -> float | None:
+    """In Unix seconds. A date further up in the path is that of some folder of the user's."""
+    own_from = len(source.container or source.name.removesuffix(Path(source.name).name))
+    dates = [date for date in _DATE_IN_NAME.finditer(source.name) if date.end() > own_from]
+    if not dates:
+        return None
+    year, month, day, hour, minute, second = map(int, dates[0].groups("0"))
+    try:
+        start = datetime.datetime(year, month, day, hour, minute, second, tzinfo=datetime.UTC)
+    except ValueError:
+        return None
+    return start.timestamp()
 
 
 def _counts_bursts(report: FileReport) -> bool:
@@ -179,7 +187,8 @@ def _check_alike(files: Sequence[_File], notes: list[str]) -> None:
     for one, other in itertools.pairwise(files):
         together = one.container is not None and one.container == other.container
         if together and _form(one.report) != _form(other.report):
-            first, second = printable(one.report.path), printable(other.report.path)
+            first = printable(one.report.path)
+            second = printable(other.report.path)
             notes.append(f"{first} and {second} differ in their columns; {_ONE_OF_MANY}{first}")
             break
 
@@ -204,11 +213,8 @@ def _with_places(
 
 def _succession_doubts(tables: Sequence[pl.DataFrame]) -> list[str]:
     """Cells are busy at the same time. Files that take turns are the parts of one log."""
-    spans = sorted(
-        (float(times[len(times) // 4]), float(times[len(times) * 3 // 4]))
-        for table in tables
-        if len(times := table["time"].sort())
-    )
+    ordered = (table["time"].sort() for table in tables if table.height)
+    spans = sorted((times[len(times) // 4], times[len(times) * 3 // 4]) for times in ordered)
     follow = sum(later[0] > earlier[1] for earlier, later in itertools.pairwise(spans))
     if follow <= (len(spans) - 1) / 2:
         return []

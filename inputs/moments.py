@@ -11,7 +11,7 @@ from edgecache.inputs.printable import excerpt
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 # Unix seconds pass these in 1973 and 2128.
 EARLIEST_DATE_S = 1e8
-_LATEST_DATE_S = 5e9
+LATEST_DATE_S = 5e9
 
 
 def parse_moment(text: str, date_order: str = "auto", *, dated: bool = True) -> float:
@@ -28,7 +28,7 @@ def parse_moment(text: str, date_order: str = "auto", *, dated: bool = True) -> 
     except ValueError:
         seconds = math.nan
     if math.isfinite(seconds):
-        if abs(seconds) > _LATEST_DATE_S:
+        if abs(seconds) > LATEST_DATE_S:
             raise ValueError(f"{excerpt(text)} is too large for Unix seconds; is it milliseconds?")
         return seconds
     with suppress(ValueError):
@@ -54,7 +54,7 @@ def _in_another_spelling(text: str, date_order: str) -> float:
 
 def show_moment(seconds: float) -> str:
     """A time as `trace_start` and `trace_end` take it: a date in UTC, or seconds if it is none."""
-    if not EARLIEST_DATE_S <= seconds <= _LATEST_DATE_S:
+    if not EARLIEST_DATE_S <= seconds <= LATEST_DATE_S:
         return f"{seconds:.15g}"
     moment = _EPOCH + datetime.timedelta(seconds=float(seconds))
     return moment.replace(tzinfo=None).isoformat().removesuffix("T00:00:00")

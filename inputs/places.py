@@ -67,7 +67,8 @@ class Places:
             )
         best = self._column_with(wanted)
         counts = Counter(self.labels[best])
-        if missing := [text for text in wanted if text not in counts]:
+        missing = [text for text in wanted if text not in counts]
+        if missing:
             searched = self.labels if len(missing) == len(wanted) else {best: self.labels[best]}
             known = [label for column in searched.values() for label in column[:5000] if label]
             guess = nearest(missing[0], known) or ""
@@ -77,7 +78,8 @@ class Places:
                 f"{printable(' or '.join(searched))} is {excerpt(guess)}"
             )
         for text in wanted:
-            if (times := counts[text]) > 1:
+            times = counts[text]
+            if times > 1:
                 raise InputError(
                     f"{what} {excerpt(text)} is the {printable(best)} of {times} of {self.source}; "
                     "use an id that only one has"

@@ -132,6 +132,11 @@ def warnings_of(reports: Sequence[FileReport]) -> list[str]:
         more = f" and {files - 1:,} more" if files > 1 else ""
         return f"{printable(path)}{more}: {text}"
 
-    totals = [(replace(each[0], count=sum(s.count for s in each)), each) for each in skips.values()]
-    lines = [line(total.file, len(each), total) for total, each in totals]
-    return lines + [line(each[0][0], len(each), each[0][1]) for each in notes.values()]
+    lines = []
+    for alike in skips.values():
+        total = replace(alike[0], count=sum(skip.count for skip in alike))
+        lines.append(line(total.file, len(alike), total))
+    for noted in notes.values():
+        path, note = noted[0]
+        lines.append(line(path, len(noted), note))
+    return lines

@@ -6,13 +6,15 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Self, get_args
+from typing import Any, ClassVar, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from edgecache.inputs.documents import read_toml
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.storage import check_format
+
+Value = TypeVar("Value")
 
 SETTINGS_FORMAT = 1
 DEMAND_FILES = ("trace", "contacts")
@@ -32,11 +34,9 @@ class Checked(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
-        if (
-            isinstance(value, bool)
-            and cls.model_fields[info.field_name or ""].annotation is not bool
-        ):
+    def _refuse_booleans_as_numbers(cls, value: object, info: ValidationInfo) -> object:
+        takes_booleans = cls.model_fields[info.field_name or ""].annotation is bool
+        if isinstance(value, bool) and not takes_booleans:
             raise ValueError("true or false makes no sense here")
         return value
 
@@ -57,7 +57,8 @@ class Checked(BaseModel):
         message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
         if not fault["loc"]:
             raise InputError(message)
-        name, position = str(fault["loc"][0]), fault["loc"][1:]
+        name = str(fault["loc"][0])
+        position = fault["loc"][1:]
         if fault["type"] == "missing" and not position:
             raise InputError(f"{what} {name!r} is missing")
         if fault["type"] == "literal_error":
@@ -70,7 +71,8 @@ class Checked(BaseModel):
     def expanded(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         """`values` with the scenario that they name, if any, spelled out."""
         values = dict(values)
-        if not cls.scenarios or (name := values.pop("scenario", None)) is None:
+        name = values.pop("scenario", None) if cls.scenarios else None
+        if name is None:
             return values
         if not isinstance(name, str) or name not in cls.scenarios:
             raise unknown_name("scenario", str(name), cls.scenarios)
@@ -117,12 +119,12 @@ def read_settings(path: str | Path) -> dict[str, Any]:
     return values
 
 
-def beside(path: str | Path, name: Any) -> Any:
+def beside(path: str | Path, name: Value) -> str | Value:
     """A file `name` that the file `path` gives, relative to that file. Other values pass."""
     return str(Path(path).parent / os.path.expanduser(name)) if isinstance(name, str) else name  # noqa: PTH111
 
 
-def settings_as_toml(values: Mapping[str, Any]) -> str:
+def settings_as_toml(values: Mapping[str, object]) -> str:
     """A file that `read_settings` reads back. JSON's scalars and arrays are also TOML's."""
     lines = [
         f"{name} = {json.dumps(value, ensure_ascii=False)}".replace("\x7f", "\\u007f")

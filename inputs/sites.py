@@ -54,7 +54,7 @@ class Sites:
 
 @fork_safe
 def read_sites(path: str | Path) -> Sites:
-    """Read a table of sites, or raise InputError. See docs/networks.md.
+    """Read a table of sites, or raise InputError.
 
     Args:
         path: a text table with columns of latitudes and longitudes in decimal degrees. Columns
@@ -82,7 +82,8 @@ def read_sites(path: str | Path) -> Sites:
         pools = _pools(rows, where)
 
     used = positions.values()
-    if unused := [column for i, column in enumerate(header) if column and i not in used]:
+    unused = [column for i, column in enumerate(header) if column and i not in used]
+    if unused:
         doubts.append(f"these columns are not used: {excerpt(', '.join(unused), 200)}")
     if report.encoding == "cp1252":
         doubts.append("it is not UTF-8, and was read as Windows-1252")
@@ -150,9 +151,11 @@ def _rows(
         raise InputError("there is no site under the header")
     limits.check_limit("the number of sites", len(lines), limits.MAX_CELLS)
     rows = pl.concat(read_delimited([lines], separator, len(header), positions, report))
-    for skip in report.skips:
+    if report.skips:
+        skip = report.skips[0]
         (fields,) = split_sample([skip.example], separator)
-        advice = "; put a field in quotes if it has the separator" * (len(fields) > len(header))
+        is_long = len(fields) > len(header)
+        advice = "; put a field in quotes if it has the separator" if is_long else ""
         raise InputError(
             f"line {skip.first_line} does not have the header's {len(header)} fields: "
             f"{excerpt(skip.example)}{advice}"
@@ -165,7 +168,8 @@ def _degrees(column: pl.Series, where: list[str]) -> np.ndarray:
     text = column.str.normalize("NFKC").str.replace(",", ".", literal=True)
     text = text.str.replace("\N{MINUS SIGN}", "-").str.strip_chars_end("\N{DEGREE SIGN} ")
     values = text.cast(pl.Float64, strict=False).to_numpy()
-    if not (readable := np.isfinite(values)).all():
+    readable = np.isfinite(values)
+    if not readable.all():
         row = int(readable.argmin())
         if not column[row]:
             raise InputError(f"{where[row]} has no {column.name}")

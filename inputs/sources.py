@@ -128,7 +128,8 @@ def _check_number(files: int) -> None:
 
 def _data_names(names: list[str], container: str, notes: list[str]) -> list[str]:
     names = sorted((name for name in names if not _LEFT_BY_A_SYSTEM.search(name)), key=natural_key)
-    if others := [name for name in names if _DESCRIPTION.search(name)]:
+    others = [name for name in names if _DESCRIPTION.search(name)]
+    if others:
         shown = ", ".join(map(excerpt, others[:3])) + (", ..." if len(others) > 3 else "")
         notes.append(f"{printable(container)}: not read, as they hold no data by name: {shown}")
     data = [name for name in names if not _DESCRIPTION.search(name)]
@@ -215,10 +216,9 @@ def _zip_members(file: OpenFile) -> Iterator[list[_Member]]:
         if entry.flag_bits & 1:
             raise InputError("it is encrypted; unpack it first")
         with archive.open(entry) as member:
-            size = (
-                2**20 if entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) else 128
-            )
             # With other methods zipfile unpacks all that it has read: 4 KiB of bzip2 can be 4 GB.
+            is_bounded = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+            size = 2**20 if is_bounded else 128
             member.MIN_READ_SIZE = size  # type: ignore[attr-defined]
             yield from iter(partial(member.read1, size), b"")  # type: ignore[attr-defined]
 

@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from edgecache.inputs.errors import InputError
 
@@ -40,7 +39,7 @@ def _replace(target: Path, data: bytes) -> None:
             partial.unlink()
 
 
-def write_json(path: str | Path, data: Any) -> None:
+def write_json(path: str | Path, data: object) -> None:
     """Write strict JSON atomically."""
     write_bytes(path, (json.dumps(data, indent=1, allow_nan=False) + "\n").encode())
 
@@ -64,7 +63,7 @@ def check_writable(path: str | Path, inputs: Iterable[str | Path | None] = ()) -
         raise InputError(f"cannot write {path}: {folder} is not a writable folder")
 
 
-def check_format(record: Mapping[str, Any], newest: int, source: str | Path) -> None:
+def check_format(record: Mapping[str, object], newest: int, source: str | Path) -> None:
     """Refuse a stored record whose `format` number this release does not know."""
     found = record.get("format")
     if type(found) is not int or found < 1:

@@ -55,13 +55,16 @@ def genuine_span(times: NDArray[np.float64]) -> tuple[float, float]:
     always_near = ALWAYS_NEAR_S if count >= 100 else 366 * _DAY
     while True:
         reach = max(always_near, distinct[high] - distinct[low], 20 * widest)
-        if low > 0 and (gap := distinct[low] - distinct[low - 1]) <= reach:
+        gap_below = distinct[low] - distinct[low - 1] if low > 0 else np.inf
+        gap_above = distinct[high + 1] - distinct[high] if high < count - 1 else np.inf
+        if gap_below <= reach:
             low -= 1
-        elif high < count - 1 and (gap := distinct[high + 1] - distinct[high]) <= reach:
+            widest = max(widest, gap_below)
+        elif gap_above <= reach:
             high += 1
+            widest = max(widest, gap_above)
         else:
             break
-        widest = max(widest, gap)
     first = float(distinct[low])
     last = float(distinct[high])
     kept_rows = np.searchsorted(ordered, last, "right") - np.searchsorted(ordered, first)

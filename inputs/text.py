@@ -46,12 +46,12 @@ class Decoder:
         self._may_guess = self.encoding == "utf-8" and (marked is not None or encoding is None)
         self.guessed_at_line: int | None = None
 
-    def text(self) -> str:
-        """All of the file."""
-        return b"".join(self.pieces(2**20)).decode()
+    def pieces(self, size: int) -> Iterator[str]:
+        """The text of each `size` bytes in turn."""
+        return map(bytes.decode, self.utf8_pieces(size))
 
-    def pieces(self, size: int) -> Iterator[bytes]:
-        """Each `size` bytes in turn, as whole characters of UTF-8."""
+    def utf8_pieces(self, size: int) -> Iterator[bytes]:
+        """`pieces` as UTF-8, in which polars takes them."""
         errors = "surrogateescape" if self._may_guess else "strict"
         decoder = io.IncrementalNewlineDecoder(
             codecs.getincrementaldecoder(self.encoding)(errors), translate=True

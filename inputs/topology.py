@@ -53,7 +53,7 @@ class Topology:
 
 
 def read_topology(path: str | Path) -> Topology:
-    """Read a GraphML file, or raise InputError. See docs/networks.md.
+    """Read a GraphML file, or raise InputError.
 
     Args:
         path: such as a file of the Internet Topology Zoo. A node's `label`, `Latitude` and
@@ -73,14 +73,16 @@ def read_topology(path: str | Path) -> Topology:
         graph.add_edges_from((number[a], number[b]) for a, b in given.edges() if a != b)
         labels = {"id": ids}
         for key in _LABELS:
-            if any(column := tuple(own.get(key, "") for own in attributes)):
+            column = tuple(own.get(key, "") for own in attributes)
+            if any(column):
                 labels[key] = column
         _check_connected(graph, labels)
         degrees, doubts = _coordinates(graph, ids, attributes)
 
     if given.is_directed():
         doubts.append("its links have a direction, which is not used")
-    if unused := sorted({key for *_, own in given.edges(data=True) for key in own} - {"id", "key"}):
+    unused = sorted({key for *_, own in given.edges(data=True) for key in own} - {"id", "key"})
+    if unused:
         doubts.append(f"every link counts as one hop; not used: {excerpt(', '.join(unused), 200)}")
     located = "" if degrees is None else f" around {whereabouts(degrees)}"
     km = None if degrees is None else projected_km(degrees)
@@ -103,7 +105,7 @@ def _document(file: OpenFile) -> Element:
     decoder = Decoder(file)
     if decoder.encoding != "utf-8":
         # A file that was saved again as UTF-16 often still declares its old encoding.
-        content = decoder.text().lstrip()
+        content = "".join(decoder.pieces(2**20)).lstrip()
     try:
         root = fromstring(content)
     except DefusedXmlException:
@@ -124,7 +126,8 @@ def _document(file: OpenFile) -> Element:
 
 def _graph(root: Element) -> nx.MultiGraph:
     """networkx passes over further graphs, merges equal ids and makes up missing nodes."""
-    if (graphs := len(root.findall(".//{*}graph"))) != 1:
+    graphs = len(root.findall(".//{*}graph"))
+    if graphs != 1:
         raise InputError(f"expected one graph, with none nested in it, but there are {graphs}")
     ids = [node.get("id", "") for node in root.findall("{*}graph/{*}node")]
     limits.check_limit("the number of nodes", len(ids), limits.MAX_CELLS)
@@ -179,7 +182,8 @@ def _coordinates(
         return None, [f"only {len(known):,} of its nodes have coordinates, which are not used"]
     where = [f"node {excerpt(ids[node])}" for node in known]
     notes = check_coordinates(np.array(list(known.values())), where)
-    if missing := len(ids) - len(known):
+    missing = len(ids) - len(known)
+    if missing:
         notes.append(f"the nodes without coordinates, {missing:,}, are put at a neighbour's place")
     for layer in list(nx.bfs_layers(graph, list(known)))[1:]:
         known |= {node: known[min(known.keys() & graph[node].keys())] for node in layer}

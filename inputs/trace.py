@@ -32,29 +32,46 @@ _PER_ROW = ("times", "objects", "users", "cells", "sizes_bytes", "counts")
 class Trace:
     """N rows in time order; ties keep the order of the files. The arrays are read-only.
 
-    A row is one request, unless `counts` says otherwise.
     Objects and users are numbered as they first appear, so later rows renumber nothing.
+
+    Attributes:
+        times: [N] Unix seconds; without real times, the place in the file.
+        objects: [N] the number of the object that was requested.
+        object_names: the id in the files of each object.
+        users: [N] -1 where a row names none; None if no row does.
+        user_names: the id of each user.
+        cells: [N] from a cell column, or one cell per file; None with neither.
+        cell_names: the id of each cell, in natural order if they come from a column.
+        sizes_bytes: [N] NaN where unknown; None if none is known.
+        has_times: whether `times` are real times.
+        files: how each file was understood.
+        notes: doubts about the trace as a whole.
+        counts: [N] the requests that each row stands for; None where every row is one.
+        listed_times: with counts, the distinct times in the table, also those of counts of 0.
+        step_s: with counts, the time over which a row's requests arrive.
+        sample: the share of the requests that `trace_sample` kept.
     """
 
-    times: NDArray[np.float64]  # [N] Unix seconds; without real times, the place in the file
-    objects: NDArray[np.int32]  # [N]
+    times: NDArray[np.float64]
+    objects: NDArray[np.int32]
     object_names: Names
-    users: NDArray[np.int32] | None  # [N], -1 where a row names none
+    users: NDArray[np.int32] | None
     user_names: Names | None
-    cells: NDArray[np.int32] | None  # [N], from a cell column or one cell per file
+    cells: NDArray[np.int32] | None
     cell_names: Names | None
-    sizes_bytes: NDArray[np.float64] | None  # [N], NaN where unknown
+    sizes_bytes: NDArray[np.float64] | None
     has_times: bool
     files: tuple[FileReport, ...]
-    notes: tuple[str, ...]  # doubts about the trace as a whole
-    counts: NDArray[np.int64] | None = None  # [N] at least 1; None where every row is one request
-    listed_times: NDArray[np.float64] | None = None  # with counts: distinct, also of counts of 0
-    step_s: float = 0.0  # with counts: the time over which a row's requests arrive
-    sample: float = 1.0  # the share of the requests that trace_sample kept
+    notes: tuple[str, ...]
+    counts: NDArray[np.int64] | None = None
+    listed_times: NDArray[np.float64] | None = None
+    step_s: float = 0.0
+    sample: float = 1.0
 
     def __post_init__(self) -> None:
         for name in _PER_ROW:
-            if isinstance(array := getattr(self, name), np.ndarray):
+            array = getattr(self, name)
+            if isinstance(array, np.ndarray):
                 array.flags.writeable = False
 
     def __len__(self) -> int:
@@ -147,11 +164,24 @@ class Trace:
 def read_trace(
     paths: str | Path | Sequence[str | Path], options: TraceOptions | None = None
 ) -> Trace:
-    """Read files as one trace, or raise InputError. See docs/traces.md.
+    """Read files of requests as one trace.
+
+    The layout is recognised from the content: a table (CSV, TSV, JSON Lines, Parquet), a web log,
+    MovieLens' ratings, or a format of cache research such as oracleGeneral. Any of them may be
+    compressed. Several files without a cell column are a cell each, unless `trace_files` is
+    `"joined"`.
 
     Args:
-        paths: files, folders or archives.
+        paths: one or more files, folders or archives; or a part of one, as in `data.zip/day1.csv`.
         options: overrule what the reader would work out, and choose a span or a sample.
+
+    Returns:
+        The requests in time order. Their `warnings()` name the rows that were left out, and each
+        guess.
+
+    Raises:
+        InputError: if a file is missing, holds no requests, is mostly unreadable or is beyond a
+            limit; or if it can be read in two ways, when the message names the option to set.
     """
     paths = [paths] if isinstance(paths, str | Path) else list(paths)
     if not paths:
@@ -237,9 +267,8 @@ def select_requests(trace: Trace, options: TraceOptions) -> Trace:
         counts = draws.binomial(counts, options.trace_sample, draws.mixed(rows, _SAMPLE_SALT))
         rows = rows[counts > 0]
         counts = counts[counts > 0]
-        kept = (
-            f"trace_sample={options.trace_sample:g} keeps {counts.sum():,} of {before:,} requests"
-        )
+        after = counts.sum()
+        kept = f"trace_sample={options.trace_sample:g} keeps {after:,} of {before:,} requests"
         if not len(rows):
             raise InputError(f"{kept}; raise it")
         notes.append(kept)
@@ -266,34 +295,23 @@ def _renumbered(trace: Trace) -> Trace:
 
 def _assembled(rows: Rows) -> Trace:
     """The trace of `rows`, which are used up."""
-    table = rows.table
+    listed_times = _settle_counts(rows)
+    columns = _in_time_order(rows.table)
     names = rows.names
-    listed_times = None
-    if "count" in table.columns and (table["count"] == 1).all():
-        table.drop_in_place("count")
-    if "count" in table.columns:
-        total = table["count"].sum()
-        limits.check_limit("the number of requests", float(total), limits.MAX_COUNTED_REQUESTS)
-        if not total:
-            raise InputError("every count is 0, so there is no request")
-        listed_times = table["time"].unique().sort().to_numpy()
-        table = rows.table = table.filter(pl.col("count") > 0).cast({"count": pl.Int64})
-    columns = _in_time_order(table)
 
     times = columns.pop("time").to_numpy()
     objects, object_names = number_by_appearance(columns.pop("object"), names.pop("object"))
-    users = user_names = cells = cell_names = sizes = counts = None
+    users = user_names = None
     if "user" in columns:
         users, user_names = number_by_appearance(columns.pop("user"), names.pop("user"))
+    cells = cell_names = None
     if "cell" in columns:
         cells, cell_names = number_by_name(columns.pop("cell"), names.pop("cell"))
     elif "file" in columns:
         cells = columns.pop("file").to_numpy()
         cell_names = Names(names["file"], np.arange(len(names["file"])))
-    if "size" in columns:
-        sizes = columns.pop("size").fill_null(np.nan).to_numpy()
-    if "count" in columns:
-        counts = columns.pop("count").to_numpy()
+    sizes = columns.pop("size").fill_null(np.nan).to_numpy() if "size" in columns else None
+    counts = columns.pop("count").to_numpy() if "count" in columns else None
     trace = Trace(
         times=times,
         objects=objects,
@@ -311,6 +329,21 @@ def _assembled(rows: Rows) -> Trace:
         step_s=0.0 if listed_times is None or rows.bursts else table_step_s(listed_times),
     )
     return replace(trace, notes=(*rows.notes, *doubts_about(trace)))
+
+
+def _settle_counts(rows: Rows) -> NDArray[np.float64] | None:
+    """Drop the counts if all are 1, else the rows of 0. Returns the distinct times of counts."""
+    table = rows.table
+    if "count" in table.columns and (table["count"] == 1).all():
+        table.drop_in_place("count")
+    if "count" not in table.columns:
+        return None
+    total = table["count"].sum()
+    limits.check_limit("the number of requests", float(total), limits.MAX_COUNTED_REQUESTS)
+    if not total:
+        raise InputError("every count is 0, so there is no request")
+    rows.table = table.filter(pl.col("count") > 0).cast({"count": pl.Int64})
+    return table["time"].unique().sort().to_numpy()
 
 
 def _in_time_order(table: pl.DataFrame) -> dict[str, pl.Series]:

@@ -119,7 +119,8 @@ class TraceOptions(BaseModel):
     @field_validator("trace_start", "trace_end")
     @classmethod
     def _check_moment(cls, text: str, info: ValidationInfo) -> str:
-        if text := text.strip():
+        text = text.strip()
+        if text:
             parse_moment(text, info.data.get("trace_date_order", "auto"), dated=False)
         return text
 

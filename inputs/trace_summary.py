@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from edgecache.inputs.contacts import Contacts
+from edgecache.inputs.moments import EARLIEST_DATE_S
 from edgecache.inputs.report import FEW_FILES, FileReport, Skip, warnings_of
 from edgecache.inputs.trace import Trace
 from edgecache.inputs.trace_statistics import ranked_counts, suggested_period, zipf_exponent
+
+Summary = Mapping[str, Any]
+"""What `summarise` gives, or its record of one file. The values are of JSON's types."""
 
 _FORMAT = 1
 _SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", " ": "spaces"}
@@ -26,7 +30,7 @@ _UNITS = {
 
 
 def summarise(data: Trace | Contacts) -> dict[str, Any]:
-    """The figures of a trace or a contact list. docs/traces.md lists the keys."""
+    """The figures of a trace or a contact list."""
     files = data.files if isinstance(data, Trace) else (data.file,)
     layouts = {file.layout for file in files if file.layout}
     return {
@@ -39,7 +43,7 @@ def summarise(data: Trace | Contacts) -> dict[str, Any]:
     }
 
 
-def describe(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+def describe(summary: Summary) -> list[tuple[str, str]]:
     """A `summarise` record for people, as pairs of a label and its text."""
     rows = _files_rows(summary)
     if "contacts" in summary:
@@ -58,7 +62,8 @@ def describe(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows += [("Skipped", f"{summary['skipped']:,}"), ("Span", _span(summary))]
     if summary.get("zipf_exponent") is not None:
         rows.append(("Zipf exponent", f"{summary['zipf_exponent']:.2f}"))
-    if period := summary.get("suggested_period"):
+    period = summary.get("suggested_period")
+    if period:
         length = duration(period) if summary["has_times"] else f"{period:,} line(s)"
         rows.append(("Suggested period", f"{length} (--set period={period})"))
     return rows + [("Note", note) for note in summary["notes"]]
@@ -79,13 +84,14 @@ def time_unit(seconds: float) -> tuple[float, str]:
 
 def is_calendar_time(start: float) -> bool:
     """Whether a trace that begins at `start` counts from 1970, not from its own beginning."""
-    return start >= 1e8
+    return start >= EARLIEST_DATE_S
 
 
-def _requests(trace: Trace) -> dict[str, Any]:
-    sized = (
-        np.zeros(len(trace), bool) if trace.sizes_bytes is None else np.isfinite(trace.sizes_bytes)
-    )
+def _requests(trace: Trace) -> Summary:
+    with_size = 0
+    if trace.sizes_bytes is not None:
+        known = np.isfinite(trace.sizes_bytes)
+        with_size = int(known.sum() if trace.counts is None else trace.counts[known].sum())
     return {
         "requests": trace.request_count,
         "rows": len(trace),
@@ -95,7 +101,7 @@ def _requests(trace: Trace) -> dict[str, Any]:
         "start": float(trace.times[0]),
         "end": float(trace.times[-1]),
         "has_times": trace.has_times,
-        "requests_with_size": int((sized if trace.counts is None else trace.counts[sized]).sum()),
+        "requests_with_size": with_size,
         "zipf_exponent": zipf_exponent(ranked_counts(trace)),
         "suggested_period": suggested_period(trace),
         "fingerprint": trace.fingerprint(),
@@ -103,7 +109,7 @@ def _requests(trace: Trace) -> dict[str, Any]:
     }
 
 
-def _contacts(contacts: Contacts) -> dict[str, Any]:
+def _contacts(contacts: Contacts) -> Summary:
     return {
         "contacts": len(contacts),
         "rows": contacts.rows,
@@ -115,12 +121,12 @@ def _contacts(contacts: Contacts) -> dict[str, Any]:
     }
 
 
-def _file(report: FileReport) -> dict[str, Any]:
+def _file(report: FileReport) -> Summary:
     record = {name: value for name, value in vars(report).items() if not name.startswith("_")}
     return record | {"skips": [asdict(skip) for skip in report.skips]}
 
 
-def _files_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _files_rows(summary: Summary) -> list[tuple[str, str]]:
     files = summary["files"]
     if len(files) <= FEW_FILES:
         return [row for file in files for row in _file_rows(file)]
@@ -139,7 +145,7 @@ def _requests_text(requests: int, rows: int) -> str:
     return f"{requests:,}" if requests == rows else f"{requests:,}, counted in {rows:,} rows"
 
 
-def _file_rows(file: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
+def _file_rows(file: Summary) -> Iterable[tuple[str, str]]:
     separator = file["separator"]
     separated = separator and f"separated by {_SEPARATORS.get(separator, repr(separator))}"
     form = (file["layout"], separated, file["encoding"], file["compression"])
@@ -149,7 +155,8 @@ def _file_rows(file: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
         yield "  Heading", f"{file['heading_lines']} lines above the data"
     if file["columns"]:
         yield "  Columns", ", ".join(f"{role}={name}" for role, name in file["columns"].items())
-    if unused := file["unused_columns"]:
+    unused = file["unused_columns"]
+    if unused:
         yield "  Not used", ", ".join(unused[:20]) + (", ..." if len(unused) > 20 else "")
     if file["time_unit"]:
         yield "  Times", _UNITS[file["time_unit"]]
@@ -162,8 +169,9 @@ def _sizes(known: int, requests: int) -> str:
     return f"known for {known:,} of {requests:,} requests" if known else "none given"
 
 
-def _span(summary: Mapping[str, Any]) -> str:
-    start, end = summary["start"], summary["end"]
+def _span(summary: Summary) -> str:
+    start = summary["start"]
+    end = summary["end"]
     if not summary.get("has_times", True):
         return "no times; requests keep the order of the lines"
     if not is_calendar_time(start):

@@ -1,8 +1,6 @@
 """The picture of `edgecache trace --plot`."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,12 +13,12 @@ from edgecache.inputs.contacts import Contacts
 from edgecache.inputs.printable import printable
 from edgecache.inputs.trace import Trace
 from edgecache.inputs.trace_statistics import ranked_counts
-from edgecache.inputs.trace_summary import duration, is_calendar_time, time_unit
+from edgecache.inputs.trace_summary import Summary, duration, is_calendar_time, time_unit
 
 _MAX_BINS = 2000
 
 
-def picture(data: Trace | Contacts, summary: Mapping[str, Any]) -> Figure:
+def picture(data: Trace | Contacts, summary: Summary) -> Figure:
     """Popularity beside activity over time."""
     figure = Figure(figsize=(11, 4.2), dpi=130, layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(2, 3))
@@ -32,8 +30,8 @@ def picture(data: Trace | Contacts, summary: Mapping[str, Any]) -> Figure:
     else:
         _draw_ranks(left, np.sort(np.bincount(data.pairs.ravel()))[::-1], None)
         left.set(title="Contacts per person", xlabel="Rank of the person", ylabel="Contacts")
-        long = summary["end"] - summary["start"] > 6 * 3600
-        _draw_activity(right, data.starts, 3600 if long else 60, "Contacts", True)
+        period = 3600 if summary["end"] - summary["start"] > 6 * 3600 else 60
+        _draw_activity(right, data.starts, period, "Contacts", has_times=True)
     for axes in (left, right):
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
@@ -66,6 +64,7 @@ def _draw_activity(
     has_times: bool,
     weights: NDArray[np.int64] | None = None,
 ) -> None:
+    """Bars of the `what` in each `period` of seconds, or in several if there are too many."""
     span = float(times[-1] - times[0])
     width = period * (int(span / period / _MAX_BINS) + 1)
     counts = np.bincount(((times - times[0]) // width).astype(np.int64), weights)

@@ -1,4 +1,4 @@
-"""Named public data sets, read from their published form and checked. See docs/datasets.md."""
+"""Named public data sets, read from their published form and checked."""
 
 from typing import TYPE_CHECKING
 

@@ -111,7 +111,7 @@ def _nasa(path: Path) -> pl.DataFrame:
 
 def _workplace(path: Path) -> pl.DataFrame:
     contacts = read_contacts(path)
-    people = pl.Series(list(contacts.person_names))
+    people = contacts.person_names.series()
     first, second = (people.gather(side) for side in contacts.pairs.T)
     columns = {"start": contacts.starts, "end": contacts.ends, "first": first, "second": second}
     return pl.DataFrame(columns)
@@ -129,10 +129,10 @@ _READERS: dict[str, Callable[[Path], pl.DataFrame]] = {
 def _as_table(trace: Trace) -> pl.DataFrame:
     columns = {
         "time": pl.Series(trace.times),
-        "object": pl.Series(list(trace.object_names)).gather(trace.objects),
+        "object": trace.object_names.series().gather(trace.objects),
     }
     if trace.users is not None and trace.user_names is not None:
-        columns["user"] = pl.Series(list(trace.user_names)).gather(trace.users)
+        columns["user"] = trace.user_names.series().gather(trace.users)
     if trace.sizes_bytes is not None:
         columns["size"] = pl.Series(trace.sizes_bytes, nan_to_null=True)
     return pl.DataFrame(columns)
@@ -145,7 +145,8 @@ def _members(path: Path, pattern: re.Pattern[str]) -> Iterator[tuple[str, bytes]
         path: a file, a folder or an archive.
         pattern: files whose names do not match it are passed over.
     """
-    total = files = 0
+    total = 0
+    files = 0
     for source in open_sources(path, notes=[]):
         if found := pattern.search(source.name.replace("\\", "/")):
             total += source.file.size

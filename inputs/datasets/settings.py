@@ -34,7 +34,8 @@ class DatasetSettings(Checked, TraceOptions):
     def expanded(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         """`values` with the scenario or the data set that they name spelled out."""
         spelled = super().expanded(values)
-        if (name := spelled.get("dataset")) in (None, ""):
+        name = spelled.get("dataset", "")
+        if name in (None, ""):
             return spelled | {"dataset": ""} if "dataset" in spelled else spelled
         dataset = dataset_named(name)
         if name not in cls.datasets:
@@ -43,7 +44,8 @@ class DatasetSettings(Checked, TraceOptions):
                 f"the data set {name} holds {dataset.kind}, and does not suit this environment; "
                 f"those that do: {suitable}"
             )
-        if cls.scenarios.get(scenario := values.get("scenario") or ""):
+        scenario = values.get("scenario") or ""
+        if cls.scenarios.get(scenario):
             raise InputError(f"the scenario {scenario!r} is synthetic demand, and takes no dataset")
         # A settings file cannot hold None, so None must mean the same as leaving a name out.
         fixed = cls.datasets[name]
@@ -83,7 +85,8 @@ class DatasetSettings(Checked, TraceOptions):
         if not self.dataset:
             return []
         notes = [DATASETS[self.dataset].notice()]
-        if departures := self.departures():
+        departures = self.departures()
+        if departures:
             changes = ", ".join(f"{name}={value}" for name, value in departures.items())
             notes.append(f"With {changes}, this is no longer the benchmark {self.dataset}.")
         return notes

@@ -38,7 +38,8 @@ def load_table(dataset: Dataset) -> pl.DataFrame:
 def checked_table(dataset: Dataset, path: Path) -> pl.DataFrame:
     """The table in the published form at `path`, if it has the data set's fingerprint."""
     table = read_published(dataset.name, path)
-    if (found := fingerprint(table)) != dataset.fingerprint:
+    found = fingerprint(table)
+    if found != dataset.fingerprint:
         raise InputError(
             f"{printable(path)} is not the data set {dataset.name}: its {table.height:,} "
             f"rows have the fingerprint {found}, not {dataset.fingerprint}. The right one is "

@@ -14,25 +14,13 @@ from edgecache.inputs.formats.column_names import (
     REQUEST_NAMES,
     UNIT_OF_NAME,
     UNIT_OF_PERIOD,
-    known_roles,
+    known_roles,  # noqa: F401 (programs import it from here)
     loosely_named,
     plain,
     words,
 )
 from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
-
-__all__ = [
-    "CONTACT_NAMES",
-    "REQUEST_NAMES",
-    "TIMELESS_NOTE",
-    "choose_columns",
-    "describe_columns",
-    "is_position",
-    "known_roles",
-    "locate",
-    "plain",
-]
 
 TIMELESS_NOTE = "no column was taken as the time; trace_columns=time=NAME names one"
 # Numbers that may count up without being times.
@@ -121,7 +109,8 @@ class _Choice:
                 f"choose one, as in trace_columns={role}={best + 1}"
             )
         self.positions[role] = best
-        if rivals := [i for i in others if self.names[i] not in ("id", "date", "hour")]:
+        rivals = [i for i in others if self.names[i] not in ("id", "date", "hour")]
+        if rivals:
             self.report.note(
                 f"the {role} was taken from {self.shown(best)}, not from "
                 f"{self.shown(rivals[0])}; trace_columns can change that"
@@ -138,6 +127,8 @@ class _Choice:
 
 
 class _RequestChoice(_Choice):
+    """The roles in a table of requests, for which the first values are evidence too."""
+
     def __init__(
         self,
         header: Sequence[str],
@@ -177,7 +168,7 @@ class _RequestChoice(_Choice):
         position = self.positions["time"]
         name = "".join(words(self.header[position]))
         if name in UNIT_OF_PERIOD:
-            numbered = evidence.mostly(re.compile(r"\d{1,4}").fullmatch, self.values(position))
+            numbered = evidence.are_period_numbers(self.values(position))
             return UNIT_OF_PERIOD[name] if numbered else None
         return UNIT_OF_NAME.get(self.names[position])
 
@@ -215,7 +206,8 @@ class _RequestChoice(_Choice):
         if role != "time":
             return [i for i in found if set(self.values(i)) - {"-"}]
         # A column such as watch_time suits the name, but its values show that it is none.
-        if moments := [i for i in found if self._holds_moments(i)]:
+        moments = [i for i in found if self._holds_moments(i)]
+        if moments:
             return moments
         possible = [
             i
@@ -235,7 +227,8 @@ class _RequestChoice(_Choice):
 
     def _take_filters(self) -> None:
         """The columns by which some rows are no requests."""
-        methods, statuses = (self.named(REQUEST_NAMES[role]) for role in ("method", "status"))
+        methods = self.named(REQUEST_NAMES["method"])
+        statuses = self.named(REQUEST_NAMES["status"])
         has_method = "method" in self.positions or (self.is_open("method") and methods)
         has_status = "status" in self.positions or (self.is_open("status") and statuses)
         if has_method and has_status:

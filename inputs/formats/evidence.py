@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Sequence
 from http import HTTPStatus
 
+from edgecache.inputs.moments import EARLIEST_DATE_S
+
 Values = Callable[[int], Sequence[str]]
 """The first values of the column at a position, without the empty ones."""
 
@@ -14,7 +16,6 @@ OTHER_OPERATIONS = (
     *("DECR", "TOUCH", "HSET", "PUT", "POST", "HEAD", "WRITE", "W"),
 )
 REQUEST_LINE = r"^([A-Z]+) +(\S.*?)(?: +HTTP/[0-9.]+)?$"
-UNIX_1973 = 1e8
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]*)?(?:[eE][+-]?[0-9]{1,2})?")
 _WHOLE = re.compile(r"\d+(?:[.,]0+)?|\d{1,3}(?:[,.'\s]\d{3})+(?:[.,]0+)?|\d(?:[.,]\d+)?[eE]\+?\d+")
@@ -24,7 +25,8 @@ _DATE = re.compile(
     rf"|\b{_MONTH}\b.*\d{{4}}|\d[- /]{_MONTH}[- /]\d\d|^(?:19|20)\d\d[-/][01]\d$"
     r"|^(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:$|T)"
 )
-_DAY, _MONTH_NUMBER = r"(?:0?[1-9]|[12]\d|3[01])", r"(?:0?[1-9]|1[0-2])"
+_DAY = r"(?:0?[1-9]|[12]\d|3[01])"
+_MONTH_NUMBER = r"(?:0?[1-9]|1[0-2])"
 _WITHOUT_YEAR = re.compile(
     rf"(?i)(?:{_DAY}[-/.]{_MONTH_NUMBER}\.?|{_MONTH_NUMBER}[-/.]{_DAY}"
     rf"|{_DAY}[-/. ]+{_MONTH}|{_MONTH}[-/. ]+{_DAY})(?:[ :T]+\d\d?:\d\d(?::[\d.]+)?)?"
@@ -85,10 +87,15 @@ def are_period_starts(values: Sequence[str]) -> bool:
 
     def is_round(text: str) -> bool:
         if is_number(text) and not is_date(text):
-            return number(text) < UNIX_1973 or number(text) % 60 == 0 or text.endswith("0000")
+            return number(text) < EARLIEST_DATE_S or number(text) % 60 == 0 or text.endswith("0000")
         return re.search(r"(?<![+-])\b\d\d?:\d\d:(?!00)|T\d\d:\d\d:(?!00)", text) is None
 
     return mostly(is_round, values, 0.95)
+
+
+def are_period_numbers(values: Sequence[str]) -> bool:
+    """Whether `values` are small whole numbers, as those of days or hours are."""
+    return mostly(re.compile(r"\d{1,4}").fullmatch, values)
 
 
 def are_statuses(values: Sequence[str]) -> bool:

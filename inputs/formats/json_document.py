@@ -9,7 +9,7 @@ import polars as pl
 from edgecache.inputs import limits
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.files import OpenFile
-from edgecache.inputs.formats.json_lines import parse_record
+from edgecache.inputs.formats.json_lines import AROUND_RECORD, parse_record
 from edgecache.inputs.formats.lines import BATCH_BYTES, check_rows, text_pieces
 from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
@@ -30,9 +30,9 @@ def is_document(file: OpenFile, encoding: str) -> bool:
     opening = _OPENING.match(head)
     if not opening:
         return False
-    lines = [line.strip(PADDING + ",[]") for line in head.split("\n")]
+    lines = [line.strip(AROUND_RECORD) for line in head.split("\n")]
     lines = [line for line in lines if line and not line.startswith("```")]
-    records = [record for line in lines[:20] if (record := parse_record(line)) is not None]
+    records = [record for record in map(parse_record, lines[:20]) if record is not None]
     if opening["wrapper"] and len(lines) == 1:
         return not records or len(records[0]) == 1
     if opening["wrapper"] and parse_record(lines[0]) is None:

@@ -52,7 +52,8 @@ def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
     chosen = parse_columns(options.trace_columns)
     if chosen.get("object") == "":
         raise InputError("trace_columns cannot leave out the object")
-    if roles := [role for role in CONTACT_ROLES if role in chosen]:
+    roles = [role for role in CONTACT_ROLES if role in chosen]
+    if roles:
         raise NotRequestsError(f"trace_columns gives the role {roles[0]}, which only contacts have")
     report.compression = file.compression
     if layout == "auto":
@@ -67,8 +68,12 @@ def request_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
     if layout in ("auto", "json-lines") and is_document(file, options.trace_encoding):
         report.layout = "json-lines"
         return read_json_lines(read_document(file, options.trace_encoding, report), chosen, report)
+    return _text_batches(_sampled(file, options, report), layout, chosen, options, report)
 
-    text = _sampled(file, options, report)
+
+def _text_batches(
+    text: _Text, layout: str, chosen: Mapping[str, str], options: TraceOptions, report: FileReport
+) -> Batches:
     sample = text.sample
     if layout in ("auto", "table") and is_w3c(sample):
         report.layout = "table"
@@ -112,7 +117,8 @@ def contact_batches(file: OpenFile, options: TraceOptions, report: FileReport) -
         if "time" in chosen:
             raise InputError("trace_columns takes the time of a contact or its start, not both")
         chosen["time"] = chosen.pop("start")
-    if others := [role for role in chosen if role not in (*CONTACT_ROLES, "time")]:
+    others = [role for role in chosen if role not in (*CONTACT_ROLES, "time")]
+    if others:
         report.note(f"trace_columns is not used, since contacts have no {others[0]}")
         chosen = {}
     return _table_batches(_sampled(file, options, report), layout, chosen, options, report)
@@ -150,11 +156,7 @@ def _recognise_json(sample: Sample) -> str | None:
 
 
 def _table_batches(
-    text: _Text,
-    layout: str,
-    chosen: Mapping[str, str],
-    options: TraceOptions,
-    report: FileReport,
+    text: _Text, layout: str, chosen: Mapping[str, str], options: TraceOptions, report: FileReport
 ) -> Batches:
     table = find_table(text.sample, layout, chosen, report, options)
     report.layout = table.layout

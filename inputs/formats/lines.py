@@ -92,7 +92,7 @@ def text_pieces(file: OpenFile, encoding: str, report: FileReport, size: int) ->
     """Each `size` bytes in turn, as whole characters of UTF-8. `report` learns the encoding."""
     decoder = Decoder(file, None if encoding == "auto" else encoding)
     report.encoding = decoder.encoding
-    yield from decoder.pieces(size)
+    yield from decoder.utf8_pieces(size)
     if decoder.guessed_at_line is not None:
         report.encoding = "cp1252"
         report.notes.append(

@@ -35,10 +35,8 @@ class NumberColumn:
         if plain.null_count() > text.null_count() and text.str.contains(_FULL_WIDTH).any():
             text = text.str.normalize("NFKC")
             plain = _finite(text)
-        if (
-            plain.null_count() == text.null_count()
-            and not text.str.contains(".", literal=True).any()
-        ):
+        all_read = plain.null_count() == text.null_count()
+        if all_read and not text.str.contains(".", literal=True).any():
             values = dict.fromkeys(self._marks, plain)
         else:
             values = {mark: _parse(text, mark) for mark in self._marks}
@@ -60,9 +58,12 @@ class NumberColumn:
 
 
 def _parse(text: pl.Series, mark: str) -> pl.Series:
-    decimal, grouping = (".", ",") if mark == "point" else (",", ".")
-    if mark == "point" and (plain := _finite(text)).null_count() == text.null_count():
-        return plain
+    if mark == "point":
+        plain = _finite(text)
+        if plain.null_count() == text.null_count():
+            return plain
+    decimal = "." if mark == "point" else ","
+    grouping = "," if mark == "point" else "."
     between = f"[{grouping}{_OTHER_GROUPING}]"
     grouped = text.str.contains(
         f"^[+-]?[1-9][0-9]{{0,2}}(?:{between}[0-9]{{3}})+(?:[{decimal}][0-9]*)?$"

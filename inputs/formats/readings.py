@@ -35,7 +35,7 @@ class Readings:
                 for found, where in ((self._only, only), (self._differ, mine != other)):
                     if (a, b) not in found and where.any():
                         row = where.arg_true()[0]
-                        found[a, b] = lines[row], text[row]
+                        found[a, b] = (lines[row], text[row])
 
     def first_doubtful_text(self) -> str:
         """A value on which two choices disagree; empty if there is none."""

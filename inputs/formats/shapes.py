@@ -6,7 +6,8 @@ import statistics
 from collections.abc import Sequence
 
 from edgecache.inputs.errors import InputError
-from edgecache.inputs.formats.evidence import UNIX_1973, is_moment, is_number, mostly, number
+from edgecache.inputs.formats.evidence import is_moment, is_number, mostly, number
+from edgecache.inputs.moments import EARLIEST_DATE_S
 from edgecache.inputs.report import FileReport
 
 SLOT_SECONDS = 20  # SocioPatterns' badges report once in this time
@@ -57,13 +58,14 @@ def checked_order(layout: str, rows: Rows, report: FileReport) -> tuple[str | No
             "others, set trace_columns or trace_format; for counts of requests, "
             "trace_columns=time=1,object=2,count=3"
         )
-    if layout == "time-id-size" and len(rows[0]) == 3 and _may_be_contacts(rows):
+    if layout == "time-id-size" and _may_be_contacts(rows):
         report.note(
             "read as `time id size`, but the first two columns draw on the same ids; for "
             "contacts, set trace_columns=first=1,second=2,start=3"
         )
     if layout == "movielens" and len(rows[0]) == 4:
-        first, second = ([row[i] for row in rows] for i in (0, 1))
+        first = [row[0] for row in rows]
+        second = [row[1] for row in rows]
         if mostly(_PRODUCT.fullmatch, first, 0.9) and mostly(_REVIEWER.fullmatch, second, 0.9):
             report.note(
                 "read as `item user rating time`, since the ids are like Amazon's products and "
@@ -81,14 +83,14 @@ def checked_order(layout: str, rows: Rows, report: FileReport) -> tuple[str | No
 
 
 def _may_be_contacts(rows: Rows) -> bool:
-    return len(rows) >= 10 and _same_people(rows, 0, 1)
+    return len(rows[0]) == 3 and len(rows) >= 10 and _same_people(rows, 0, 1)
 
 
 def _ends_with_times(rows: Rows) -> bool:
     if not _are_moments(rows, 2) or _are_moments(rows, 0):
         return False
     first = _numeric(rows, 0)
-    if first and statistics.median(row[0] for row in first) >= UNIX_1973:
+    if first and statistics.median(row[0] for row in first) >= EARLIEST_DATE_S:
         return False
     third = [row[0] for row in _numeric(rows, 2)]
     return not third or _are_close(third)
@@ -100,7 +102,8 @@ def _are_moments(rows: Rows, position: int) -> bool:
 
 def _overlap(rows: Rows, left: int, right: int) -> float:
     """The share of the values in two columns that appear in both."""
-    one, other = {row[left] for row in rows}, {row[right] for row in rows}
+    one = {row[left] for row in rows}
+    other = {row[right] for row in rows}
     return len(one & other) / len(one | other)
 
 
@@ -122,7 +125,7 @@ def _are_block_runs(rows: list[list[float]]) -> bool:
     if not rows or any(unused or blocks < 1 or blocks % 1 for _, blocks, unused, _ in rows):
         return False
     steps = [later[3] - earlier[3] for earlier, later in itertools.pairwise(rows)]
-    if not steps or rows[0][3] >= UNIX_1973:
+    if not steps or rows[0][3] >= EARLIEST_DATE_S:
         return not rows[0][3]
     return sum(step >= 0 for step in steps) >= 0.9 * len(steps)
 
@@ -172,7 +175,7 @@ def _are_ratings(rows: list[list[float]], separator: str) -> bool:
         return False
     highest_rating = max(rating for rating, _ in rows)
     typical_time = statistics.median(time for _, time in rows)
-    if typical_time >= UNIX_1973:
+    if typical_time >= EARLIEST_DATE_S:
         return highest_rating < 1e6
     return separator == "\t" and highest_rating <= 10
 
@@ -198,7 +201,8 @@ def _are_slots(rows: list[list[float]]) -> bool:
     if not _begin_with_slots(rows):
         return False
     pairs = {(i, j) for _, i, j in rows}
-    left, right = {i for i, _ in pairs}, {j for _, j in pairs}
+    left = {i for i, _ in pairs}
+    right = {j for _, j in pairs}
     same_people = len(left & right) >= len(right) / 4
     several_partners = len(pairs) > len(left)
     if same_people and several_partners:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.formats import column_names, columns, shapes
+from edgecache.inputs.formats.column_names import CONTACT_NAMES, REQUEST_NAMES, known_roles, plain
 from edgecache.inputs.formats.delimited import SPACES
 from edgecache.inputs.formats.sample import Sample, column_values
 from edgecache.inputs.formats.wide import Wide, find_wide, may_be_wide
@@ -47,19 +48,31 @@ def find_table(
     report: FileReport,
     options: TraceOptions | None = None,
 ) -> Table:
-    """The table in `sample`. `layout` and the `chosen` columns are the user's, if any."""
-    options = options or TraceOptions()
+    """The table in `sample`.
+
+    Args:
+        sample: the file's first lines.
+        layout: a value of `trace_format`, or `ANY_CONTACTS`.
+        chosen: the user's column for some roles; empty for a role that is left out.
+        report: gains the columns, and a note on each doubt.
+        options: how to read the dates that name the columns of a wide table.
+    """
     if layout in (ANY_CONTACTS, *CONTACT_LAYOUTS) and chosen:
         return _chosen_contacts(sample, chosen, report)
-    if table := _under_known_header(sample, layout, chosen, report):
-        return table
-    if layout in ("auto", "table") and (
-        table := _under_other_header(sample, chosen, options, report)
-    ):
-        return table
+    table = _under_known_header(sample, layout, chosen, report)
+    if table is None and layout in ("auto", "table"):
+        table = _under_other_header(sample, chosen, options or TraceOptions(), report)
+    return table or _by_position(sample, layout, chosen, report)
+
+
+def _by_position(
+    sample: Sample, layout: str, chosen: Mapping[str, str], report: FileReport
+) -> Table:
+    """A table whose names, if it has any, do not tell its columns."""
     separator, rows = sample.body(sample.start)
     if layout == "ids":
-        separator, rows = _WHOLE_LINE, sample.rows(sample.start, _WHOLE_LINE)
+        separator = _WHOLE_LINE
+        rows = sample.rows(sample.start, separator)
     width = len(rows[0])
     start, header = _unknown_header(sample, separator, rows)
     if header:
@@ -73,9 +86,8 @@ def find_table(
         if start == len(sample.lines):
             raise EmptyFileError("there are no data rows")
         values = column_values(sample, start, separator)
-        positions = columns.choose_columns(
-            header or _numbered(width), chosen, report, values=values
-        )
+        names = header or _numbered(width)
+        positions = columns.choose_columns(names, chosen, report, values=values)
         return Table("table", separator, start, width, positions)
     if layout == ANY_CONTACTS and "object" in _roles(header):
         raise InputError(f"the columns {excerpt(' '.join(header))} are of requests, not contacts")
@@ -94,9 +106,8 @@ def find_table(
     positions |= {role: columns.locate(column, names) for role, column in chosen.items() if column}
     columns.describe_columns(names, positions, report)
     report.guessed = guessed and not any(chosen.values()) and fields is None
-    if layout in CONTACT_LAYOUTS:
-        return Table(layout, separator, start, None, positions)
-    return Table(layout, separator, start, len(names), positions)
+    fixed_width = None if layout in CONTACT_LAYOUTS else len(names)
+    return Table(layout, separator, start, fixed_width, positions)
 
 
 def _under_known_header(
@@ -104,8 +115,8 @@ def _under_known_header(
 ) -> Table | None:
     """The table under the first line that names the columns that are needed."""
     wanted = {
-        role: [column_names.plain(chosen[role])] if role in chosen else spellings
-        for role, spellings in column_names.REQUEST_NAMES.items()
+        role: [plain(chosen[role])] if role in chosen else spellings
+        for role, spellings in REQUEST_NAMES.items()
         if role in ("time", "object")
         and chosen.get(role) != ""
         and not columns.is_position(chosen.get(role, ""))
@@ -116,17 +127,17 @@ def _under_known_header(
         if (
             layout in ("auto", "table")
             and wanted
-            and column_names.known_roles(header, wanted) == wanted.keys()
+            and known_roles(header, wanted) == wanted.keys()
             and _heads_the_rows_below(sample, place, separator, header)
         ):
             return _of_requests(sample, place, separator, header, chosen, report)
-        contact_roles = column_names.known_roles(header, column_names.CONTACT_NAMES)
+        contact_roles = known_roles(header, CONTACT_NAMES)
         if (
             layout in ("auto", ANY_CONTACTS, *CONTACT_LAYOUTS)
             and not chosen
             and contact_roles >= {"time", "first", "second"}
         ):
-            positions = columns.choose_columns(header, {}, report, columns.CONTACT_NAMES)
+            positions = columns.choose_columns(header, {}, report, CONTACT_NAMES)
             return _of_contacts(separator, place + 1, positions)
     return None
 
@@ -141,7 +152,8 @@ def _under_other_header(
             continue
         if may_be_wide(header) and _is_as_wide_as_the_rows_below(sample, place, separator, header):
             values = column_values(sample, place + 1, separator)
-            if wide := find_wide(header, chosen, options, report, values):
+            wide = find_wide(header, chosen, options, report, values)
+            if wide:
                 return Table("table", separator, place + 1, len(header), wide.positions, wide)
         if _has_values(header):
             if len(header) > 2 and place >= sample.start and all(header):
@@ -178,17 +190,16 @@ def _of_contacts(separator: str, first_row: int, positions: dict[str, int]) -> T
 
 def _chosen_contacts(sample: Sample, chosen: Mapping[str, str], report: FileReport) -> Table:
     """Contacts of which the user has given some columns."""
-    names = {column_names.plain(name) for name in chosen.values() if not columns.is_position(name)}
+    names = {plain(name) for name in chosen.values() if not columns.is_position(name)}
     names.discard("")
     for place, separator, header in sample.top_rows() if names else ():
-        if len(header) > 2 and names <= set(map(column_names.plain, header)):
-            positions = columns.choose_columns(header, chosen, report, columns.CONTACT_NAMES)
+        if len(header) > 2 and names <= set(map(plain, header)):
+            positions = columns.choose_columns(header, chosen, report, CONTACT_NAMES)
             return _of_contacts(separator, place + 1, positions)
     separator, rows = sample.body(sample.start)
     start, header = _unknown_header(sample, separator, rows)
-    positions = columns.choose_columns(
-        header or _numbered(len(rows[0])), chosen, report, columns.CONTACT_NAMES
-    )
+    header = header or _numbered(len(rows[0]))
+    positions = columns.choose_columns(header, chosen, report, CONTACT_NAMES)
     return _of_contacts(separator, start, positions)
 
 
@@ -265,7 +276,7 @@ def _has_values(row: Sequence[str]) -> bool:
 
 
 def _roles(header: Sequence[str]) -> set[str]:
-    return column_names.known_roles(header, column_names.REQUEST_NAMES)
+    return known_roles(header, REQUEST_NAMES)
 
 
 def _numbered(width: int) -> list[str]:

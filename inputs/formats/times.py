@@ -10,6 +10,7 @@ from edgecache.inputs.formats.column_names import words
 from edgecache.inputs.formats.dates import parse_dates, regular_dates
 from edgecache.inputs.formats.numeric import NumberColumn
 from edgecache.inputs.formats.readings import Readings
+from edgecache.inputs.moments import EARLIEST_DATE_S, LATEST_DATE_S
 from edgecache.inputs.printable import excerpt
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.trace_options import TraceOptions
@@ -21,8 +22,6 @@ SECONDS_IN |= {unit: 1 / per_second for unit, per_second in _PER_SECOND.items()}
 _SPREADSHEET_1970 = 25_569
 _SPREADSHEET_1990 = 32_874
 _SPREADSHEET_2050 = 54_789
-# Unix seconds in 1973 and 2128. No time lies between them in two units.
-_PLAUSIBLE = (1e8, 5e9)
 # The years 1 to 9999, less a day at either end: beyond them a time cannot even be printed.
 _POSSIBLE = (-62_135_510_400, 253_402_214_400)
 _COMPACT_DATES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
@@ -126,7 +125,8 @@ class TimeColumn:
         if unit is None:
             known = numbers[~np.isnan(numbers)]
             sample = known[:: max(len(known) // 10_000, 1)]
-            if pattern := _compact_pattern(sample):
+            pattern = _compact_pattern(sample)
+            if pattern:
                 self._report.time_unit = "date"
                 return _compact_dates(numbers, pattern)
             unit = self._guess_unit(sample)
@@ -144,7 +144,7 @@ class TimeColumn:
         if self._names_days() and may_be_serial:
             self._report.note(f"dates such as {typical:.12g} were read as a spreadsheet's")
             return "spreadsheet"
-        if self._names_days() and high < _PLAUSIBLE[0]:
+        if self._names_days() and high < EARLIEST_DATE_S:
             raise InputError(
                 f"the column {excerpt(self._report.columns[self._name])} holds numbers such as "
                 f"{typical:.12g}, which are no dates; set trace_time_unit to their unit, as in "
@@ -155,15 +155,16 @@ class TimeColumn:
                 f"times such as {typical:.12g} may be seconds or a spreadsheet's dates; "
                 "set trace_time_unit=s or trace_time_unit=spreadsheet"
             )
-        if typical < _PLAUSIBLE[1]:
+        if typical < LATEST_DATE_S:
             return "s"
-        if np.count_nonzero((sample > 5e8) & (sample < _PLAUSIBLE[1])) > max(len(sample) / 100, 1):
+        if np.count_nonzero((sample > 5e8) & (sample < LATEST_DATE_S)) > max(len(sample) / 100, 1):
             raise InputError(
                 f"times such as {typical:.15g} are mixed with Unix seconds; convert them to one "
                 "unit, or set trace_time_unit"
             )
+        # No time lies between those dates in two units.
         for unit, per_second in _PER_SECOND.items():
-            if _PLAUSIBLE[0] <= typical / per_second < _PLAUSIBLE[1]:
+            if EARLIEST_DATE_S <= typical / per_second < LATEST_DATE_S:
                 return unit
         raise InputError(
             f"times such as {typical:.15g} are not Unix times in any usual unit; "
@@ -185,9 +186,8 @@ def _compact_pattern(sample: NDArray[np.float64]) -> str | None:
     for digits, pattern in _COMPACT_DATES.items():
         year = sample // 10 ** (digits - 4)
         # Unix seconds have ten digits too, and reach 1990000000 in 2033.
-        fitting = sample[
-            (year >= (1990 if digits == 10 else 1980)) & (year < 2100) & (sample % 1 == 0)
-        ]
+        first_year = 1990 if digits == 10 else 1980
+        fitting = sample[(year >= first_year) & (year < 2100) & (sample % 1 == 0)]
         if len(fitting) > len(sample) / 2:
             valid = ~np.isnan(_compact_dates(fitting, pattern))
             if valid.mean() > 0.95:

@@ -52,7 +52,8 @@ class Wide:
         """A row for each cell that holds something."""
         columns = [f"count {position}" for position in self.labels]
         labels = pl.Series(self.role, list(self.labels.values()))
-        cells = empty = 0
+        cells = 0
+        empty = 0
         for batch in batches:
             stated = "object" if self.role == "time" else "time"
             is_total = pl.col(stated).str.to_lowercase().str.replace_all(" ", "").is_in(_TOTALS)
@@ -60,9 +61,8 @@ class Wide:
             rows, places = np.divmod(np.arange(batch.height * len(columns)), len(columns))
             by_column = pl.concat(batch.select(columns).get_columns(), rechunk=True)
             counts = by_column.gather(places * batch.height + rows).alias("count")
-            long = batch.select("line", *self.kept)[rows].with_columns(
-                labels.gather(places), counts
-            )
+            long = batch.select("line", *self.kept)[rows]
+            long = long.with_columns(labels.gather(places), counts)
             long = long.filter(~pl.col("count").is_in(NO_VALUE))
             cells += long.height
             empty += len(rows) - long.height
@@ -87,7 +87,8 @@ def find_wide(
     """The wide table under `header`, if the values bear that reading out."""
     if len(header) < 3 or "count" in chosen:
         return None
-    if periods := _period_columns(header):
+    periods = _period_columns(header)
+    if periods:
         # The first of the contacts `i j start end` looks like such a header.
         is_row = evidence.is_number(header[periods[0]]) and all(
             evidence.mostly(evidence.is_moment, values(i), 0.9) for i in periods[:2]
@@ -101,9 +102,7 @@ def find_wide(
     others = [i for i, name in enumerate(header) if i != time and name]
     times = values(time)
     name = plain(header[time])
-    is_numbered = name in (*UNIT_OF_PERIOD, "period", "slot") and evidence.mostly(
-        re.compile(r"\d{1,4}").fullmatch, times
-    )
+    is_numbered = name in (*UNIT_OF_PERIOD, "period", "slot") and evidence.are_period_numbers(times)
     is_dated = evidence.mostly(evidence.is_moment, times) and evidence.are_period_starts(times)
     if (
         len(others) < 2
@@ -210,7 +209,7 @@ def _by_period(
 def _seconds(labels: Sequence[str], options: TraceOptions, report: FileReport) -> list[float]:
     """The start of each period."""
     report.time_unit = "date"  # The seconds need no further conversion.
-    numbered = [part for label in labels if (part := _split_label(label))]
+    numbered = list(filter(None, map(_split_label, labels)))
     if len(numbered) == len(labels) and numbered[0][0] in _UNIT_OF_PREFIX:
         unit: str = options.trace_time_unit
         if unit == "auto":
