@@ -19,8 +19,10 @@ def torch_device(name: str | torch.device) -> torch.device:
     if name == "cpu":
         return torch.device(name)  # without waking a GPU's driver
     cards = torch.cuda.device_count() if torch.cuda.is_available() else 0
-    found = ["cuda"] * (cards > 0) + [f"cuda:{number}" for number in range(cards)]
-    found += ["mps"] * torch.backends.mps.is_available() + ["cpu"]
+    found = ["cuda", *(f"cuda:{number}" for number in range(cards))] if cards else []
+    if torch.backends.mps.is_available():
+        found.append("mps")
+    found.append("cpu")
     if name != "auto" and name not in found:
         raise InputError(
             f"there is no device {name!r} here; torch {torch.__version__} finds {', '.join(found)}"

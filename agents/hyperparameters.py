@@ -1,7 +1,7 @@
 """Checked hyperparameters: those of `TwinPPO`, and each environment's defaults for them."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field
 
@@ -11,7 +11,7 @@ from edgecache.inputs.settings import Checked
 class BaseHyperparameters(Checked):
     """Each way of training has a subclass, with a default for every field."""
 
-    def changed(self, values: "BaseHyperparameters | Mapping[str, Any] | None") -> Self:
+    def changed(self, values: "BaseHyperparameters | Mapping[str, object] | None") -> Self:
         """These, with the given values in their place, checked."""
         return self.parse(dict(self) | dict(values or {}), "hyperparameter")
 

@@ -4,9 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
@@ -14,6 +13,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from edgecache.agents.hyperparameters import BaseHyperparameters
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import ENVIRONMENTS, environment_type
+from edgecache.envs.signatures import AnyPolicy
 
 if TYPE_CHECKING:
     from edgecache.agents.model import Agent, ModelRecord
@@ -120,7 +120,7 @@ class Method(ABC):
     def learner(self, run: Run) -> Learner:
         """The run's model before any training. This is quick, and writes nothing."""
 
-    def controls(self, run: Run, env: CachingEnv) -> dict[str, Callable[[Any], np.ndarray]]:
+    def controls(self, run: Run, env: CachingEnv) -> dict[str, AnyPolicy]:
         """The policies in `env` that belong beside the model of `run`, to show what it learned."""
         return {"untrained": self.learner(run).agent(env)}
 

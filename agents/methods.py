@@ -1,8 +1,7 @@
 """The ways of training, by the names that users and stored files give them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from importlib import import_module
-from importlib.util import find_spec
 from typing import NamedTuple
 
 from edgecache.agents.method import Method
@@ -16,7 +15,7 @@ class _Entry(NamedTuple):
     module: str
     """Offers `METHOD`. It is imported only when it is needed."""
     network: str | None
-    """The name in run.json and model files. None stands for the names in agents/networks.py."""
+    """The name in run.json and model files. None stands for the names in direct/networks.py."""
 
     def method(self) -> Method:
         return import_module(self.module).METHOD
@@ -42,13 +41,13 @@ def choose_method(env_id: str, agent: str | None, hyperparameters: Iterable[str]
             if there is one, has all of `hyperparameters`.
         hyperparameters: the names of those that the user gave.
     """
-    agents = list(dict.fromkeys(entry.agent for entry in _installed()))
+    agents = list(dict.fromkeys(entry.agent for entry in _ENTRIES))
     if agent is not None and agent not in agents:
         raise unknown_name("agent", agent, agents)
-    methods = [entry.method() for entry in _installed() if agent in (None, entry.agent)]
+    methods = [entry.method() for entry in _ENTRIES if agent in (None, entry.agent)]
     suited = [method for method in methods if method.refusal(env_id) is None]
     if not suited:
-        others = [entry.agent for entry in _installed() if not entry.method().refusal(env_id)]
+        others = [entry.agent for entry in _ENTRIES if not entry.method().refusal(env_id)]
         advice = f". Give --agent {' or '.join(others)}" if others else ""
         who = f"the agent {agent!r} cannot" if agent else "no agent can"
         raise InputError(f"{who} learn {env_id}: {methods[0].refusal(env_id)}{advice}")
@@ -72,8 +71,4 @@ def agent_of(network: str) -> str | None:
 def _entry_of(network: str) -> _Entry | None:
     registered = {registration.network for registration in ENVIRONMENTS.values()}
     key = None if network in registered - OWN_NETWORKS else network
-    return next((entry for entry in _installed() if entry.network == key), None)
-
-
-def _installed() -> Iterator[_Entry]:
-    return (entry for entry in _ENTRIES if find_spec(entry.module))
+    return next((entry for entry in _ENTRIES if entry.network == key), None)

@@ -1,7 +1,8 @@
 """Trained models: as policies, and on disk."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 from stable_baselines3.common.policies import BasePolicy
@@ -11,7 +12,9 @@ from edgecache.agents.method import StoredModel
 from edgecache.agents.methods import method_of
 from edgecache.agents.sb3_model import Sb3Model, refuse_sb3_zip
 from edgecache.agents.tensor_file import read_tensors, write_tensors
+from edgecache.envs.base import bare_env
 from edgecache.envs.registry import ENVIRONMENTS, env_id_of, environment_type
+from edgecache.envs.signatures import AnyEnv, ObsType
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.settings import FILE_SETTINGS, Checked
 
@@ -44,7 +47,7 @@ class ModelRecord(Checked):
         return self.model_dump(exclude=set() if self.remark else {"remark"})
 
 
-class Agent:
+class Agent(Generic[ObsType]):
     """Any Stable-Baselines3 policy as a callable from observation to its most likely action.
 
     A subclass may hold its environment, and a memory that `reset()` clears before each episode.
@@ -59,27 +62,19 @@ class Agent:
         """Forget the last episode, as a recurrent policy must."""
         self._player.reset()
 
-    def __call__(self, observation: Any) -> np.ndarray:
+    def __call__(self, observation: ObsType) -> np.ndarray:
         return self._player(observation)
 
-    def differences(self, env: Any) -> list[str]:
+    def differences(self, env: AnyEnv) -> list[str]:
         """How `env` differs from the environment that the model was trained on."""
         if self.record is None:
             return []
-        env, record = env.unwrapped, self.record
+        env = bare_env(env)
+        record = self.record
         found = [record.remark] if record.remark else []
         if record.env == ANY_ENVIRONMENT:
             return found
-        now = env.settings.model_dump(mode="json", exclude={"split", "whole", *FILE_SETTINGS})
-        # The settings of one's own network are stored only where they are given.
-        unset = {
-            n: None for n in getattr(env.settings, "of_own_network", ()) if n not in FILE_SETTINGS
-        }
-        found += [
-            f"the default {name}" if then is None else f"{name}={then}"
-            for name, value in (unset | now).items()
-            if (then := (unset | record.settings).get(name, value)) != value
-        ]
+        found += _other_settings(record, env.settings)
         data, _, network = record.data.partition("+")
         if data != env.demand.fingerprint:
             found.append("other data" if data else "synthetic demand")
@@ -90,11 +85,23 @@ class Agent:
         return found
 
 
+def _other_settings(record: ModelRecord, settings: Checked) -> Iterator[str]:
+    """What the model was trained with, wherever `settings` have something else."""
+    # The settings of one's own network are stored only where they are given.
+    optional = getattr(settings, "of_own_network", ())
+    unset = dict.fromkeys(name for name in optional if name not in FILE_SETTINGS)
+    now = unset | settings.model_dump(mode="json", exclude={"split", "whole", *FILE_SETTINGS})
+    then = unset | record.settings
+    for name, value in now.items():
+        if then.get(name, value) != value:
+            yield f"the default {name}" if then[name] is None else f"{name}={then[name]}"
+
+
 def save_model(folder: Path, policy: BasePolicy, record: ModelRecord) -> None:
     write_tensors(folder / MODEL_FILE, policy.state_dict(), record.stored())
 
 
-def model_file(run: str | Path, env: Any) -> Path:
+def model_file(run: str | Path, env: AnyEnv) -> Path:
     """The file that `load_agent` reads."""
     path = Path(run)
     if run in (PRETRAINED, GENERALIST):  # as text; a Path, or "./pretrained", names the user's own
@@ -110,12 +117,14 @@ def model_file(run: str | Path, env: Any) -> Path:
     refuse_sb3_zip(path)
     if not path.exists():
         raise InputError(f"there is no run folder or model at {run}")
-    if path.is_dir() and not (path := path / MODEL_FILE).exists():
+    if not path.is_dir():
+        return path
+    if not (path / MODEL_FILE).exists():
         raise InputError(f"{run} holds no {MODEL_FILE}; it is not a run folder, or not trained yet")
-    return path
+    return path / MODEL_FILE
 
 
-def load_agent(run: str | Path, env: Any, device: str = "cpu") -> Agent:
+def load_agent(run: str | Path, env: AnyEnv, device: str = "cpu") -> Agent:
     """A trained model as a policy: a callable from an observation of `env` to an action.
 
     Args:
@@ -124,10 +133,14 @@ def load_agent(run: str | Path, env: Any, device: str = "cpu") -> Agent:
         env: the environment to act in, of any size.
         device: cpu, cuda, cuda:N, mps, or auto for a GPU where torch finds one.
 
+    Returns:
+        The policy. Call its `reset()` after each `env.reset()`.
+
     Raises:
         InputError: the file is missing or damaged, or the model does not suit `env`.
     """
-    processor, path = torch_device(device), model_file(run, env)
+    processor = torch_device(device)
+    path = model_file(run, env)
     weights, stored = read_tensors(path, MODEL_FORMAT)
     record = ModelRecord.parse(stored, f"{path}: field")
     method = method_of(record.network)
@@ -137,9 +150,9 @@ def load_agent(run: str | Path, env: Any, device: str = "cpu") -> Agent:
             "which this edgecache does not have"
         )
     suited = method.runs_on(record.env)
-    if type(env.unwrapped) not in map(environment_type, suited):
+    if type(bare_env(env)) not in map(environment_type, suited):
         model = f"{path} was trained on {record.env} and"
         if record.env == ANY_ENVIRONMENT:
             model = "the generalist"
         raise InputError(f"{model} runs on {' or '.join(suited)}, not on {env_id_of(env)}")
-    return method.load(StoredModel(path, record, weights), env.unwrapped, processor)
+    return method.load(StoredModel(path, record, weights), bare_env(env), processor)

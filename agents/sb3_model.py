@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common import vec_env
@@ -15,10 +14,11 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 
+from edgecache.envs.signatures import AnyEnv
 from edgecache.inputs.errors import InputError
 
 Batch = Any
-"""Observations with a leading axis of environments: an array, or a dict of arrays."""
+"""Observations as a user's wrappers leave them: an array or a dict of arrays, of one or several."""
 
 _PASSIVE = (vec_env.VecMonitor, vec_env.VecCheckNan, vec_env.VecVideoRecorder)
 _APPLIED = (
@@ -59,21 +59,21 @@ class Sb3Model:
         self.reset()
 
     @property
-    def observation_space(self) -> spaces.Space[Any]:
+    def observation_space(self) -> spaces.Space:
         """What it must be given: the space before any VecEnv wrapper."""
         return (self._wrappers[0].venv if self._wrappers else self.model).observation_space
 
     @property
-    def action_space(self) -> spaces.Space[Any]:
+    def action_space(self) -> spaces.Space:
         return self.model.action_space
 
     def reset(self) -> None:
         """Forget the last episode."""
         self._state: tuple[np.ndarray, ...] | None = None
-        self._stacks: dict[int, vec_env.StackedObservations[Any]] = {}
+        self._stacks: dict[int, vec_env.StackedObservations] = {}
         self._started = False
 
-    def __call__(self, observation: Any) -> np.ndarray:
+    def __call__(self, observation: Batch) -> np.ndarray:
         if not self._wrappers:  # `predict` itself tells one observation from a batch
             return self._predict(observation, None)
         return self.act_on_batch(_each(observation, lambda part: np.asarray(part)[None]))[0]
@@ -85,7 +85,7 @@ class Sb3Model:
             observations = self._through(wrapper, observations, count)
         return self._predict(observations, np.full(count, not self._started))
 
-    def _predict(self, observation: Any, episode_start: np.ndarray | None) -> np.ndarray:
+    def _predict(self, observation: Batch, episode_start: np.ndarray | None) -> np.ndarray:
         masks: dict[str, Any] = {}
         if self.takes_masks and self.action_masks is not None:
             masks["action_masks"] = self.action_masks()
@@ -115,7 +115,7 @@ class Sb3Model:
         return stack.reset(observations)
 
 
-def training_env(model: BaseAlgorithm | BasePolicy) -> gym.Env[Any, Any] | None:
+def training_env(model: BaseAlgorithm | BasePolicy) -> AnyEnv | None:
     """The first Gymnasium environment that `model` is attached to, if it is in this process."""
     envs = model.get_env() if isinstance(model, BaseAlgorithm) else None
     if envs is not None and isinstance(envs.unwrapped, vec_env.DummyVecEnv):
@@ -138,12 +138,12 @@ def lost_normalisation(model: BaseAlgorithm | BasePolicy) -> bool:
         return False
     bounds = _parts(model.observation_space)
     return any(
-        isinstance(space := bounds[key], spaces.Box) and bool((seen < space.low).any())
+        isinstance(bounds[key], spaces.Box) and bool((seen < bounds[key].low).any())
         for key, seen in _parts(model._last_obs).items()
     )
 
 
-def misfit(player: Sb3Model, env: gym.Env[Any, Any]) -> str:
+def misfit(player: Sb3Model, env: AnyEnv) -> str:
     """Why `player` cannot act in `env`; empty if it can."""
     needed = _parts(player.observation_space)
     given = _parts(env.observation_space)
@@ -209,10 +209,8 @@ def _acts_as(wrapper: vec_env.VecEnvWrapper, kinds: tuple[type, ...]) -> bool:
     )
 
 
-def _empty_stack(
-    like: "vec_env.StackedObservations[Any]", count: int
-) -> "vec_env.StackedObservations[Any]":
-    def order(stack: "vec_env.StackedObservations[Any]") -> str:
+def _empty_stack(like: vec_env.StackedObservations, count: int) -> vec_env.StackedObservations:
+    def order(stack: vec_env.StackedObservations) -> str:
         return "first" if stack.channels_first else "last"
 
     if isinstance(like.observation_space, spaces.Dict):
@@ -222,18 +220,18 @@ def _empty_stack(
     return vec_env.StackedObservations(count, like.n_stack, like.observation_space, orders)
 
 
-def _parts(whole: Any) -> dict[str, Any]:
+def _parts(whole: object) -> dict[str, Any]:
     """The entries of a dict of arrays or of spaces; anything else is one entry, named ""."""
     return dict(whole.items()) if isinstance(whole, dict | spaces.Dict) else {"": whole}
 
 
-def _each(observation: Any, change: Callable[[Any], np.ndarray]) -> Any:
+def _each(observation: Batch, change: Callable[[np.ndarray], np.ndarray]) -> Batch:
     if isinstance(observation, dict):
         return {key: change(part) for key, part in observation.items()}
     return change(observation)
 
 
-def _outline(space: spaces.Space[Any]) -> str:
+def _outline(space: spaces.Space) -> str:
     """A space without its bounds, which change with the load and do not change a network."""
     if isinstance(space, spaces.Dict):
         return f"a dict of {', '.join(sorted(space))}"

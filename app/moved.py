@@ -15,6 +15,7 @@ _TABLE = {
     "agents.credit": "agents.joint_storage.credit",
     "agents.d2d_credit": "agents.d2d.credit",
     "agents.d2d_features": "agents.d2d.features",
+    "agents.direct.twin_policy:twin_lead": "agents.direct.twin_policy:against_twin",
     "agents.estimate": "agents.caches.estimate",
     "agents.features": "agents.joint_storage.features",
     "agents.networks": "agents.direct.networks",

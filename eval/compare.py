@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, cast
 from edgecache.envs.registry import DEFAULT_ENV, environment_type, make_env
 from edgecache.envs.seeds import evaluation_seeds
 from edgecache.eval.playing.own_file import OwnFile
-from edgecache.inputs.errors import InputError, unknown_name
+from edgecache.inputs.errors import InputError
 
 if TYPE_CHECKING:
     from edgecache.envs.base import CachingEnv
@@ -139,7 +139,7 @@ def _chosen_baselines(
 ) -> list[str]:
     """The built-in policies to play, after checking every name in the comparison."""
     from edgecache.baselines import baselines_of
-    from edgecache.eval.playing.contest import baseline_names
+    from edgecache.eval.playing.contest import baseline_names, check_entrant_names
 
     wanted = policies
     if isinstance(policies, str):
@@ -151,14 +151,7 @@ def _chosen_baselines(
         not_built_in = {"ppo", *own_names} - set(baselines_of(type(env)))
         wanted = [name for name in wanted if name not in not_built_in]
     chosen = baseline_names(env, wanted)
-    everyone = [*own_names, *chosen, *(["ppo"] if with_model else [])]
-    for name in own_names:
-        if everyone.count(name) > 1:
-            raise InputError(f"the name {name!r} is taken by another policy in this comparison")
-    if not everyone:
-        raise InputError("there is no policy to compare")
-    if reference is not None and reference not in everyone:
-        raise unknown_name("reference policy", reference, everyone)
+    check_entrant_names([*own_names, *chosen, *(["ppo"] if with_model else [])], reference)
     return chosen
 
 

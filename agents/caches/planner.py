@@ -22,5 +22,6 @@ class SteeringPlanner(ForecastPlanner[RequestEnv]):
     def _plan(self, observation: Observation, chosen: Mapping[str, float]) -> np.ndarray:
         steering = self.env.steering
         rates = self.rates(float(observation["progress"][1]), chosen)
-        knobs = np.array([chosen[name] for name in steering.knobs])
-        return steering.steer(observation, rates, knobs)[0]
+        parameters = np.array([chosen[name] for name in steering.knobs])
+        action, _ = steering.steer(observation, rates, parameters)
+        return action

@@ -17,7 +17,7 @@ class Reversal:
     """For M fills of F contents, what hangs on each content's score while the others stay."""
 
     bars: np.ndarray
-    """[M, F] the score that the content must beat to be placed; infinite if it cannot fit."""
+    """[M, F] the threshold: the score that places the content; infinite if it cannot fit."""
     placed: np.ndarray
     """[M, F, V] the sums of the values over all that is placed, if it does."""
     left_out: np.ndarray
@@ -27,45 +27,56 @@ class Reversal:
 def reverse_each(
     scores: np.ndarray, weights: np.ndarray, rooms: np.ndarray, values: np.ndarray
 ) -> Reversal:
-    """`scores` and `weights` are [M, F], `rooms` is [M], and `values` is [M, F, V]."""
-    arrays = (np.ascontiguousarray(a, dtype=float) for a in (scores, weights, rooms, values))
-    return Reversal(*_reverse(np.argsort(-scores, axis=1, kind="stable"), *arrays))
+    """Fill M knapsacks from the highest score down, with each content in turn forced in and out.
+
+    Args:
+        scores: [M, F] a content with 0 or less is left out.
+        weights: [M, F] the room that each takes.
+        rooms: [M].
+        values: [M, F, V] what is summed over the placed contents.
+    """
+    best_first = np.argsort(-scores, axis=1, kind="stable")
+    arrays = (np.ascontiguousarray(part, dtype=float) for part in (scores, weights, rooms, values))
+    return Reversal(*_reverse(best_first, *arrays))
 
 
 @kernel
 def _reverse(
-    order: np.ndarray,
+    best_first: np.ndarray,
     scores: np.ndarray,
     weights: np.ndarray,
     rooms: np.ndarray,
     values: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    # Wherever in the order a content gets in, the same others do; so it may as well go first.
-    bars, placed, left_out = np.zeros(scores.shape), values.copy(), np.zeros(values.shape)
-    for m in range(len(scores)):
+    # Wherever in the best_first a content gets in, the same others do; so it may as well go first.
+    thresholds = np.zeros(scores.shape)
+    placed = values.copy()
+    left_out = np.zeros(values.shape)
+    for fill in range(len(scores)):
         for content in range(scores.shape[1]):
-            weight = weights[m, content]
-            if weight > rooms[m]:
-                bars[m, content] = np.inf
+            weight = weights[fill, content]
+            if weight > rooms[fill]:
+                thresholds[fill, content] = np.inf
                 continue
-            room_with, room_without = rooms[m] - weight, rooms[m]
-            for other in order[m]:
-                if scores[m, other] <= 0:
+            room_with = rooms[fill] - weight
+            room_without = rooms[fill]
+            for other in best_first[fill]:
+                if scores[fill, other] <= 0:
                     break
                 if other == content:
                     continue
-                fits_with = weights[m, other] <= room_with
-                fits_without = weights[m, other] <= room_without
+                fits_with = weights[fill, other] <= room_with
+                fits_without = weights[fill, other] <= room_without
                 if fits_with:
-                    room_with -= weights[m, other]
+                    room_with -= weights[fill, other]
                 if fits_without:
-                    room_without -= weights[m, other]
-                    if room_without < weight and bars[m, content] == 0:
-                        bars[m, content] = scores[m, other]
-                for v in range(values.shape[2]):
-                    placed[m, content, v] += fits_with * values[m, other, v]
-                    left_out[m, content, v] += fits_without * values[m, other, v]
-    return bars, placed, left_out
+                    room_without -= weights[fill, other]
+                    if room_without < weight and thresholds[fill, content] == 0:
+                        thresholds[fill, content] = scores[fill, other]
+                for value in range(values.shape[2]):
+                    placed[fill, content, value] += fits_with * values[fill, other, value]
+                    left_out[fill, content, value] += fits_without * values[fill, other, value]
+    return thresholds, placed, left_out
 
 
 def wanted_next(ids: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -75,6 +86,7 @@ def wanted_next(ids: np.ndarray, held: np.ndarray) -> np.ndarray:
     """
     wanted = np.zeros(held.shape, dtype=bool)
     for step, env in np.ndindex(len(ids) - 1, ids.shape[1]):
-        kept = ids[step + 1, env ^ 1][held[step + 1, env ^ 1]]
+        twin = env ^ 1
+        kept = ids[step + 1, twin][held[step + 1, twin]]
         wanted[step, env] = (ids[step, env, :, None] == kept).any(axis=1)
     return wanted

@@ -1,7 +1,6 @@
 """The network for `D2DCaching-v0`, with weights shared over contents."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -20,18 +19,17 @@ from edgecache.agents.direct.scoring import (
     squash,
     unsquash,
 )
-from edgecache.agents.direct.twin_policy import Decisions, gathered, twin_lead
+from edgecache.agents.direct.twin_policy import Decisions, Infos, against_twin, gathered
 from edgecache.envs.d2d.decoding import fill
 from edgecache.envs.d2d.problem import BS, D2D
 
 _WIDTH = 48
-_SPLIT_SCALE = 0.25  # log odds of the split per logit, so that noise moves it by about a half
-_SPLIT_START = 1.0  # an untrained network gives D2D this much more, in log odds, than it plans
+_SPLIT_SCALE = 0.25  # log log_odds of the split per logit, so that noise moves it by about a half
+_SPLIT_START = 1.0  # an untrained network gives D2D this much more, in log log_odds, than it plans
 _ROWS = 2048
 
 
-@dataclass(frozen=True, eq=False)
-class _Record:
+class _Record(NamedTuple):
     """Of N environments. In `credit`, of all steps of all of them."""
 
     rows: np.ndarray
@@ -42,8 +40,14 @@ class _Record:
     """[N, F]."""
     cached: np.ndarray
     """[N, F] before the step."""
-    terms: np.ndarray
-    """[N, 4] the cache's MB, the MB that can be shared, w, and the cost of refilling an MB."""
+    bs_mb: np.ndarray
+    """[N, 1] the base station's storage."""
+    room_mb: np.ndarray
+    """[N, 1] the most that can be shared."""
+    backhaul_weight: np.ndarray
+    """[N, 1] w."""
+    refill_cost: np.ndarray
+    """[N, 1] of an MB."""
     logits: np.ndarray
     """[N, 2, F]."""
     noisy: np.ndarray
@@ -56,19 +60,20 @@ class _Record:
     """[N, 1] the split's noisy logit."""
 
 
-class D2DPolicy(NoisyPolicy):
+class D2DPolicy(NoisyPolicy[_Record]):
     """Scores each content for the cache and for sharing, then sizes the split to the shares."""
 
     needs = "planned_mb"
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.cache_net, self.share_net = Scorer(CONTENT, _WIDTH), Scorer(CONTENT, _WIDTH // 2)
+        self.cache_net = Scorer(CONTENT, _WIDTH)
+        self.share_net = Scorer(CONTENT, _WIDTH // 2)
         self.split_net = Scorer(SPECTRUM, _WIDTH // 4)
         self.value_net = nn.Linear(CONTENT, 1)
         self._make_optimizer(lr_schedule)
 
     def default_steps(self) -> int:
-        return int(6e7 / (300 + np.prod(self.action_space.shape or ())))
+        return int(6e7 / (300 + self.action_size))
 
     def _act(self, seen: Seen, choose: Choose) -> tuple[np.ndarray, _Record]:
         inputs = features(seen)
@@ -76,113 +81,122 @@ class D2DPolicy(NoisyPolicy):
         logits = [net(rows) for net in (self.cache_net, self.share_net)]
         noisy = np.stack([choose(part) for part in logits], axis=1)
         held = _placed(seen, inputs, noisy)
-        spectrum, odds = spectrum_row(seen, inputs, held[:, D2D])
+        spectrum, log_odds = spectrum_row(seen, inputs, held[:, D2D])
         split = choose(self.split_net(self._tensor(spectrum)))
-        eta = expit(odds + _SPLIT_START + _SPLIT_SCALE * split)
+        eta = expit(log_odds + _SPLIT_START + _SPLIT_SCALE * split)
         actions = np.hstack([squash(noisy).reshape(len(noisy), -1), 2 * eta - 1])
-        weight, refill = inputs.cell["backhaul_weight"], inputs.cell["refill_scale"]
+        weight = inputs.cell["backhaul_weight"]
         return actions.astype(np.float32), _Record(
-            inputs.rows,
-            seen["sizes"],
-            seen["planned_mb"],
-            seen["cached"][:, BS] > 0,
-            np.hstack([inputs.cell["bs_capacity"], inputs.room_mb, weight, weight * refill]),
-            torch.stack(logits, dim=1).detach().cpu().numpy(),
-            noisy,
-            held,
-            spectrum,
-            split,
+            rows=inputs.rows,
+            sizes=seen["sizes"],
+            planned_mb=seen["planned_mb"],
+            cached=seen["cached"][:, BS] > 0,
+            bs_mb=inputs.cell["bs_capacity"],
+            room_mb=inputs.room_mb,
+            backhaul_weight=weight,
+            refill_cost=weight * inputs.cell["refill_scale"],
+            logits=torch.stack(logits, dim=1).detach().cpu().numpy(),
+            noisy=noisy,
+            held=held,
+            spectrum=spectrum,
+            split=split,
         )
 
     def _noisy_logits(self, seen: Seen, actions: np.ndarray) -> np.ndarray:
-        inputs, noisy = features(seen), unsquash(actions[:, :-1].astype(float))
+        inputs = features(seen)
+        noisy = unsquash(actions[:, :-1].astype(float))
         held = _placed(seen, inputs, noisy.reshape(len(noisy), 2, -1))
-        _, odds = spectrum_row(seen, inputs, held[:, D2D])
+        _, log_odds = spectrum_row(seen, inputs, held[:, D2D])
         eta = np.clip((actions[:, -1:].astype(float) + 1) / 2, 1e-8, 1 - 1e-8)
-        return np.hstack([noisy, (logit(eta) - odds - _SPLIT_START) / _SPLIT_SCALE])
+        return np.hstack([noisy, (logit(eta) - log_odds - _SPLIT_START) / _SPLIT_SCALE])
 
     def _value(self, seen: Seen) -> torch.Tensor:
         return self.value_net(self._tensor(features(seen).rows)).mean(dim=1)
 
     def credit(
-        self, records: list[_Record], infos: list[list[dict[str, Any]]], rng: np.random.Generator
+        self, records: list[_Record], infos: Infos, rng: np.random.Generator
     ) -> list[Decisions]:
-        steps = _Record(*(np.concatenate(part) for part in zip(*map(_parts, records), strict=True)))
-        sizes, cached, (bs_mb, room_mb, weight, refill) = (
-            steps.sizes,
-            steps.held[:, BS],
-            steps.terms.T,
-        )
-        placed, ids = gathered(infos, "held"), gathered(infos, "content_ids")
-        requests, shareable, wanted = (
-            values.reshape(sizes.shape)
-            for values in (
-                gathered(infos, "slot_requests"),
-                gathered(infos, "slot_shareable"),
-                wanted_next(ids, placed[:, :, BS]),
-            )
-        )
-        room = room_mb[:, None]
+        steps = _Record(*map(np.concatenate, zip(*records, strict=True)))
+        shareable_mb = steps.sizes * gathered(infos, "slot_shareable").reshape(steps.sizes.shape)
+        return [
+            self._caching_decisions(steps, infos, shareable_mb, rng),
+            self._sharing_decisions(steps, shareable_mb, rng),
+            *self._split_decisions(steps, infos, shareable_mb),
+        ]
 
-        # Caching a content also takes it out of what devices would share.
-        saved = sizes * (
-            weight[:, None] * requests + refill[:, None] * (self.gamma * wanted - ~steps.cached)
-        )
-        offered_mb = sizes * shareable * (steps.noisy[:, D2D] > 0) * (steps.planned_mb <= room)
+    def _caching_decisions(
+        self, steps: _Record, infos: Infos, shareable_mb: np.ndarray, rng: np.random.Generator
+    ) -> Decisions:
+        """Caching a content saves its backhaul, but takes it out of what devices would share."""
+        shape = steps.sizes.shape
+        requests = gathered(infos, "slot_requests").reshape(shape)
+        wanted = wanted_next(gathered(infos, "content_ids"), gathered(infos, "held")[:, :, BS])
+        refills_saved = self.gamma * wanted.reshape(shape) - ~steps.cached
+        saved = steps.sizes * (steps.backhaul_weight * requests + steps.refill_cost * refills_saved)
+        offered_mb = shareable_mb * (steps.noisy[:, D2D] > 0) * (steps.planned_mb <= steps.room_mb)
+
+        weights = np.where(steps.sizes > 0, steps.sizes, np.inf)
         values = np.stack([saved, offered_mb], axis=2)
-        caching = reverse_each(
-            steps.noisy[:, BS], np.where(sizes > 0, sizes, np.inf), bs_mb, values
-        )
-        total_mb = offered_mb.sum(axis=1, keepdims=True)
-        with_it, without = (
-            sums[..., 0] + np.minimum(total_mb - sums[..., 1], room)
-            for sums in (caching.placed, caching.left_out)
-        )
-        decisions = [self._choices(steps, BS, caching, with_it - without, rng)]
+        reversal = reverse_each(steps.noisy[:, BS], weights, steps.bs_mb[:, 0], values)
+        all_offered_mb = offered_mb.sum(axis=1, keepdims=True)
 
-        weights = np.where((sizes > 0) & ~cached, steps.planned_mb, np.inf)
-        sharing = reverse_each(
-            steps.noisy[:, D2D], weights, room_mb, (sizes * shareable)[..., None]
-        )
-        gain = np.minimum(sharing.placed[..., 0], room) - np.minimum(sharing.left_out[..., 0], room)
-        decisions.append(self._choices(steps, D2D, sharing, gain, rng))
+        def saving(sums: np.ndarray) -> np.ndarray:
+            return sums[..., 0] + np.minimum(all_offered_mb - sums[..., 1], steps.room_mb)
 
-        # The split is charged with the shares that it lost, and with the overload.
-        possible_mb = np.minimum((sizes * shareable * steps.held[:, D2D]).sum(axis=1), room_mb)
-        lost = possible_mb.reshape(len(infos), -1) - gathered(infos, "d2d_mb")
-        lead = -twin_lead(lost + gathered(infos, "overload_cost")).ravel()
-        rows, taken = self._tensor(steps.spectrum[:, 0]), self._tensor(steps.split[:, 0])
-        if np.abs(lead).max() > 1e-4 * possible_mb.max():  # else it is rounding alone
-            decisions.append(
-                Decisions(
-                    lambda at: noise_log_density(taken[at] - self.split_net(rows[at])),
-                    self._tensor(lead),
-                )
-            )
-        return decisions
+        gain = saving(reversal.placed) - saving(reversal.left_out)
+        return self._sampled(steps, BS, reversal, gain, rng)
 
-    def _choices(
+    def _sharing_decisions(
+        self, steps: _Record, shareable_mb: np.ndarray, rng: np.random.Generator
+    ) -> Decisions:
+        weights = np.where((steps.sizes > 0) & ~steps.held[:, BS], steps.planned_mb, np.inf)
+        values = shareable_mb[..., None]
+        reversal = reverse_each(steps.noisy[:, D2D], weights, steps.room_mb[:, 0], values)
+        with_it = np.minimum(reversal.placed[..., 0], steps.room_mb)
+        without = np.minimum(reversal.left_out[..., 0], steps.room_mb)
+        return self._sampled(steps, D2D, reversal, with_it - without, rng)
+
+    def _split_decisions(
+        self, steps: _Record, infos: Infos, shareable_mb: np.ndarray
+    ) -> list[Decisions]:
+        """The split is charged with the shares that it lost, and with the overload."""
+        chosen_mb = (shareable_mb * steps.held[:, D2D]).sum(axis=1)
+        possible_mb = np.minimum(chosen_mb, steps.room_mb[:, 0])
+        lost_mb = possible_mb.reshape(len(infos), -1) - gathered(infos, "d2d_mb")
+        advantage = -against_twin(lost_mb + gathered(infos, "overload_cost")).ravel()
+        if np.abs(advantage).max() <= 1e-4 * possible_mb.max():  # rounding alone
+            return []
+        inputs = self._tensor(steps.spectrum[:, 0])
+        taken = self._tensor(steps.split[:, 0])
+
+        def log_prob(rows: torch.Tensor) -> torch.Tensor:
+            return noise_log_density(taken[rows] - self.split_net(inputs[rows]))
+
+        return [Decisions(log_prob, self._tensor(advantage))]
+
+    def _sampled(
         self, steps: _Record, row: int, found: Reversal, gain: np.ndarray, rng: np.random.Generator
     ) -> Decisions:
-        """`gain` [M, F] is what placing each content saves against leaving it out."""
-        won = steps.noisy[:, row] > found.bars
-        surprise = won - expit(steps.logits[:, row] - found.bars)
-        at, weight = sample(np.abs(gain) * surprise**2, rng, _ROWS)
-        net, advantage = (self.cache_net, self.share_net)[row], weight * (gain * surprise)[at]
-        return self._either_or(net, steps.rows[at], found.bars[at], won[at], advantage)
-
-
-def _parts(record: _Record) -> list[np.ndarray]:
-    return list(vars(record).values())
+        """Of the choices in `row`, BS or D2D. `gain` [M, F] is what placing a content saves."""
+        chosen = steps.noisy[:, row] > found.bars
+        log_prob_gradient = chosen - expit(steps.logits[:, row] - found.bars)
+        drawn, weight = sample(np.abs(gain) * log_prob_gradient**2, rng, _ROWS)
+        advantage = weight * (gain * log_prob_gradient)[drawn]
+        net = self.cache_net if row == BS else self.share_net
+        return self._binary_decisions(
+            net, steps.rows[drawn], found.bars[drawn], chosen[drawn], advantage
+        )
 
 
 def _placed(seen: Seen, inputs: Features, noisy: np.ndarray) -> np.ndarray:
     """[N, 2, F] what the environment will make of the noisy logits, given enough spectrum."""
-    held, sizes = np.empty(noisy.shape, dtype=bool), seen["sizes"].astype(float)
-    planned_mb, scores = seen["planned_mb"].astype(float), noisy * (sizes > 0)[:, None]
-    for n, (cached, shared) in enumerate(held):
-        cached[:] = fill(scores[n, BS], sizes[n], inputs.cell["bs_capacity"][n, 0])
-        shared[:] = fill(scores[n, D2D] * ~cached, planned_mb[n], inputs.room_mb[n, 0])
+    sizes_mb = seen["sizes"].astype(float)
+    planned_mb = seen["planned_mb"].astype(float)
+    scores = noisy * (sizes_mb > 0)[:, None]
+    held = np.empty(noisy.shape, dtype=bool)
+    for env, (cached, shared) in enumerate(held):
+        cached[:] = fill(scores[env, BS], sizes_mb[env], inputs.cell["bs_capacity"][env, 0])
+        shared[:] = fill(scores[env, D2D] * ~cached, planned_mb[env], inputs.room_mb[env, 0])
     return held
 
 

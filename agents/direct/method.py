@@ -1,9 +1,7 @@
 """The agent `direct`: a network gives the environment's action itself, and `TwinPPO` trains it."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
-import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
@@ -16,6 +14,7 @@ from edgecache.agents.model import Agent
 from edgecache.agents.tensor_file import load_weights
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import ENVIRONMENTS, env_id_of
+from edgecache.envs.signatures import AnyPolicy
 
 
 class DirectLearner(Learner):
@@ -71,7 +70,7 @@ class Direct(Method):
         )
         return DirectLearner(model)
 
-    def controls(self, run: Run, env: CachingEnv) -> dict[str, Callable[[Any], np.ndarray]]:
+    def controls(self, run: Run, env: CachingEnv) -> dict[str, AnyPolicy]:
         return {}  # Its validation at step 0 is the untrained network's.
 
     def load(self, stored: StoredModel, env: CachingEnv, device: torch.device) -> Agent:

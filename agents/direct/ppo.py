@@ -1,10 +1,7 @@
 """Stable-Baselines3's PPO, with a ratio and an advantage for each small decision."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from numbers import Integral, Real
 from typing import Any
 
 import gymnasium as gym
@@ -17,13 +14,27 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.type_aliases import GymEnv, Schedule
 from stable_baselines3.common.vec_env import VecEnv
 
-from edgecache.agents.direct.networks import NETWORKS
-from edgecache.agents.direct.twin_policy import Decisions, TwinPolicy, twin_lead
-from edgecache.agents.direct.twins import Original, Twins, Witness
+from edgecache.agents.direct.arguments import (
+    USUAL_VF_COEF,
+    check_arguments,
+    forget_placeholders,
+    network_for,
+    warn_unused,
+    with_decay,
+)
+from edgecache.agents.direct.rollout import Rollout, batch_of
+from edgecache.agents.direct.twin_policy import (
+    Decisions,
+    Observed,
+    TwinPolicy,
+    against_twin,
+    discounted_returns,
+)
+from edgecache.agents.direct.twins import Original, Twins
 from edgecache.agents.hardware import torch_device, torch_threads
 from edgecache.agents.hyperparameters import Hyperparameters
 from edgecache.envs.base import CachingEnv
-from edgecache.envs.registry import ENVIRONMENTS, env_id_of
+from edgecache.envs.registry import env_id_of
 from edgecache.envs.seeds import training_seed
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
@@ -32,50 +43,15 @@ __all__ = ["MAX_ROLLOUT_SCORES", "TwinPPO", "torch_threads"]
 
 MAX_ROLLOUT_SCORES = 60_000_000
 _ROLLOUT_SCORES = 4_000_000  # large networks get fewer pairs, which keeps the memory level
-_USUAL_VF_COEF = 0.5  # Stable-Baselines3's default, at which a critic counts as a kind of decision
-_NEVER_USED: dict[str, tuple[Any, str]] = {
-    "clip_range_vf": (None, "a critic's step is limited by clip_range"),
-    "use_sde": (False, "each network has its own exploration noise"),
-    "sde_sample_freq": (-1, "each network has its own exploration noise"),
-    "rollout_buffer_class": (None, "it stores decisions, not steps"),
-    "rollout_buffer_kwargs": ({}, "it stores decisions, not steps"),
-}
-"""Arguments of `PPO`, each with its default and the reason."""
-
-
-@dataclass(eq=False)
-class _Rollout:
-    """T steps of N environments, in lists by step. Environments 2k and 2k + 1 are twins."""
-
-    records: list[Any] = field(default_factory=list)
-    infos: list[list[dict[str, Any]]] = field(default_factory=list)
-    rewards: list[np.ndarray] = field(default_factory=list)
-    """As wrappers and callbacks left them."""
-    own_rewards: list[np.ndarray] = field(default_factory=list)
-    """As the system gave them."""
-    observations: list[Any] = field(default_factory=list)
-    """Kept only under wrappers, as are the actions."""
-    actions: list[np.ndarray] = field(default_factory=list)
-    actions_changed: bool = False
-
-    def rewards_changed(self) -> bool:
-        """Whether they rank the twins otherwise than the cost does. Scale and shift do not."""
-        lead = twin_lead(np.array(self.rewards))
-        own_lead = twin_lead(np.array(self.own_rewards))
-        size = np.abs(lead).max()
-        own_size = np.abs(own_lead).max()
-        if size == 0 or own_size == 0:
-            return bool(size != own_size)
-        return not np.allclose(lead / size, own_lead / own_size, rtol=0, atol=1e-4)
 
 
 class TwinPPO(PPO):
     """PPO in which each episode is played twice, and each run is the other's baseline.
 
     One reward for thousands of choices is too little to learn from. Here the policy shares out the
-    difference between the twins over its decisions. A rollout is `pairs`
-    whole episodes, and its randomness depends only on `seed` and on how many came before: the
-    weights, the optimiser and `rollouts` are all that it takes to continue a run exactly.
+    difference between the twins over its decisions. A rollout is `pairs` whole episodes, and its
+    randomness depends only on `seed` and on how many came before: the weights, the optimiser and
+    `rollouts` are all that it takes to continue a run exactly.
 
     Stable-Baselines3's arguments keep their meaning, and one that cannot apply gets a warning.
     The episodes are played in copies of `env` and its wrappers, which `learn` makes. So a
@@ -97,6 +73,9 @@ class TwinPPO(PPO):
         gamma: the discount on later periods' costs. By default the network's own.
         gae_lambda: for a network with a critic. By default the network's own.
         **kwargs: the other arguments of `PPO`.
+
+    Raises:
+        InputError: an argument is out of range, or the policy does not suit the environment.
     """
 
     policy: TwinPolicy
@@ -112,7 +91,7 @@ class TwinPPO(PPO):
         n_epochs: int | None = None,
         seed: int | None = 0,
         *,
-        hyperparameters: Hyperparameters | Mapping[str, Any] | None = None,
+        hyperparameters: Hyperparameters | Mapping[str, object] | None = None,
         device: str | torch.device = "cpu",
         n_steps: int | None = None,
         batch_size: int | None = None,
@@ -129,18 +108,17 @@ class TwinPPO(PPO):
             system = self._copies.originals[0].env
         elif _init_setup_model:
             raise InputError("TwinPPO needs an environment, unless it is loaded from a file")
-        network = _network(policy, system)
+        network = network_for(policy, system)
 
         named = {"pairs": pairs, "minibatches": minibatches, "epochs": n_epochs}
-        chosen = network.hyperparameters(env_id_of(system) if system else None).changed(
-            hyperparameters
-        )
+        defaults = network.hyperparameters(env_id_of(system) if system else None)
+        chosen = defaults.changed(hyperparameters)
         chosen = chosen.changed({name: value for name, value in named.items() if value is not None})
         if n_steps is not None and pairs is not None:
-            _warn_unused("n_steps", "pairs is given too")
+            warn_unused("n_steps", "pairs is given too")
             n_steps = None
         if batch_size is not None and minibatches is not None:
-            _warn_unused("batch_size", "minibatches is given too")
+            warn_unused("batch_size", "minibatches is given too")
             batch_size = None
         self.pairs = chosen.pairs
         if system is not None:
@@ -154,7 +132,7 @@ class TwinPPO(PPO):
             return chosen.learning_rate * max(remaining, 0.01)
 
         kwargs = {"clip_range": chosen.clip_range, "max_grad_norm": chosen.max_grad_norm, **kwargs}
-        kwargs["policy_kwargs"] = _with_decay(kwargs.get("policy_kwargs"), chosen.weight_decay)
+        kwargs["policy_kwargs"] = with_decay(kwargs.get("policy_kwargs"), chosen.weight_decay)
         super().__init__(
             network,
             env,  # type: ignore[arg-type]
@@ -175,8 +153,8 @@ class TwinPPO(PPO):
     def _setup_model(self) -> None:
         """`load` calls this too, once it has put the stored and the given arguments in place."""
         if vars(self).pop("_twins", None) is not None:
-            self._forget_placeholders()
-        self._check_arguments()
+            forget_placeholders(self, self.policy_class)
+        check_arguments(self, self.policy_class)
         if self.seed is None:
             self.seed = int(np.random.randint(2**31))  # noqa: NPY002, since users seed this one
         n_steps = self.n_steps
@@ -184,38 +162,6 @@ class TwinPPO(PPO):
         super()._setup_model()
         self.n_steps = n_steps
         self.rollout_buffer_class = None
-
-    def _forget_placeholders(self) -> None:
-        """A file that holds its twins is from a release which stored these without using them."""
-        network = self.policy_class
-        for name, placeholder, meant in (
-            ("n_steps", 2, None),
-            ("batch_size", 2, None),
-            ("gamma", 0.99, network.gamma),
-            ("gae_lambda", 0.95, network.gae_lambda),
-        ):
-            if getattr(self, name) == placeholder:
-                setattr(self, name, meant)
-        self.rollout_buffer_class = None
-
-    def _check_arguments(self) -> None:
-        for name in ("n_steps", "batch_size"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, Integral) and int(value) > 0):
-                raise InputError(f"{name} must be a whole number above 0, not {value!r}")
-        for name in ("gamma", "gae_lambda"):
-            value = getattr(self, name)
-            if not (isinstance(value, Real) and 0 <= float(value) <= 1):
-                raise InputError(f"{name} must lie from 0 to 1, not at {value!r}")
-        unused: dict[str, tuple[Any, str]] = dict(_NEVER_USED)
-        if not self.policy_class.has_critic:
-            reason = f"{self.policy_class.__name__} has the twin as its baseline, and no critic"
-            unused["gae_lambda"] = (self.policy_class.gae_lambda, reason)
-            unused["vf_coef"] = (_USUAL_VF_COEF, reason)
-        for name, (default, reason) in unused.items():
-            if getattr(self, name) != default:
-                _warn_unused(name, reason)
-                setattr(self, name, default)
 
     def _excluded_save_params(self) -> list[str]:
         return [*super()._excluded_save_params(), "_copies", "_decisions"]
@@ -228,7 +174,7 @@ class TwinPPO(PPO):
     def _setup_learn(self, *args: Any, **kwargs: Any) -> tuple[int, BaseCallback]:
         if self.env is None:
             raise InputError("this model has no environment; give one to load or to set_env")
-        self._check_arguments()
+        check_arguments(self, self.policy_class)
         self._twins_of(self.env).forget()  # The user may have changed a wrapper in the meantime.
         return super()._setup_learn(*args, **kwargs)
 
@@ -261,7 +207,7 @@ class TwinPPO(PPO):
         new_obs = self._reset(twins, original)
 
         # Callbacks read these variables by the names that they have in Stable-Baselines3.
-        rollout = _Rollout()
+        rollout = Rollout()
         dones = np.zeros(len(twins), dtype=bool)
         n_steps = 0
         while not dones.any():
@@ -269,7 +215,7 @@ class TwinPPO(PPO):
             with torch.no_grad():
                 actions, record = self.policy.explore(observations, self._rng)
             actions = clipped_actions = actions.reshape(len(twins), -1)
-            new_obs, rewards, dones, infos = _step(twins, actions, rollout)
+            new_obs, rewards, dones, infos = rollout.step(twins, actions)
             rollout.records.append(record)
             if original.layers:
                 rollout.observations.append(observations)
@@ -309,7 +255,7 @@ class TwinPPO(PPO):
             )
         return pairs
 
-    def _reset(self, twins: list[gym.Env], original: Original) -> Any:
+    def _reset(self, twins: list[gym.Env], original: Original) -> Observed:
         """Start each pair on a new episode, and return the batch of first observations."""
         observations = []
         for pair in range(self.pairs):
@@ -318,9 +264,9 @@ class TwinPPO(PPO):
             options = None if original.layers else {"episode": original.env.demand.episode(seed)}
             for twin in twins[2 * pair : 2 * pair + 2]:
                 observations.append(twin.reset(seed=seed, options=options)[0])
-        return _batch(observations)
+        return batch_of(observations)
 
-    def _credit(self, rollout: _Rollout, original: Original, copies: Twins) -> list[Decisions]:
+    def _credit(self, rollout: Rollout, original: Original, copies: Twins) -> list[Decisions]:
         """By the costs in `info` while they are what the user's reward and actions stand for."""
         if rollout.actions_changed or rollout.rewards_changed():
             culprits = ", ".join(type(layer).__name__ for layer in original.layers) or "a callback"
@@ -338,14 +284,12 @@ class TwinPPO(PPO):
             )
         return self.policy.credit(rollout.records, rollout.infos, self._rng)
 
-    def _credit_by_reward(self, rollout: _Rollout) -> Decisions:
-        """Each step's whole action is one decision, and its advantage is its lead in return."""
-        lead = twin_lead(np.array(rollout.rewards))
-        for step in reversed(range(len(lead) - 1)):
-            lead[step] += self.gamma * lead[step + 1]
-        observations = _batch(rollout.observations, np.concatenate)
+    def _credit_by_reward(self, rollout: Rollout) -> Decisions:
+        """Each step's whole action is one decision, and its advantage is in the return."""
+        advantage = discounted_returns(against_twin(np.array(rollout.rewards)), self.gamma)
+        observations = batch_of(rollout.observations, np.concatenate)
         return self.policy.whole_actions(
-            observations, np.concatenate(rollout.actions), lead.ravel()
+            observations, np.concatenate(rollout.actions), advantage.ravel()
         )
 
     def train(self) -> None:
@@ -420,39 +364,12 @@ class TwinPPO(PPO):
         clipped = ratio.clamp(1 - clip, 1 + clip)
         loss = -torch.minimum(ratio * advantage, clipped * advantage).sum()
         if kind.of_critic:
-            return loss * (self.vf_coef / _USUAL_VF_COEF)
+            return loss * (self.vf_coef / USUAL_VF_COEF)
         if self.ent_coef and kind.entropy is not None:
             return loss - self.ent_coef * kind.entropy(rows).sum() / usual_rows
         if self.ent_coef and all(other.entropy is None for other in self._decisions):
-            _warn_unused("ent_coef", "the entropy of these decisions is fixed")
+            warn_unused("ent_coef", "the entropy of these decisions is fixed")
         return loss
-
-
-def _warn_unused(argument: str, reason: str) -> None:
-    warnings.warn(f"TwinPPO does not use {argument}: {reason}", stacklevel=3)
-
-
-def _network(policy: type[TwinPolicy] | str, system: CachingEnv | None) -> type[TwinPolicy]:
-    """`policy`, or for a name such as "MlpPolicy" the environment's own network."""
-    if isinstance(policy, type) and issubclass(policy, TwinPolicy):
-        return policy
-    registration = ENVIRONMENTS.get(env_id_of(system)) if system else None
-    if policy in PPO.policy_aliases and registration and registration.network in NETWORKS:
-        network = NETWORKS[registration.network]
-        _warn_unused(f"the policy {policy!r}", f"it trains {network.__name__} in its place")
-        return network
-    raise InputError(
-        f"TwinPPO needs a subclass of TwinPolicy, such as SharedPolicy, not {policy!r}"
-    )
-
-
-def _with_decay(policy_kwargs: dict[str, Any] | None, weight_decay: float) -> dict[str, Any]:
-    policy_kwargs = dict(policy_kwargs or {})
-    options = policy_kwargs.get("optimizer_kwargs")
-    # A user's own optimiser, with its own options, may know of no weight decay.
-    if options is None or "optimizer_class" not in policy_kwargs:
-        policy_kwargs["optimizer_kwargs"] = {"weight_decay": weight_decay} | (options or {})
-    return policy_kwargs
 
 
 def _scores_in_a_pair(env: CachingEnv) -> int:
@@ -460,39 +377,6 @@ def _scores_in_a_pair(env: CachingEnv) -> int:
     advice = "train on a smaller network; the model runs at any size"
     check_limit("scores in a pair of training episodes", scores, MAX_ROLLOUT_SCORES, advice)
     return scores
-
-
-def _step(
-    twins: list[gym.Env], actions: np.ndarray, rollout: _Rollout
-) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-    """Step as a `VecEnv` does, but without its reset, and add the outcome to `rollout`."""
-    observations = []
-    infos = []
-    rewards = np.empty(len(twins))
-    own_rewards = np.empty(len(twins))
-    dones = np.empty(len(twins), dtype=bool)
-    for row, (twin, action) in enumerate(zip(twins, actions, strict=True)):
-        observation, reward, terminated, truncated, info = twin.step(action)
-        rewards[row] = own_rewards[row] = reward
-        if witness := Witness.under(twin):
-            own_rewards[row] = witness.reward
-            rollout.actions_changed |= witness.got_other_than(action)
-        dones[row] = terminated or truncated
-        info["TimeLimit.truncated"] = truncated and not terminated
-        if dones[row]:
-            info["terminal_observation"] = observation
-        observations.append(observation)
-        infos.append(info)
-    rollout.rewards.append(rewards)
-    rollout.own_rewards.append(own_rewards)
-    rollout.infos.append(infos)
-    return _batch(observations), rewards, dones, infos
-
-
-def _batch(observations: list[Any], join: Any = np.array) -> Any:
-    if isinstance(observations[0], dict):
-        return {name: join([seen[name] for seen in observations]) for name in observations[0]}
-    return join(observations)
 
 
 def _kl(log_ratios: list[torch.Tensor]) -> float:

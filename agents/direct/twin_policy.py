@@ -1,22 +1,37 @@
-"""What `TwinPPO` needs from a policy."""
+"""What `TwinPPO` needs from a policy.
 
+Twins are two runs of one episode. They meet the same requests (common random numbers), so each is
+the other's baseline. Shapes use T steps and N environments, of which 2k and 2k + 1 are twins.
+"""
+
+import math
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import CombinedExtractor
-from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch.nn import functional
 
 from edgecache.agents.direct.scoring import Scorer, arrays
 from edgecache.agents.hyperparameters import SEARCHED, Hyperparameters
+from edgecache.envs.signatures import Info, Observation
 from edgecache.inputs.errors import InputError
+
+Infos = list[list[Info]]
+"""[T][N] every step's `info`."""
+Batch = TypeVar("Batch")
+"""N observations: a dict of arrays, or one array."""
+Record = TypeVar("Record")
+"""What a policy keeps of how one step's actions came about."""
+Observed = np.ndarray | Observation
+_State = tuple[np.ndarray, ...] | None
 
 _FIXED_BY_THE_NETWORK = (
     "net_arch",
@@ -48,7 +63,7 @@ class Decisions:
     """Whether these are a critic's estimates, which act on nothing."""
 
 
-class TwinPolicy(ActorCriticPolicy):
+class TwinPolicy(ActorCriticPolicy, Generic[Batch, Record]):
     """A policy that can share out the difference between two runs of one episode."""
 
     needs: ClassVar[str | None] = None
@@ -92,6 +107,11 @@ class TwinPolicy(ActorCriticPolicy):
         # The base class walks through the modules, which takes longer than a small layer does.
         return self._anchor.device
 
+    @property
+    def action_size(self) -> int:
+        """A, the numbers in one action."""
+        return math.prod(self.action_space.shape or ())
+
     def _get_constructor_parameters(self) -> dict[str, Any]:
         stored = super()._get_constructor_parameters()
         return {name: value for name, value in stored.items() if name not in _FIXED_BY_THE_NETWORK}
@@ -104,26 +124,30 @@ class TwinPolicy(ActorCriticPolicy):
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: Observed,
+        state: _State = None,
+        episode_start: np.ndarray | None = None,
         deterministic: bool = False,
-    ) -> tuple[np.ndarray, Any]:
+    ) -> tuple[np.ndarray, _State]:
         """As in Stable-Baselines3, but one observation is not copied, nor made into tensors."""
         seen = _batch_of_one(observation, self.observation_space)
         if seen is None:
             return super().predict(observation, state, episode_start, deterministic)
         with torch.inference_mode():
-            action = self._decide(seen, deterministic)[0].astype(np.float32, copy=False)
-        space: Any = self.action_space
+            action = self._decide(cast(Batch, seen), deterministic)[0]
+        action = action.astype(np.float32, copy=False)
+        space = cast(spaces.Box, self.action_space)
         return np.minimum(np.maximum(action, space.low), space.high), state
 
-    def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
-        seen = arrays(observation) if self.needs else observation.cpu().numpy()
-        return self._tensor(self._decide(seen, deterministic))
+    def _predict(self, observation: PyTorchObs, deterministic: bool = False) -> torch.Tensor:
+        if isinstance(observation, torch.Tensor):
+            seen: Observed = observation.cpu().numpy()
+        else:
+            seen = arrays(observation)
+        return self._tensor(self._decide(cast(Batch, seen), deterministic))
 
     @abstractmethod
-    def _decide(self, seen: Any, deterministic: bool) -> np.ndarray:
+    def _decide(self, seen: Batch, deterministic: bool) -> np.ndarray:
         """The actions [N, A] for a batch of observations, and nothing else."""
 
     def start_rollout(self, gamma: float, gae_lambda: float) -> None:
@@ -132,27 +156,27 @@ class TwinPolicy(ActorCriticPolicy):
         self.gae_lambda = gae_lambda
 
     @abstractmethod
-    def explore(self, observations: Any, rng: np.random.Generator) -> tuple[np.ndarray, Any]:
+    def explore(self, observations: Batch, rng: np.random.Generator) -> tuple[np.ndarray, Record]:
         """Sampled actions for a batch of observations, and a record of how they came about."""
 
     @abstractmethod
     def credit(
-        self, records: list[Any], infos: list[list[dict[str, Any]]], rng: np.random.Generator
+        self, records: list[Record], infos: Infos, rng: np.random.Generator
     ) -> list[Decisions]:
-        """The advantages in whole episodes, given by step. Environments 2k and 2k + 1 are twins."""
+        """The decisions in whole episodes, with their advantages, from each step's record."""
 
     @abstractmethod
     def default_steps(self) -> int:
         """A length of training that takes about the same time at any size of network."""
 
     def whole_actions(
-        self, observations: Any, actions: np.ndarray, advantage: np.ndarray
+        self, observations: Observed, actions: np.ndarray, advantage: np.ndarray
     ) -> Decisions:
         """M steps as one decision each, from a batch of observations and `actions` [M, A]."""
         taken = self._tensor(actions)
         seen = self.obs_to_tensor(observations)[0]
 
-        def evaluate(rows: torch.Tensor) -> Any:
+        def evaluate(rows: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
             part = {k: v[rows] for k, v in seen.items()} if isinstance(seen, dict) else seen[rows]
             return self.evaluate_actions(part, taken[rows])
 
@@ -162,7 +186,7 @@ class TwinPolicy(ActorCriticPolicy):
             return evaluate(rows)[1]
 
         def entropy(rows: torch.Tensor) -> torch.Tensor:
-            return evaluate(rows)[2]
+            return cast(torch.Tensor, evaluate(rows)[2])
 
         with torch.no_grad():
             varies = entropy(self._index(np.arange(1))) is not None
@@ -178,40 +202,68 @@ class TwinPolicy(ActorCriticPolicy):
     def _index(self, values: np.ndarray) -> torch.Tensor:
         return torch.as_tensor(values, device=self.device)
 
-    def _either_or(
-        self, net: Scorer, rows: np.ndarray, bar: np.ndarray, won: np.ndarray, advantage: np.ndarray
+    def _binary_decisions(
+        self,
+        net: Scorer,
+        inputs: np.ndarray,
+        thresholds: np.ndarray,
+        chosen: np.ndarray,
+        advantage: np.ndarray,
     ) -> Decisions:
-        """Decisions on whether the noisy logit of each of `rows` beat its `bar`."""
-        inputs, bars, sign = map(self._tensor, (rows, bar, 2.0 * won - 1))
+        """M decisions on whether a logit with logistic noise beat a threshold.
+
+        Args:
+            net: gives the logits.
+            inputs: [M, K] its inputs.
+            thresholds: [M] what each noisy logit had to beat.
+            chosen: [M] whether it did.
+            advantage: [M].
+        """
+        table = self._tensor(inputs)
+        to_beat = self._tensor(thresholds)
+        sign = self._tensor(2.0 * chosen - 1)
+
+        def log_odds(rows: torch.Tensor) -> torch.Tensor:
+            return net(table[rows]) - to_beat[rows]
+
         return Decisions(
-            lambda at: functional.logsigmoid(sign[at] * (net(inputs[at]) - bars[at])),
-            self._tensor(advantage),
-            lambda at: binary_entropy(net(inputs[at]) - bars[at]),
+            log_prob=lambda rows: functional.logsigmoid(sign[rows] * log_odds(rows)),
+            advantage=self._tensor(advantage),
+            entropy=lambda rows: binary_entropy(log_odds(rows)),
         )
 
 
 def binary_entropy(logits: torch.Tensor) -> torch.Tensor:
     """In nats, of choices with these log odds."""
-    logits = logits.clamp(-30, 30)  # A bar that nothing can beat is infinite.
+    logits = logits.clamp(-30, 30)  # A threshold that nothing can beat is infinite.
     return functional.softplus(logits) - logits * logits.sigmoid()
 
 
-def _batch_of_one(observation: Any, space: spaces.Space) -> Any:
+def _batch_of_one(observation: object, space: spaces.Space) -> object:
     """A view of `observation` as a batch, or None if it is not a single one of `space`."""
     if not isinstance(space, spaces.Dict):
-        fits = isinstance(observation, np.ndarray) and observation.shape == space.shape
-        return observation.astype(np.float32, copy=False)[None] if fits else None
+        if isinstance(observation, np.ndarray) and observation.shape == space.shape:
+            return observation.astype(np.float32, copy=False)[None]
+        return None
     if not isinstance(observation, dict):
         return None
     parts = {key: _batch_of_one(observation.get(key), part) for key, part in space.spaces.items()}
     return None if any(part is None for part in parts.values()) else parts
 
 
-def gathered(infos: list[list[dict[str, Any]]], key: str, dtype: Any = None) -> np.ndarray:
+def gathered(infos: Infos, key: str, dtype: type | None = None) -> np.ndarray:
     """[T, N, ...] one entry of every step's `info`."""
     return np.array([[info[key] for info in step] for step in infos], dtype=dtype)
 
 
-def twin_lead(values: np.ndarray) -> np.ndarray:
+def against_twin(values: np.ndarray) -> np.ndarray:
     """[T, N, ...] each environment's values less those of its twin."""
     return values - values[:, np.arange(values.shape[1]) ^ 1]
+
+
+def discounted_returns(rewards: np.ndarray, gamma: float) -> np.ndarray:
+    """[T, ...] each step's reward plus the discounted later ones."""
+    returns = rewards.copy()
+    for step in reversed(range(len(returns) - 1)):
+        returns[step] += gamma * returns[step + 1]
+    return returns

@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
 import gymnasium as gym
 import numpy as np
@@ -22,6 +22,7 @@ from stable_baselines3.common.vec_env import (
 
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.batched.sb3 import CachingVecEnv
+from edgecache.envs.signatures import Info, Step
 from edgecache.inputs.errors import InputError
 
 _MONITORS = (Monitor, VecMonitor, wrappers.RecordEpisodeStatistics)
@@ -44,7 +45,7 @@ class Witness(gym.Wrapper):
     action: np.ndarray
     reward: float
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: np.ndarray) -> Step[object]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         self.action = np.array(action)
         self.reward = float(reward)
@@ -52,7 +53,7 @@ class Witness(gym.Wrapper):
 
     def got_other_than(self, action: np.ndarray) -> bool:
         """Whether the wrappers changed `action`, by more than clipping it to the space."""
-        space: Any = self.action_space
+        space = cast(gym.spaces.Box, self.action_space)
         if self.action.size != action.size:
             return True
         sent = np.clip(action, space.low, space.high)
@@ -109,7 +110,9 @@ class Twins:
 
     def __init__(self, vector: VecEnv) -> None:
         self.vector = vector
-        self._monitors: list[list[Any]] = [[] for _ in range(vector.num_envs)]
+        self._monitors: list[list[Monitor | VecMonitor | wrappers.RecordEpisodeStatistics]] = [
+            [] for _ in range(vector.num_envs)
+        ]
         self._warned: set[str] = set()
         self._start = time.time()
         while isinstance(vector, VecEnvWrapper):
@@ -130,7 +133,7 @@ class Twins:
         for original in self.originals:
             original.forget()
 
-    def record_episode(self, row: int, reward: float, steps: int, info: dict[str, Any]) -> None:
+    def record_episode(self, row: int, reward: float, steps: int, info: Info) -> None:
         """Do for a twin's finished episode what the monitors of environment `row` would do."""
         seconds = round(time.time() - self._start, 6)
         info["episode"] = {"r": round(reward, 6), "l": steps, "t": seconds}
@@ -177,7 +180,7 @@ class Twins:
             self._leave_out("Monitor", f"its log is out of reach in a {type(vector).__name__}")
         return [Original(env) for env in vector.env_method("sibling")]
 
-    def _plays_through(self, layer: Any, row: int) -> bool:
+    def _plays_through(self, layer: gym.Wrapper | VecEnvWrapper, row: int) -> bool:
         if isinstance(layer, _MONITORS):
             rows = self._monitors if isinstance(layer, VecMonitor) else [self._monitors[row]]
             for monitors in rows:
@@ -189,6 +192,7 @@ class Twins:
             if isinstance(layer, kinds):
                 self._leave_out(type(layer).__name__, reason)
                 return False
+        assert isinstance(layer, gym.Wrapper)
         try:
             _rewrapped(layer, layer.env)
         except Exception as error:  # A user's wrapper may hold anything, such as an open file.

@@ -82,12 +82,15 @@ def adapt(
     fit(forecaster, examples, updates, learning_rate, rng)
     fitted = copy.deepcopy(forecaster.state_dict())
 
-    best, least = old, old_cost
+    best = old
+    least = old_cost
     if all(tensor.isfinite().all() for tensor in fitted.values()):
         for share in _SHARES:
             candidate = {name: old[name].lerp(fitted[name], share) for name in old}
             forecaster.load_state_dict(candidate)
-            if (cost := validation_cost()) < least:
-                best, least = candidate, cost
+            cost = validation_cost()
+            if cost < least:
+                best = candidate
+                least = cost
     forecaster.load_state_dict(best)
     return least / old_cost - 1 if old_cost > 0 else 0.0

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import torch
@@ -21,6 +20,7 @@ from edgecache.agents.model import ANY_ENVIRONMENT, GENERALIST_FILE, MODEL_FORMA
 from edgecache.agents.tensor_file import load_weights, read_tensors
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import env_id_of
+from edgecache.envs.signatures import AnyPolicy
 from edgecache.envs.windowed import WindowEnv
 
 _ROLLOUT_SCORES = 4_000_000  # large networks get fewer pairs, which keeps the memory level
@@ -135,7 +135,7 @@ class GeneralistMethod(Method):
     def learner(self, run: Run) -> GeneralistLearner:
         return GeneralistLearner(run)
 
-    def controls(self, run: Run, env: CachingEnv) -> dict[str, Callable[[Any], np.ndarray]]:
+    def controls(self, run: Run, env: CachingEnv) -> dict[str, AnyPolicy]:
         untrained = GeneralistPolicy.untrained(planner_type(env_id_of(env)))
         return {
             "untrained": Generalist(untrained, env),

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from edgecache.agents.hardware import one_blas_thread
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.demand.window import Window
 from edgecache.envs.seeds import training_seed
+from edgecache.envs.signatures import Info
 from edgecache.envs.windowed import WindowEnv
 
 Env = TypeVar("Env", bound=CachingEnv)
@@ -63,7 +64,7 @@ class Planner(ABC, Generic[Env]):
         chosen = {name: start + scale * change for (name, (start, scale)), change in pairs}
         return self._plan(observation, chosen)
 
-    def luck(self, info: Mapping[str, Any]) -> float:
+    def luck(self, info: Info) -> float:
         """What the last step saved beyond its expectation. It reads true rates, to train alone."""
         return 0.0
 
@@ -159,7 +160,8 @@ class ForecastPlanner(Planner[Requested]):
         """Update how much forecasts move from step to step, and how far they fall short."""
         old = self.forecast.totals
         weights = features.importance * ~features.renewed
-        if not (total := float(weights.sum())):
+        total = float(weights.sum())
+        if not total:
             return
         moves = np.log((new.totals[1] + _TINY) / (old[1] + _TINY))
         moved = float(weights @ np.abs(moves - weights @ moves / total)) / total

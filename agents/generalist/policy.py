@@ -75,7 +75,7 @@ class GeneralistPolicy(ActorCriticPolicy):
         noise[1::2] = -noise[:-1:2]
 
 
-class Generalist(Agent):
+class Generalist(Agent[Observation]):
     """Forecasts, sets the planner's parameters, and plans. It remembers the episode so far.
 
     Give it each observation of `env` in turn. It notices a new episode also without `reset()`.

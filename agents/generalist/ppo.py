@@ -20,6 +20,7 @@ from edgecache.agents.generalist.policy import GeneralistPolicy, planner_spaces
 from edgecache.agents.hyperparameters import Hyperparameters
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.seeds import training_seed
+from edgecache.envs.signatures import Observation
 
 DrawEnv = Callable[[np.random.Generator], CachingEnv]
 """Gives the environment of a training episode. All of them have episodes of one length."""
@@ -36,7 +37,7 @@ class TwinEpisodes(VecEnv):
         self._draw_env = draw_env
         self._planner_type = planner
         self._planners: list[Planner] = []
-        self._observations: list[Any] = []
+        self._observations: list[Observation] = []
         self.render_mode = None
         super().__init__(2 * pairs, *planner_spaces(planner))
 
@@ -97,10 +98,10 @@ class TwinEpisodes(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise NotImplementedError("the environments are made anew for each episode")
 
-    def env_method(self, method_name: str, *_: Any, **__: Any) -> list[Any]:
+    def env_method(self, method_name: str, *_: object, **__: object) -> list[Any]:
         raise NotImplementedError("the environments are made anew for each episode")
 
     def env_is_wrapped(

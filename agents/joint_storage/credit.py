@@ -1,20 +1,37 @@
 """An advantage for every keep-or-drop decision, from two runs of the same episode.
 
-Requests do not depend on actions, so twins differ only by their own random choices, and each is
-the other's baseline. Three more facts take out most of the remaining noise:
+Requests do not depend on actions, so the two runs, twins, differ only by their own random choices,
+and each is the other's baseline. Three more facts take out most of the remaining variance:
 
 - Savings add up over (cache, content). An RRH's decision is credited with its own row, and a
   pool's with its whole group, since the RRHs respond to it.
 - Once twins hold the same copies of a content again, what follows is chance, and is left out.
-- Contents compete for storage, so each pays rent for it. The rent of a step and budget is the one
-  at which raising all of its scores together would gain nothing: the budget's shadow price.
+- Contents compete for storage, so each pays the budget's shadow price for it: the price at which
+  raising all of the budget's scores together would gain nothing.
+
+Shapes use T steps, N environments in P pairs, C caches (R RRHs first), F slots, U contents that
+either twin ever held, and G budgets in a tier.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-_POOLING = 3.0  # how strongly one budget's rent is drawn toward that of all pairs' budgets
+_SHRINKAGE = 3.0  # how strongly one budget's price is drawn toward that of all pairs' budgets
+
+
+class _Tier(NamedTuple):
+    """The caches of one tier. Each array is the first twin's values less the second's."""
+
+    savings: np.ndarray
+    """[T, P, caches, U]."""
+    held_mb: np.ndarray
+    log_prob_gradient: np.ndarray
+    load: np.ndarray
+    """[T, P, G] requests, which are the same for both."""
+    full: np.ndarray
+    """[T, P, G] whether the budget refused a copy of either."""
 
 
 def advantages(
@@ -28,68 +45,98 @@ def advantages(
     pool_of: np.ndarray,
     gamma: float = 1.0,
 ) -> np.ndarray:
-    """[T, N, C, F] for T steps of N environments with C caches and F slots.
+    """[T, N, C, F] what each copy's decision gained against the twin's.
 
-    `savings`, `held` and `surprise` (held less its probability) are [T, N, C, F]; `ids` and `sizes`
-    are [T, N, F]. `load` and `full`, whether a copy was refused, hold [T, N, G] for each tier,
-    which has either one budget or one per cache. `gamma` discounts each later step.
+    Args:
+        savings: [T, N, C, F] as in `info`.
+        held: [T, N, C, F] the decisions.
+        surprise: [T, N, C, F] `held` less its probability: the gradient of its log probability.
+        ids: [T, N, F] the content in each slot.
+        sizes: [T, N, F] in MB.
+        load: [T, N, G] for each tier, the requests that pass each budget's caches. A tier has one
+            budget, or one per cache.
+        full: [T, N, G] for each tier, whether the budget refused a copy.
+        pool_of: [R].
+        gamma: the discount on each later step.
     """
-    rrhs, (steps, envs, caches, _) = len(pool_of), held.shape
-    members = (np.arange(caches - rrhs)[:, None] == pool_of).astype(np.float32)
+    steps, envs, caches, _ = held.shape
+    rrhs = len(pool_of)
     column = _shared_columns(ids, np.any(held, axis=2))
-    index = np.arange(steps)[:, None, None], np.arange(envs)[:, None], slice(None), column
+    by_slot = np.arange(steps)[:, None, None], np.arange(envs)[:, None], slice(None), column
 
     def difference(values: np.ndarray) -> np.ndarray:
-        """[T, pairs, C, U] the first twin's values less the second's, by content."""
-        spread = np.zeros((steps, envs, caches, column.max() + 1), dtype=np.float32)
-        spread[index] = values.swapaxes(2, 3)
-        spread[..., 0] = 0
-        return spread[:, ::2] - spread[:, 1::2]
+        by_content = np.zeros((steps, envs, caches, column.max() + 1), dtype=np.float32)
+        by_content[by_slot] = values.swapaxes(2, 3)
+        by_content[..., 0] = 0
+        return by_content[:, ::2] - by_content[:, 1::2]
 
-    gain, extra_mb, push = map(difference, (savings, held * sizes[:, :, None], surprise))
-    rrh_load, pool_load = (tier[:, ::2] + 1e-9 for tier in load)
-    rrh_full, pool_full = (tier[:, ::2] | tier[:, 1::2] for tier in full)
-    own_later = np.zeros_like(gain[0, :, :rrhs])
-    group_later = np.zeros_like(gain[0, :, rrhs:])
-    for t in reversed(range(steps)):
-        at_rrh, at_pool = extra_mb[t, :, :rrhs], extra_mb[t, :, rrhs:]
-        apart = (at_rrh != 0) | (at_pool != 0)[:, pool_of]
-        now, own_later = gain[t, :, :rrhs], own_later * apart * np.float32(gamma)
-        rent = _rent(push[t, :, :rrhs], now + own_later, at_rrh, rrh_load[t], rrh_full[t])
-        now = now - rent * at_rrh
-        own_later += now
+    saved = difference(savings)
+    held_mb = difference(held * sizes[:, :, None])
+    gradient = difference(surprise)
+    at_rrhs, at_pools = (
+        _Tier(
+            savings=saved[:, :, rows],
+            held_mb=held_mb[:, :, rows],
+            log_prob_gradient=gradient[:, :, rows],
+            load=load[tier][:, ::2] + 1e-9,
+            full=full[tier][:, ::2] | full[tier][:, 1::2],
+        )
+        for tier, rows in enumerate([slice(rrhs), slice(rrhs, None)])
+    )
+    _accumulate(at_rrhs, at_pools, pool_of, np.float32(gamma))
 
-        group_later *= members @ apart.astype(np.float32) > 0
-        group_later *= np.float32(gamma)
-        group_later += members @ now + gain[t, :, rrhs:]
-        rent = _rent(push[t, :, rrhs:], group_later, at_pool, pool_load[t], pool_full[t])
-        group_later -= rent * at_pool
-        gain[t, :, :rrhs], gain[t, :, rrhs:] = own_later, group_later
+    of_both_twins = np.stack([saved, -saved], axis=2).reshape(steps, envs, caches, -1)
+    return of_both_twins[by_slot].swapaxes(2, 3)
 
-    both = np.stack([gain, -gain], axis=2).reshape(steps, envs, caches, -1)
-    return both[index].swapaxes(2, 3)
+
+def _accumulate(rrhs: _Tier, pools: _Tier, pool_of: np.ndarray, gamma: np.float32) -> None:
+    """Turn each step's `savings` into the return from that step on, net of storage, in place."""
+    members = (np.arange(pools.savings.shape[2])[:, None] == pool_of).astype(np.float32)
+    rrh_return = np.zeros_like(rrhs.savings[0])
+    pool_return = np.zeros_like(pools.savings[0])
+    for step in reversed(range(len(rrhs.savings))):
+        diverged = (rrhs.held_mb[step] != 0) | (pools.held_mb[step] != 0)[:, pool_of]
+        rrh_return = rrh_return * diverged * gamma
+        price = _shadow_price(rrhs, step, rrhs.savings[step] + rrh_return)
+        rrh_reward = rrhs.savings[step] - price * rrhs.held_mb[step]
+        rrh_return += rrh_reward
+
+        pool_return *= members @ diverged.astype(np.float32) > 0
+        pool_return *= gamma
+        pool_return += members @ rrh_reward + pools.savings[step]
+        pool_return -= _shadow_price(pools, step, pool_return) * pools.held_mb[step]
+
+        rrhs.savings[step] = rrh_return
+        pools.savings[step] = pool_return
 
 
 def _shared_columns(ids: np.ndarray, held: np.ndarray) -> np.ndarray:
     """[T, N, F] a column per content that is the same for both twins; 0 if neither ever held it."""
     column = np.zeros(ids.shape, dtype=np.int64)
     for first in range(0, ids.shape[1], 2):
-        pair = ids[:, first : first + 2]
-        known = np.append(np.unique(pair[held[:, first : first + 2]]), np.iinfo(np.int64).max)
-        position = np.searchsorted(known, pair)
-        column[:, first : first + 2] = (position + 1) * (known[position] == pair)
+        pair = slice(first, first + 2)
+        ever_held = np.unique(ids[:, pair][held[:, pair]])
+        known = np.append(ever_held, np.iinfo(np.int64).max)
+        position = np.searchsorted(known, ids[:, pair])
+        column[:, pair] = (position + 1) * (known[position] == ids[:, pair])
     return column
 
 
-def _rent(
-    push: np.ndarray, gain: np.ndarray, extra_mb: np.ndarray, load: np.ndarray, full: np.ndarray
-) -> np.ndarray:
-    """[pairs, G, 1] the gain per MB of the copies that chance added; 0 while there is room."""
-    pairs, load, full = len(push), load.ravel(), full.ravel()
-    push, gain, extra_mb = (x.reshape(len(load), -1, x.shape[2]) for x in (push, gain, extra_mb))
-    earned = np.einsum("pcu,pcu->p", push, gain) * full
-    taken = np.maximum(np.einsum("pcu,pcu->p", push, extra_mb), 0) * full
-    prior = load * earned.sum() / ((taken * load).sum() + 1e-30)
-    weight = _POOLING * taken.mean() + 1e-30
-    rent = np.maximum((earned + weight * prior) / (taken + weight), 0) * full * (taken.sum() > 0)
-    return rent.astype(np.float32).reshape(pairs, -1, 1)
+def _shadow_price(tier: _Tier, step: int, returns: np.ndarray) -> np.ndarray:
+    """[P, G, 1] the return per MB of the copies that chance added; 0 while there is room."""
+    load = tier.load[step].ravel()
+    full = tier.full[step].ravel()
+    by_budget = len(load), -1, returns.shape[2]
+    gradient = tier.log_prob_gradient[step].reshape(by_budget)
+
+    def response(values: np.ndarray) -> np.ndarray:
+        """[P * G] how the sum of `values` would change if all of a budget's scores rose."""
+        return np.einsum("pcu,pcu->p", gradient, values.reshape(by_budget))
+
+    earned = response(returns) * full
+    taken_mb = np.maximum(response(tier.held_mb[step]), 0) * full
+    prior = load * earned.sum() / ((taken_mb * load).sum() + 1e-30)
+    prior_mb = _SHRINKAGE * taken_mb.mean() + 1e-30
+    price = np.maximum((earned + prior_mb * prior) / (taken_mb + prior_mb), 0)
+    price = price * full * (taken_mb.sum() > 0)
+    return price.astype(np.float32).reshape(len(returns), -1, 1)

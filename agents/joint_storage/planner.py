@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,14 +13,16 @@ from edgecache.envs.joint_storage.allocation_env import StorageAllocationEnv
 from edgecache.envs.joint_storage.base import TwoTierEnv
 from edgecache.envs.kernels import kernel
 from edgecache.envs.knapsack import in_steps, resolution_mb
+from edgecache.envs.signatures import Info
 
 Env = TypeVar("Env", bound=TwoTierEnv)
 
 
 class _TwoTierPlanner(ForecastPlanner[Env]):
-    def luck(self, info: Mapping[str, Any]) -> float:
+    def luck(self, info: Info) -> float:
         network = self.env.network
-        episode, row = self.env.window.episode, self.env.window.row
+        episode = self.env.window.episode
+        row = self.env.window.row
         if self.env.settings.replayed:
             return 0.0
         contents = np.searchsorted(episode.ids, info["content_ids"])

@@ -1,6 +1,6 @@
 """The network as a policy. A decision takes microseconds, so a kernel makes it and not torch."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from edgecache.envs.replacement.simulator import (
     residents_in,
     step_cache,
 )
+from edgecache.envs.signatures import Info
 
 
 class _Network(NamedTuple):
@@ -36,7 +37,7 @@ class _Network(NamedTuple):
     """[2, H]."""
 
 
-class EvictionAgent(Agent):
+class EvictionAgent(Agent[np.ndarray]):
     """Draws the candidates from an observation of any size, and takes the one that scores highest.
 
     It holds a copy of the weights, which `reset()` renews.
@@ -71,7 +72,7 @@ class EvictionAgent(Agent):
     def __call__(self, observation: np.ndarray) -> int:  # type: ignore[override]
         return _choose(self._network, np.array(observation, np.float32).reshape(len(FEATURES), -1))
 
-    def play_episode(self) -> list[dict[str, Any]]:
+    def play_episode(self) -> list[Info]:
         """Step to the end of the episode in one kernel, and give what `by_period` does."""
         env = self.env
         seen = np.zeros((len(FEATURES), env.bank.actions), np.float32)

@@ -1,7 +1,5 @@
 """The network: one small perceptron scores each candidate, and the highest score is evicted."""
 
-from typing import Any
-
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -66,7 +64,7 @@ class Scorer(nn.Module):
 class EvictionPolicy(ActorCriticPolicy):
     """For PPO on `CacheReplacement-v0` with `candidates=7`. `net_arch` is [width, width]."""
 
-    mlp_extractor: Any
+    mlp_extractor: Scorer  # type: ignore[assignment]
 
     @classmethod
     def untrained(cls, width: int) -> "EvictionPolicy":

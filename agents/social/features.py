@@ -6,48 +6,51 @@ from edgecache.agents.direct.scoring import Seen, stacked
 from edgecache.envs.social.mean_field import still_lacking
 
 _COMMON = 13
-USER, RRH = 17 + _COMMON, 8 + _COMMON
+USER = 17 + _COMMON
+RRH = 8 + _COMMON
 """The widths of a user's row and of an RRH's."""
 _TINY = np.float32(1e-6)
 
 
 def user_rows(seen: Seen) -> np.ndarray:
-    """[N, n, USER]."""
-    waiting, attached = 1 - seen["holders"], seen["attached"]
+    """[N, n, USER] what would become of each user, and of their contacts, without more seeds."""
+    waiting = 1 - seen["holders"]
+    attached = seen["attached"]
     access, contact = _per_step(seen)
-    left, fetched = still_lacking(waiting, access, contact, 1.0)
+    lacking, fetched = still_lacking(waiting, access, contact, 1.0)
     steps_left = np.maximum(seen["progress"][:, 1:2], 1)
     missed, fetching = still_lacking(waiting, access, contact, steps_left)
 
-    def onto_users(values: np.ndarray) -> np.ndarray:
+    def over_contacts(values: np.ndarray) -> np.ndarray:
+        """Summed over each user's contacts in a step."""
         return (contact @ values[..., None])[..., 0]
 
     def in_cell(values: np.ndarray) -> np.ndarray:
         """Summed over the other users at the same RRH."""
         return (attached @ (values[:, None] @ attached).swapaxes(1, 2))[..., 0] - values
 
-    reach = onto_users(left)
+    reach = over_contacts(lacking)
     # Ranks let users who look alike decide differently, so that the network can seed just a few.
-    merit = (reach + 2 * access + left) * waiting
+    merit = (reach + 2 * access + lacking) * waiting
     above = (merit[:, None] > merit[:, :, None]) * waiting[:, None]
     same_cell = attached @ attached.swapaxes(1, 2)
     cell_merit = (in_cell(merit) + merit)[:, :, None]
     better_cells = (cell_merit < (merit[:, None] @ attached) * (1 - 1e-4)).sum(axis=2)
     columns = [
         np.log(access + 0.01) / 2 + 1,
-        np.log(onto_users(seen["holders"]) + 0.05) / 2,
+        np.log(over_contacts(seen["holders"]) + 0.05) / 2,
         np.log(reach + 0.05) / 2,
         2 * (merit * waiting.sum(1, keepdims=True) / (merit.sum(1, keepdims=True) + _TINY) - 1),
-        3 * left - 1,
+        3 * lacking - 1,
         4 * fetched,
         3 * missed,
         3 * fetching - 1,
-        2 * onto_users(missed),
-        2 * onto_users(fetching),
+        2 * over_contacts(missed),
+        2 * over_contacts(fetching),
         np.log1p(above.sum(axis=2)) - 1,
         np.log1p((above * same_cell).sum(axis=2)),
         np.log1p(in_cell(waiting)) - 1,
-        np.log1p(in_cell(left)),
+        np.log1p(in_cell(lacking)),
         np.log1p(2 * in_cell(fetched)),
         np.log1p(better_cells),
         (attached @ seen["cached"][..., None])[..., 0],
@@ -60,12 +63,13 @@ def rrh_rows(seen: Seen, seeds: np.ndarray) -> np.ndarray:
     """[N, L, RRH], once the `seeds` [N, n] are chosen."""
     waiting = 1 - seen["holders"] - seeds
     access, contact = _per_step(seen)
-    left, fetched = still_lacking(waiting, access, contact, 1.0)
+    lacking, fetched = still_lacking(waiting, access, contact, 1.0)
 
     def summed(values: np.ndarray, where: str) -> np.ndarray:
         return (values[:, None] @ seen[where])[:, 0]
 
-    seeded, asked = summed(seeds, "attached"), summed(fetched, "attached")
+    seeded = summed(seeds, "attached")
+    asked = summed(fetched, "attached")
     _, _, fronthaul, storage, _, refill_scale, _ = seen["prices"].T[:, :, None]
     price = storage * seen["progress"][:, 2:] + fronthaul * refill_scale * (1 - seen["cached"])
     columns = [
@@ -73,11 +77,11 @@ def rrh_rows(seen: Seen, seeds: np.ndarray) -> np.ndarray:
         np.log1p(2 * asked),
         np.clip(np.log((fronthaul * (seeded + asked) + _TINY) / (price + _TINY)), -3, 3),
         np.log1p(summed(waiting, "attached")),
-        np.log1p(summed(left, "whereabouts")),
-        np.log1p(4 * summed(left * access, "whereabouts")),
+        np.log1p(summed(lacking, "whereabouts")),
+        np.log1p(4 * summed(lacking * access, "whereabouts")),
         2 * seen["cached"] - 1,
         seeded > 1,
-        *_common(seen, waiting, left, fetched),
+        *_common(seen, waiting, lacking, fetched),
     ]
     return stacked(seeded.shape, columns)
 

@@ -1,8 +1,6 @@
 """The agent `stock` where an action scores copies: unmodified PPO, trained on `per_copy`."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import torch
@@ -19,6 +17,7 @@ from edgecache.envs.per_copy.market import observation_space
 from edgecache.envs.per_copy.systems import scores_copies
 from edgecache.envs.per_copy.vector import count_copies
 from edgecache.envs.registry import env_id_of, make_env
+from edgecache.envs.signatures import AnyPolicy
 
 _DEFAULT_STEPS = 3_000_000
 _MOST_DEFAULT_PERIODS = 4_000  # a network of few copies spends its time on periods, not on steps
@@ -26,7 +25,7 @@ _ROLLOUT_STEPS = 20_000
 _PERIODS_PER_ROLLOUT = (6, 12, 24, 48)
 
 
-class PerCopyAgent(Agent):
+class PerCopyAgent(Agent[Observation]):
     """A network for single copies, as a policy for the whole of `env`."""
 
     def __init__(
@@ -96,7 +95,7 @@ class StockPerCopy(Method):
     def learner(self, run: Run) -> PerCopyLearner:
         return PerCopyLearner(run)
 
-    def controls(self, run: Run, env: CachingEnv) -> dict[str, Callable[[Any], np.ndarray]]:
+    def controls(self, run: Run, env: CachingEnv) -> dict[str, AnyPolicy]:
         return super().controls(run, env) | {"keep everything": keep_everything(env)}
 
     def load(self, stored: StoredModel, env: CachingEnv, device: torch.device) -> PerCopyAgent:

@@ -46,14 +46,8 @@ def run(args: argparse.Namespace) -> None:
 
     import torch
 
-    from edgecache.eval.reports.rerun import with_defaults
-    from edgecache.train.runs.folder import (
-        COMPARISON_JSON,
-        COMPARISON_PLOT,
-        COMPARISON_REPORT,
-        read_run,
-    )
-    from edgecache.train.runs.training import controls, train
+    from edgecache.train.runs.folder import read_run
+    from edgecache.train.runs.training import train
 
     torch.set_num_threads(1)
     earlier = read_run(Path(args.out)) if args.resume and args.out else None
@@ -78,13 +72,26 @@ def run(args: argparse.Namespace) -> None:
         overwrite=args.overwrite,
         progress=True,
     )
+    _compare(folder, policies, args)
+
+
+def _compare(folder: Path, policies: list[str] | None, args: argparse.Namespace) -> None:
+    """The run's best model beside its controls and the baselines, printed and saved with it."""
+    from edgecache.eval.reports.rerun import with_defaults
+    from edgecache.train.runs.folder import (
+        COMPARISON_JSON,
+        COMPARISON_PLOT,
+        COMPARISON_REPORT,
+        read_run,
+    )
+    from edgecache.train.runs.training import controls
 
     record = read_run(folder)
     assert record is not None
-    played = with_defaults(settings_type, record.demand_and_network())
+    played = with_defaults(environment_type(record.env).settings_type, record.demand_and_network())
     if args.whole is not None and (args.whole or "whole" in played):
         played["whole"] = args.whole
-    env = make_env(env_id, **played)
+    env = make_env(record.env, **played)
     result = compare(
         env,
         controls(record, env),

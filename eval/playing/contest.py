@@ -49,6 +49,17 @@ def baseline_names(env: CachingEnv, names: Iterable[str] | None) -> list[str]:
     return chosen
 
 
+def check_entrant_names(everyone: list[str], reference: str | None) -> None:
+    """Refuse a comparison without a policy, with a name twice, or without its `reference`."""
+    if not everyone:
+        raise InputError("there is no policy to compare")
+    for name in everyone:
+        if everyone.count(name) > 1:
+            raise InputError(f"the name {name!r} is taken by another policy in this comparison")
+    if reference is not None and reference not in everyone:
+        raise unknown_name("reference policy", reference, everyone)
+
+
 def obstacle_notes(env: CachingEnv) -> list[str]:
     """Why `baseline_names` leaves some policies out."""
     names_by_obstacle: dict[str, list[str]] = {}

@@ -14,7 +14,7 @@ from edgecache.train.pretrain.news import log_uniform, write_news_trace
 Settings = dict[str, Any]
 
 
-def synthetic_env(env_id: str, rng: np.random.Generator, **fixed: Any) -> CachingEnv:
+def synthetic_env(env_id: str, rng: np.random.Generator, **fixed: object) -> CachingEnv:
     """An environment near one of its scenarios, or as often with all of its demand drawn anew.
 
     Args:
@@ -34,7 +34,7 @@ def synthetic_env(env_id: str, rng: np.random.Generator, **fixed: Any) -> Cachin
 
 
 def traces(
-    env_id: str, count: int, folder: Path, rng: np.random.Generator, **fixed: Any
+    env_id: str, count: int, folder: Path, rng: np.random.Generator, **fixed: object
 ) -> Iterator[CachingEnv]:
     """`count` environments on the train part of a trace: made-up news, and `SEEN_DATASETS`.
 

@@ -55,9 +55,12 @@ def write_points(
     scalars: Mapping[str, float],
     pictures: Iterable[Summary.Value] = (),
 ) -> None:
-    steps, data, now = list(steps), io.BytesIO(), time.time()
-    summary = Summary(value=[Summary.Value(tag=t, simple_value=v) for t, v in scalars.items()])
-    summary.value.extend(pictures)
+    """One event file, with the same `scalars` and `pictures` at each of `steps`."""
+    steps = list(steps)
+    values = [Summary.Value(tag=tag, simple_value=value) for tag, value in scalars.items()]
+    summary = Summary(value=[*values, *pictures])
+    now = time.time()
+    data = io.BytesIO()
     writer = RecordWriter(data)
     writer.write(Event(wall_time=now, file_version="brain.Event:2").SerializeToString())
     for step in steps:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from torch import Tensor
+
 from edgecache.agents.direct.method import as_learner
 from edgecache.agents.direct.ppo import TwinPPO
 from edgecache.agents.method import Learner
@@ -45,8 +47,9 @@ def restore_checkpoint(path: Path, model: Learner | TwinPPO) -> Standing:
     tensors, record = read_tensors(path, CHECKPOINT_FORMAT)
     standing = Standing.parse(record, f"{path}: field")
 
-    def under(prefix: str) -> dict:
-        return {n.removeprefix(prefix): v for n, v in tensors.items() if n.startswith(prefix)}
+    def under(prefix: str) -> dict[str, Tensor]:
+        names = [name for name in tensors if name.startswith(prefix)]
+        return {name.removeprefix(prefix): tensors[name] for name in names}
 
     learner = as_learner(model)
     policy = learner.model.policy

@@ -20,8 +20,12 @@ from edgecache.inputs.settings import Checked, settings_as_toml
 from edgecache.inputs.storage import PARTIAL_SUFFIX, check_format, write_bytes, write_json
 
 RUN_FORMAT = 2
-RUN_FILE, SETTINGS_FILE, CHECKPOINT_FILE = "run.json", "settings.toml", "checkpoint.safetensors"
-TENSORBOARD, COMPARISON_JSON, COMPARISON_PLOT = "tensorboard", "comparison.json", "comparison.png"
+RUN_FILE = "run.json"
+SETTINGS_FILE = "settings.toml"
+CHECKPOINT_FILE = "checkpoint.safetensors"
+TENSORBOARD = "tensorboard"
+COMPARISON_JSON = "comparison.json"
+COMPARISON_PLOT = "comparison.png"
 COMPARISON_REPORT = "comparison.html"
 _LOCK_FILE = ".lock"
 # In the order of deletion: a folder that is half cleared must not resume from a stale checkpoint.
@@ -68,7 +72,7 @@ class RunRecord(Checked):
 
     @field_validator("hyperparameters", mode="before")
     @classmethod
-    def _of_the_network(cls, values: Any, info: ValidationInfo) -> Any:
+    def _of_the_network(cls, values: object, info: ValidationInfo) -> object:
         if not isinstance(values, dict):
             return values
         method = method_of(info.data.get("network", ""))
@@ -142,7 +146,8 @@ def _check_free(folder: Path, found: list[str], resume: bool, overwrite: bool) -
             f"{folder} already holds a run; continue it with --resume, replace it with "
             "--overwrite, or choose another --out"
         )
-    if RUN_FILE not in found and (clashes := sorted(set(found) & set(_OUTPUTS))):
+    clashes = sorted(set(found) & set(_OUTPUTS))
+    if RUN_FILE not in found and clashes:
         raise InputError(
             f"{folder} is not a run folder, but holds {clashes[0]}, which a run would replace; "
             "choose another --out"

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from edgecache.agents.hyperparameters import BaseHyperparameters
 from edgecache.agents.method import Method
@@ -24,8 +23,8 @@ def plan_run(
     env_id: str | None,
     seed: int | None,
     steps: int | None,
-    settings: Mapping[str, Any] | None,
-    hyperparameters: BaseHyperparameters | Mapping[str, Any] | None,
+    settings: Mapping[str, object] | None,
+    hyperparameters: BaseHyperparameters | Mapping[str, object] | None,
     agent: str | None = None,
 ) -> tuple[RunRecord, CachingEnv]:
     """The record and the environment. What is left out comes from `earlier`, or is the default."""
@@ -36,15 +35,14 @@ def plan_run(
     env_id = env_id and plain_id(env_id)
     if earlier:
         check_same(folder, dict(earlier), {"env": env_id, "seed": seed})
-        env_id, seed, steps = earlier.env, earlier.seed, steps or earlier.steps
+        env_id = earlier.env
+        seed = earlier.seed
+        steps = steps or earlier.steps
         given = environment_type(env_id).settings_type.expanded(settings or {})
         settings = earlier.settings | given
     env_id = env_id or DEFAULT_ENV
     env = make_env(env_id, **(settings or {}))
-    if env.settings.split != "train":
-        raise InputError(f"training uses the train part, not split = {env.settings.split!r}")
-    if getattr(env.settings, "whole", False):
-        raise InputError("training plays windows of the train part; whole is for comparisons")
+    _check_train_part(env)
     if getattr(env.settings, "replayed", False) and not earlier:
         env.sibling(split="test")  # refuses a test part that is nearly empty, before any training
 
@@ -68,16 +66,26 @@ def plan_run(
         versions=versions(),
     )
     if earlier:
-        # The settings of one's own network are stored only where they are given.
-        unset = dict.fromkeys(getattr(env.settings, "of_own_network", ()), "unset")
-        now = {
-            key: value for key, value in (unset | run.settings).items() if key not in FILE_SETTINGS
-        }
-        check_same(folder, unset | earlier.settings, now)
-        check_same(folder, dict(earlier.hyperparameters), dict(run.hyperparameters))
-        if run.data != earlier.data:
-            raise InputError(f"{folder} was trained on other data than the files now given")
+        _check_resumable(folder, earlier, run, env)
     return run, env
+
+
+def _check_train_part(env: CachingEnv) -> None:
+    if env.settings.split != "train":
+        raise InputError(f"training uses the train part, not split = {env.settings.split!r}")
+    if getattr(env.settings, "whole", False):
+        raise InputError("training plays windows of the train part; whole is for comparisons")
+
+
+def _check_resumable(folder: Path, earlier: RunRecord, run: RunRecord, env: CachingEnv) -> None:
+    """Files may have moved, but all else must be as the run began."""
+    # The settings of one's own network are stored only where they are given.
+    unset = dict.fromkeys(getattr(env.settings, "of_own_network", ()), "unset")
+    now = {key: value for key, value in (unset | run.settings).items() if key not in FILE_SETTINGS}
+    check_same(folder, unset | earlier.settings, now)
+    check_same(folder, dict(earlier.hyperparameters), dict(run.hyperparameters))
+    if run.data != earlier.data:
+        raise InputError(f"{folder} was trained on other data than the files now given")
 
 
 def validation_env(env: CachingEnv) -> CachingEnv:
@@ -98,7 +106,8 @@ def _method(run: str | Path, network: str) -> Method:
     return method
 
 
-def check_same(folder: Path, stored: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+def check_same(folder: Path, stored: Mapping[str, object], given: Mapping[str, object]) -> None:
+    """Refuse to resume `folder` with a value other than the stored one. None is no value."""
     for name, value in given.items():
         if value is not None and stored.get(name, value) != value:
             raise InputError(

@@ -24,7 +24,17 @@ _VALIDATIONS = 20  # in a run, or more where the learner wants them closer
 
 
 class Supervisor(BaseCallback):
-    """What it does depends on step counts alone, so an interruption changes nothing."""
+    """What it does depends on step counts alone, so an interruption changes nothing.
+
+    Args:
+        folder: the run's.
+        run: its record.
+        standing: where it starts from.
+        env: on the validation part.
+        baselines: their results on the validation episodes, whose seeds the model plays too.
+        progress: where to show how far it is.
+        learner: what is trained; by default the `TwinPPO` that calls this callback.
+    """
 
     def __init__(
         self,
@@ -37,8 +47,12 @@ class Supervisor(BaseCallback):
         learner: Learner | None = None,
     ) -> None:
         super().__init__()
-        self.folder, self.run, self.standing = folder, run, standing
-        self.env, self.baselines, self.progress = env, baselines, progress
+        self.folder = folder
+        self.run = run
+        self.standing = standing
+        self.env = env
+        self.baselines = baselines
+        self.progress = progress
         self._learner = learner
         self.interrupted = False
         self.saved_steps = standing.steps
@@ -71,7 +85,8 @@ class Supervisor(BaseCallback):
             signal.signal(signal.SIGINT, previous)
 
     def _on_rollout_start(self) -> None:
-        done, last = self.model.num_timesteps, self.standing.validated_at
+        done = self.model.num_timesteps
+        last = self.standing.validated_at
         if done // self._interval > last // self._interval and self.learner.can_checkpoint():
             self._validate()
 
@@ -122,12 +137,14 @@ class Supervisor(BaseCallback):
             save_model(self.folder, self.model.policy, record)
         self.standing = Standing(validated_at=done, best_cost=best, remark=remark)
         self._checkpoint()
+        self._show(result, done)
 
+    def _show(self, result: PolicyResult, done: int) -> None:
         status = f"cost {result.mean_cost:,.6g}"
         reference = self.baselines.policies.get(self.baselines.reference)
         if reference and reference.mean_cost > 0:
-            lead = result.mean_cost / reference.mean_cost - 1
-            status = f"{lead:+.2%} vs {self.baselines.reference}"
+            excess = result.mean_cost / reference.mean_cost - 1
+            status = f"{excess:+.2%} vs {self.baselines.reference}"
         self.progress.update(self._task, description=f"Training (validation: {status})")
         if not self.progress.console.is_terminal:
             self.progress.console.print(f"step {done:,} of {self.run.steps:,}: validation {status}")

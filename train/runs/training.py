@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
@@ -14,8 +13,8 @@ from edgecache.agents.method import Learner, Method, Run
 from edgecache.agents.methods import agent_of, method_of
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import DEFAULT_ENV, make_env, plain_id
+from edgecache.envs.signatures import AnyPolicy
 from edgecache.eval.playing.contest import baseline_names, build_baselines, run_contest
-from edgecache.eval.playing.rollout import AnyPolicy
 from edgecache.eval.progress import progress_bars
 from edgecache.inputs.errors import InputError
 from edgecache.train.runs import folder as run_folder
@@ -33,15 +32,15 @@ def train(
     agent: str | None = None,
     seed: int | None = None,
     steps: int | None = None,
-    settings: Mapping[str, Any] | None = None,
-    hyperparameters: BaseHyperparameters | Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
+    hyperparameters: BaseHyperparameters | Mapping[str, object] | None = None,
     policies: Iterable[str] | None = None,
     device: str = "cpu",
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Path:
-    """Train into a run folder and return it. Ctrl-C raises `KeyboardInterrupt`; the run can resume.
+    """Train an agent into a run folder.
 
     Args:
         env_id: the environment (default: JointStorage-v0).
@@ -57,6 +56,13 @@ def train(
         resume: continue the run in the folder, which supplies what is left out here.
         overwrite: replace the run in the folder.
         progress: show it on the terminal.
+
+    Returns:
+        The run folder, which `load_agent` and `compare` take as a model.
+
+    Raises:
+        InputError: an argument is wrong, or the folder holds another run.
+        KeyboardInterrupt: on Ctrl-C, once the run has been saved so that it can resume.
     """
     if resume and overwrite:
         raise InputError("--resume and --overwrite exclude each other")

@@ -17,7 +17,8 @@ from edgecache.train.runs.folder import RunRecord
 
 SEARCH_FORMAT = 1
 MAX_TRIALS = 10_000
-SEARCH_FILE, BEST_FILE = "search.json", "hyperparameters.toml"
+SEARCH_FILE = "search.json"
+BEST_FILE = "hyperparameters.toml"
 
 
 class Trial(Checked):
@@ -49,11 +50,11 @@ class Confirmation(Checked):
         if not (first.size and winner.size):
             return f"{opening} trial {0 if winner.size else self.trial} diverged."
         scale = first.mean() or 1.0
-        ends = mean_interval((winner - first) / scale, self.independent_episodes)
+        interval = mean_interval((winner - first) / scale, self.independent_episodes)
+        span = " (95% interval {:+.2%} to {:+.2%})".format(*interval) if interval else ""
         return (
             f"{opening} trial {self.trial} costs {(winner - first).mean() / scale:+.2%} against "
-            f"trial 0 on {first.size} new validation episodes"
-            + (" (95% interval {:+.2%} to {:+.2%}).".format(*ends) if ends else ".")
+            f"trial 0 on {first.size} new validation episodes{span}."
         )
 
 

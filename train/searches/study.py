@@ -66,16 +66,34 @@ def search(
     episodes: int | None = None,
     seed: int | None = None,
     confirm_steps: int | None = None,
-    settings: Mapping[str, Any] | None = None,
-    hyperparameters: Hyperparameters | Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
+    hyperparameters: Hyperparameters | Mapping[str, object] | None = None,
     device: str = "cpu",
     resume: bool = False,
     progress: bool = False,
 ) -> Path:
-    """Search into a folder and return it; `read_search` gives what was found.
+    """Search the `direct` agent's hyperparameters with Optuna, and confirm the winner.
 
-    The first trial has the environment's defaults, changed by `hyperparameters`. With `resume`,
-    what is left out comes from the folder; `trials` and `confirm_steps` may change.
+    Args:
+        env_id: the environment (default: JointStorage-v0).
+        out: the search's folder (default: a new one in runs/).
+        trials: in all (default: 20). The first has the environment's defaults.
+        steps: of a trial (default: a fifth of a training run).
+        episodes: in each validation of a trial (default: 8).
+        seed: of the search and its trials (default: 0).
+        confirm_steps: of the two runs that confirm the winner (default: a training run; 0: none).
+        settings: of the environment.
+        hyperparameters: changes to those of the first trial.
+        device: cpu, cuda, cuda:N, mps, or auto for a GPU where torch finds one.
+        resume: continue the search in the folder, which supplies what is left out here. `trials`
+            and `confirm_steps` may change.
+        progress: show it on the terminal.
+
+    Returns:
+        The folder. Its hyperparameters.toml has the values that are kept.
+
+    Raises:
+        InputError: Optuna is missing, an argument is wrong, or the folder holds another search.
     """
     require("optuna", "optuna")
     if trials is not None and not 1 <= trials <= MAX_TRIALS:
@@ -86,10 +104,8 @@ def search(
     first = earlier.run if earlier else None
     run, env = plan_run(folder, first, env_id, seed, steps, settings, hyperparameters, _AGENT)
     if earlier:
-        check_same(
-            folder, dict(earlier.run) | dict(earlier), {"steps": steps, "episodes": episodes}
-        )
         known = dict(earlier)
+        check_same(folder, dict(earlier.run) | known, {"steps": steps, "episodes": episodes})
     else:
         whole = default_steps(run.network, env)
         start = {"steps": steps or max(1, whole // 5), "device": str(torch_device(device))}
@@ -146,7 +162,8 @@ def optuna_study(record: SearchRecord) -> "Study":
 
 def _space(first: BaseHyperparameters) -> dict[str, Any]:
     """`_RANGES`, widened to hold the first trial, and on a log scale unless they start at 0."""
-    kinds, space = require("optuna", "optuna").distributions, {}
+    kinds = require("optuna", "optuna").distributions
+    space = {}
     for name, (low, high) in _RANGES.items():
         value = getattr(first, name)
         kind = kinds.IntDistribution if isinstance(low, int) else kinds.FloatDistribution
@@ -158,33 +175,43 @@ def _advance(
     record: SearchRecord, env: CachingEnv, device: str
 ) -> Iterator[tuple[SearchRecord, str]]:
     """Each later state of the search, with a line about it."""
-    judge = env.sibling(split="validation")
-    while (number := len(record.trials)) < record.planned_trials:
-        trial = _next_trial(record, env, judge, device)
+    validation = env.sibling(split="validation")
+    for number in range(len(record.trials), record.planned_trials):
+        trial = _next_trial(record, env, validation, device)
         record = record.model_copy(update={"trials": (*record.trials, trial)})
         cost = f"cost {trial.costs[-1]:,.6g}" if trial.state == "complete" else trial.state
         yield record, f"trial {number}: {cost}"
+    yield from _confirm(record, env, validation, device)
 
-    winner, steps, found = record.winner(), record.confirm_steps, record.confirmation
+
+def _confirm(
+    record: SearchRecord, env: CachingEnv, validation: CachingEnv, device: str
+) -> Iterator[tuple[SearchRecord, str]]:
+    """Train the first trial's values and the winner's again, on a new seed and new episodes."""
+    winner = record.winner()
+    steps = record.confirm_steps
+    found = record.confirmation
     if not (winner and steps):
         return
-    seeds = distinct_seeds(judge, _CONFIRMING_EPISODES, skipped=record.episodes)
+    seeds = distinct_seeds(validation, _CONFIRMING_EPISODES, skipped=record.episodes)
     if not found or (found.trial, found.steps) != (winner, steps):
-        independent = judge.demand.independent_episodes(seeds)
+        independent = validation.demand.independent_episodes(seeds)
         found = Confirmation(trial=winner, steps=steps, independent_episodes=independent)
     for number in (0, winner)[len(found.costs) :]:
         values = record.trials[number].hyperparameters
         other = {"seed": (record.run.seed + 1) % 2**32, "hyperparameters": values}
         learner = new_learner(record.run.model_copy(update=other), env, device)
-        done = Validations(judge, seeds, steps, 1).follow(learner)
-        found = found.model_copy(
-            update={"costs": (*found.costs, tuple(np.ravel(done.costs).tolist()))}
-        )
+        done = Validations(validation, seeds, steps, 1).follow(learner)
+        costs = tuple(np.ravel(done.costs).tolist())
+        found = found.model_copy(update={"costs": (*found.costs, costs)})
         yield record.model_copy(update={"confirmation": found}), f"trial {number}: trained again"
 
 
-def _next_trial(record: SearchRecord, env: CachingEnv, judge: CachingEnv, device: str) -> Trial:
-    run, start = record.run, time.perf_counter()
+def _next_trial(
+    record: SearchRecord, env: CachingEnv, validation: CachingEnv, device: str
+) -> Trial:
+    start = time.perf_counter()
+    run = record.run
     space = _space(run.hyperparameters)
     proposal = optuna_study(record).ask(space)
     if record.trials:
@@ -199,8 +226,8 @@ def _next_trial(record: SearchRecord, env: CachingEnv, judge: CachingEnv, device
         proposal.report(float(np.mean(costs[-1])), len(costs) - 1)
         return not proposal.should_prune()
 
-    seeds = distinct_seeds(judge, record.episodes)
-    done = Validations(judge, seeds, run.steps, _VALIDATIONS, go_on)
+    seeds = distinct_seeds(validation, record.episodes)
+    done = Validations(validation, seeds, run.steps, _VALIDATIONS, go_on)
     done.follow(new_learner(run, env, device))
     return Trial(
         hyperparameters=Hyperparameters(**dict(run.hyperparameters)),

@@ -26,7 +26,11 @@ class Validations(BaseCallback):
         go_on: Callable[[list[list[float]]], bool] = lambda _: True,
     ) -> None:
         super().__init__()
-        self.env, self.seeds, self.steps, self.count, self.go_on = env, seeds, steps, count, go_on
+        self.env = env
+        self.seeds = seeds
+        self.steps = steps
+        self.count = count
+        self.go_on = go_on
         self.costs: list[list[float]] = []
         """By validation and episode."""
         self.state: Literal["complete", "pruned", "diverged"] = "complete"

@@ -25,8 +25,21 @@ def run_sweep(
 ) -> "Summary":
     """Run the jobs of the sweep file at `path` that the folder `out` does not hold yet.
 
-    The arguments are the command's flags; docs/sweeps.md describes them and the file. A job that
-    fails raises nothing, and is listed in the summary's `failed`.
+    Args:
+        path: the sweep file.
+        out: where results are kept; by default runs/, under the file's name.
+        workers: jobs at a time; by default one per core.
+        ray: a Ray cluster: HOST:PORT, "auto", or "local" to start one.
+        retries: of a job whose worker dies.
+        refresh: also rerun the jobs that other code has run.
+        dry_run: check the file and list its jobs, and run none.
+        progress: show it on the terminal.
+
+    Returns:
+        What was run and what was kept. A job that fails raises nothing, and is listed in `failed`.
+
+    Raises:
+        InputError: the file or an argument is wrong, or the folder holds something else.
     """
     from edgecache.train.sweeps.folder import SweepFolder
     from edgecache.train.sweeps.local import LocalWorkers
@@ -49,7 +62,17 @@ def run_sweep(
 
 
 def read_results(out: str | Path) -> "list[Result]":
-    """The finished comparisons of the sweep that last ran in `out`, in the order of its file."""
+    """The finished comparisons of the sweep that last ran in `out`, in the order of its file.
+
+    Args:
+        out: a sweep's folder.
+
+    Returns:
+        For each, what the file asked for, and the comparison as `Comparison.to_dict` gives it.
+
+    Raises:
+        InputError: the folder is not a sweep's, or is of a later format.
+    """
     from edgecache.train.sweeps.folder import SweepFolder
 
     return SweepFolder(Path(out)).results()

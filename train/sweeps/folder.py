@@ -18,7 +18,9 @@ from edgecache.train.sweeps.defaults import CURRENT, FIRST_AGENT, Defaults
 from edgecache.train.sweeps.jobs import Job, Model, Report, Task
 
 FOLDER_FORMAT = 1
-_INDEX, _TABLE, _LOCK = "sweep.json", "results.csv", ".sweep.lock"
+_INDEX = "sweep.json"
+_TABLE = "results.csv"
+_LOCK = ".sweep.lock"
 _MODEL_FILE = "model.safetensors"
 
 
@@ -36,7 +38,9 @@ class SweepFolder:
     """A job is finished once its record exists, and the record is written last."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.table, self._index = path, path / _TABLE, path / _INDEX
+        self.path = path
+        self.table = path / _TABLE
+        self._index = path / _INDEX
 
     def check(self, inputs: Iterable[str | Path]) -> None:
         """Refuse a folder that cannot be written, or in which something would be lost."""
@@ -101,7 +105,8 @@ class SweepFolder:
         tuned = {}
         model = job.model
         for need in job.needs:
-            if (record := self.record(need.key)) is None:
+            record = self.record(need.key)
+            if record is None:
                 raise InputError(f"the result of {need.key} was removed from {self.path}")
             if need.kind == "tune":
                 tuned[need.searched_policy] = record["result"]
@@ -115,13 +120,16 @@ class SweepFolder:
             self.clear_run(job.key)
         for name, content in report.run_files.items():
             write_bytes(self.run_folder(job.key) / name, content)
-        record = {"format": FOLDER_FORMAT, "label": job.label, "code": report.code}
         if job.kind == "compare":
             write_json(self._file("comparisons", job.key), report.result)
-        result = {} if job.kind == "compare" else report.result
-        write_json(
-            self._file("jobs", job.key), record | {"seconds": report.seconds, "result": result}
-        )
+        record = {
+            "format": FOLDER_FORMAT,
+            "label": job.label,
+            "code": report.code,
+            "seconds": report.seconds,
+            "result": {} if job.kind == "compare" else report.result,
+        }
+        write_json(self._file("jobs", job.key), record)
         self._log(job.key).unlink(missing_ok=True)
 
     def store_failure(self, job: Job, report: Report) -> None:

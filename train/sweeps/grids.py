@@ -21,11 +21,11 @@ MAX_COMPARISONS = 100_000
 _Seed = Annotated[int, Field(ge=0, lt=2**32, strict=True)]
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _axis(value: Any) -> Any:
+def _axis(value: object) -> list[object]:
     if value == []:
         raise ValueError("an empty list leaves nothing to run")
     return _listed(value)
@@ -129,7 +129,7 @@ def _setting_names(env_id: str) -> set[str]:
     return {"scenario", *environment_type(env_id).settings_type.model_fields}
 
 
-def _values(name: str, given: Any, model: type[Checked]) -> list[Any]:
+def _values(name: str, given: object, model: type[Checked]) -> list[Any]:
     """A list gives the values to try, unless it can only be meant as one value."""
     if given == [] and name not in FILE_SETTINGS:
         raise InputError(f"{name} = []: an empty list leaves nothing to run")

@@ -41,7 +41,8 @@ class Job:
     def key(self) -> str:
         """The same wherever the files lie, and however the sweep file spells the settings."""
         settings = {k: v for k, v in self.settings.items() if k not in FILE_SETTINGS}
-        needs, model = [job.key for job in self.needs], self.model and self.model.digest
+        needs = [job.key for job in self.needs]
+        model = self.model and self.model.digest
         options = dict(self.options)
         if options.get("agent") == FIRST_AGENT:
             del options["agent"]
@@ -108,12 +109,13 @@ def renamed(data: Any, originals: Mapping[str, str]) -> Any:
 
 @cache
 def code_digest() -> str:
-    """Of the source and the shipped models. The version number does not change with an edit."""
+    """Of the source and the shipped models and parameters. An edit changes no version number."""
     texts = []
     for layer in ("inputs", "envs", "baselines", "agents", "eval", "train"):
         spec = find_spec(f"edgecache.{layer}")
         assert spec is not None and spec.origin is not None
         folder = Path(spec.origin).parent
         texts += [path.read_text("utf-8") for path in folder.rglob("*.py")]
-        texts += [digest(path.read_bytes()) for path in folder.rglob("*.safetensors")]
+        for shipped in ("*.safetensors", "*.json"):
+            texts += [digest(path.read_bytes()) for path in folder.rglob(shipped)]
     return digest(json.dumps(sorted(texts)).encode())

@@ -98,7 +98,8 @@ def _imported(tree: ast.Module) -> Iterator[str]:
             names = [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
             names = [node.module]
-        yield from (top for name in names if (top := name.partition(".")[0]) != "edgecache")
+        tops = [name.partition(".")[0] for name in names]
+        yield from (top for top in tops if top != "edgecache")
 
 
 def _check_defined(own: OwnFile, tree: ast.Module) -> None:

@@ -12,13 +12,13 @@ from edgecache.baselines.tuning import training_env
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import environment_type, make_env, plain_id
 from edgecache.envs.seeds import evaluation_seeds
-from edgecache.eval.playing.contest import baseline_names
+from edgecache.eval.playing.contest import baseline_names, check_entrant_names
 from edgecache.eval.playing.models import SHIPPED
 from edgecache.eval.playing.rollout import is_whole
 from edgecache.eval.reports.rerun import with_defaults
 from edgecache.inputs.datasets import DATASETS
 from edgecache.inputs.datasets.places import locate
-from edgecache.inputs.errors import InputError, unknown_name
+from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
 from edgecache.inputs.settings import beside
 from edgecache.train.sweeps.defaults import Defaults
@@ -155,16 +155,11 @@ def _add_comparisons(
         _Learner("trained", training=job) for job in _trainings(plan, grid, env_id, given, path)
     ]
     everyone = [*policies, *own_names, *(["ppo"] if learners else [])]
-    _check_names(grid, everyone)
+    if "ppo" in (grid.policies or ()) and "ppo" not in everyone:
+        raise InputError("the policy 'ppo' needs a model, or train = true")
+    check_entrant_names(everyone, grid.reference)
 
-    seeds = list(dict.fromkeys(grid.seeds))
-    if is_whole(env):
-        if len(seeds) > 1 or ("episodes" in grid.model_fields_set and grid.episodes > 1):
-            plan.note(
-                "A whole run is one episode, the same for every seed, so it uses neither episodes "
-                "nor any but the first of seeds. settings.whole = false plays windows of the trace."
-            )
-        seeds = seeds[:1]
+    seeds = _seeds(plan, grid, env)
     searches = _searches(env_id, env, policies, label)
     for seed, learner in itertools.product(seeds, learners or [_Learner()]):
         options = {
@@ -188,6 +183,18 @@ def _add_comparisons(
             "train_settings": grid.train.settings if grid.train and learner.training else {},
         }
         plan.add(replace(job, needs=needs, model=learner.given, own=own), description)
+
+
+def _seeds(plan: Plan, grid: Grid, env: CachingEnv) -> list[int]:
+    seeds = list(dict.fromkeys(grid.seeds))
+    if not is_whole(env):
+        return seeds
+    if len(seeds) > 1 or ("episodes" in grid.model_fields_set and grid.episodes > 1):
+        plan.note(
+            "A whole run is one episode, the same for every seed, so it uses neither episodes "
+            "nor any but the first of seeds. settings.whole = false plays windows of the trace."
+        )
+    return seeds[:1]
 
 
 def _job(
@@ -217,18 +224,6 @@ def _baselines(
             "List them in policies, or give a new --out."
         )
     return policies
-
-
-def _check_names(grid: Grid, everyone: list[str]) -> None:
-    if "ppo" in (grid.policies or ()) and "ppo" not in everyone:
-        raise InputError("the policy 'ppo' needs a model, or train = true")
-    if not everyone:
-        raise InputError("there is no policy to compare")
-    for name in everyone:
-        if everyone.count(name) > 1:
-            raise InputError(f"the name {name!r} is taken by another policy in this comparison")
-    if grid.reference is not None and grid.reference not in everyone:
-        raise unknown_name("reference policy", grid.reference, everyone)
 
 
 def _searches(env_id: str, env: CachingEnv, policies: list[str], label: str) -> list[Job]:
@@ -315,5 +310,5 @@ def _spelled(values: Mapping[str, Any]) -> str:
     )
 
 
-def _json(value: Any) -> str:
+def _json(value: object) -> str:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=str)

@@ -24,7 +24,9 @@ from edgecache.train.sweeps.own import OwnPolicies
 
 def perform(task: Task, run_folder: Path) -> Report:
     """Never raises for a job's fault. A training run goes into `run_folder`, or goes on there."""
-    job, start, code = task.job, time.perf_counter(), code_digest()
+    job = task.job
+    start = time.perf_counter()
+    code = code_digest()
     try:
         found = {"EDGECACHE_DATA": str(Path(job.dataset_path).parent)} if job.dataset_path else {}
         with _variables(found):
