@@ -60,6 +60,7 @@ class CachingEnv(gym.Env[ObsType, np.ndarray], ABC):
     metrics: ClassVar[tuple[Metric, ...]]
     cost_unit: ClassVar[str] = ""
     """Completes "Cost is in ...", for a report."""
+    observation_space: gym.Space
     demand: Demand
     own_network: OwnNetwork = OwnNetwork()
     warmup_steps: int = 0

@@ -4,7 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +13,7 @@ from gymnasium import spaces
 from edgecache.envs.batched.single import checked_step_limit
 from edgecache.envs.demand.window import AVERAGES, quantities
 from edgecache.envs.registry import DEFAULT_ENV, make_env, plain_id
+from edgecache.envs.signatures import Action, Info, Observation
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.extras import require
 
@@ -20,7 +21,6 @@ if not TYPE_CHECKING:
     require("pettingzoo", "pettingzoo")
 from pettingzoo import ParallelEnv
 
-Observation = dict[str, np.ndarray]
 PARALLEL_ENVIRONMENTS = {
     "JointStorage-v0": "joint_storage.parallel:ParallelJointStorage",
     "ContentPlacement-v0": "joint_storage.parallel:ParallelJointStorage",
@@ -30,12 +30,18 @@ _PER_CELL = ("requests", *AVERAGES, "load")
 _COMMON = ("sizes", "age", "time_of_day", "progress")
 
 
-def parallel_env(env_id: str = DEFAULT_ENV, **arguments: Any) -> "ParallelCaches":
-    """The environment with one agent per cache; see docs/multi-agent.md.
+def parallel_env(env_id: str = DEFAULT_ENV, **arguments: object) -> "ParallelCaches":
+    """The environment with one agent per cache, for PettingZoo.
 
     Args:
         env_id: with or without "edgecache:".
         **arguments: `rewards`, `render_mode`, `max_episode_steps` and the settings.
+
+    Returns:
+        A `pettingzoo.ParallelEnv` with the agents `rrh_0`, ... and `pool_0`, ...
+
+    Raises:
+        InputError: PettingZoo is missing, the environment has no such view, or a setting is wrong.
     """
     env_id = plain_id(env_id)
     if env_id not in PARALLEL_ENVIRONMENTS:
@@ -56,7 +62,7 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
         render_mode: str | None = None,
         *,
         max_episode_steps: int | None = None,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         env_id = plain_id(env_id)
         self._step_limit = checked_step_limit(max_episode_steps)
@@ -64,11 +70,13 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
         if rewards not in self.reward_kinds:
             raise unknown_name(f"kind of rewards for {env_id}", str(rewards), self.reward_kinds)
         self.single = make_env(env_id, render_mode=render_mode, **settings)
-        self.render_mode, self._reward_kind = render_mode, rewards
+        self.render_mode = render_mode
+        self._reward_kind = rewards
         self.metadata = {**self.single.metadata, "name": env_id, "is_parallelizable": True}
 
-        whole: Any = self.single.observation_space
-        (caches, self._slots), self._rrhs = whole["cached"].shape, whole["requests"].shape[0]
+        whole = cast(spaces.Dict, self.single.observation_space)
+        caches, self._slots = whole["cached"].shape or ()
+        self._rrhs = self.single.demand.cells
         self.possible_agents = [
             *(f"rrh_{number}" for number in range(self._rrhs)),
             *(f"pool_{number}" for number in range(caches - self._rrhs)),
@@ -89,7 +97,7 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
             agent: spaces.Box(-1, 1, (len(rows) * self._slots,), np.float32)
             for agent, rows in self._rows_of.items()
         }
-        blank = {name: np.zeros(space.shape, np.float32) for name, space in whole.items()}
+        blank = {name: np.zeros(space.shape or (), np.float32) for name, space in whole.items()}
         shapes = {name: values.shape[1:] for name, values in self._by_cache(blank).items()}
         self.observation_spaces = {
             agent: spaces.Dict(
@@ -106,7 +114,7 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Observation], dict[str, dict[str, Any]]]:
+    ) -> tuple[dict[str, Observation], dict[str, Info]]:
         """PettingZoo's API asks that unknown options are no error. "episode" is passed on."""
         # PettingZoo's own test passes an option named "options".
         for name in (options or {}).keys() - {"episode", "options"}:
@@ -120,7 +128,8 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
         return self._observe(observation), {agent: {} for agent in self.agents}
 
     def step(self, actions: dict[str, np.ndarray]) -> tuple[dict, dict, dict, dict, dict]:
-        if not (agents := self.agents):
+        agents = self.agents
+        if not agents:
             raise gym.error.ResetNeeded("no episode is running; call reset()")
         observation, reward, terminated, truncated, info = self.single.step(self._joined(actions))
         self._steps += 1
@@ -139,7 +148,7 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
             raise gym.error.ResetNeeded("call reset() first")
         return np.asarray(spaces.flatten(self.single.observation_space, self._observation))
 
-    def render(self) -> Any:
+    def render(self) -> np.ndarray | None:
         return self.single.render()
 
     def close(self) -> None:
@@ -153,7 +162,7 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
         rows = np.asarray(action, dtype=np.float32).reshape(self._rows, self._slots)
         return {agent: rows[own].ravel() for agent, own in self._rows_of.items()}
 
-    def _joined(self, actions: Mapping[str, Any]) -> np.ndarray:
+    def _joined(self, actions: Mapping[str, Action]) -> np.ndarray:
         if not isinstance(actions, Mapping):
             raise InputError("actions are a dict by agent; `split` makes one from a single action")
         for agent in actions:
@@ -173,7 +182,8 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
         return rows.ravel()
 
     def _observe(self, whole: Observation) -> dict[str, Observation]:
-        self._observation, tables = whole, self._by_cache(whole)
+        self._observation = whole
+        tables = self._by_cache(whole)
         return {
             agent: {name: values[cache] for name, values in tables.items()}
             for cache, agent in enumerate(self.possible_agents)
@@ -181,7 +191,8 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
 
     def _by_cache(self, whole: Observation) -> Observation:
         """Each entry of the agents' observations, as a new array with a row per cache."""
-        rrhs, cached = self._rrhs, whole["cached"]
+        rrhs = self._rrhs
+        cached = whole["cached"]
         pool_of = self._pool_of(whole)
         tables = {
             **{
@@ -212,7 +223,7 @@ class ParallelCaches(ParallelEnv[str, Observation, np.ndarray], ABC):
         return np.tile(values, (len(self.possible_agents), 1))
 
     def _rewards(
-        self, team: float, info: Mapping[str, Any], infos: dict[str, dict[str, Any]]
+        self, team: float, info: Mapping[str, Any], infos: dict[str, Info]
     ) -> dict[str, float]:
         """Each agent's reward for a step with this `info`. It may add to the agents' `infos`."""
         return dict.fromkeys(infos, team)
@@ -228,7 +239,7 @@ def _space(name: str, shape: tuple[int, ...]) -> spaces.Box:
     return quantities(*shape)
 
 
-def _real_numbers(action: Any) -> np.ndarray | None:
+def _real_numbers(action: Action) -> np.ndarray | None:
     try:
         values = np.asarray(action)
     except (TypeError, ValueError, RuntimeError):

@@ -8,6 +8,7 @@ from edgecache.inputs.errors import unknown_name
 
 if TYPE_CHECKING:
     from edgecache.envs.base import CachingEnv
+    from edgecache.envs.signatures import AnyEnv
 
 
 DEFAULT_ENV = "JointStorage-v0"
@@ -50,7 +51,7 @@ def make_env(env_id: str, **settings: Any) -> "CachingEnv":
     return environment_type(env_id)(**settings)
 
 
-def env_id_of(env: Any) -> str:
+def env_id_of(env: "AnyEnv") -> str:
     """The id under which the class of `env` is registered, else the name of that class."""
     kind = type(env.unwrapped)
     ids = {registration.entry_point: env_id for env_id, registration in ENVIRONMENTS.items()}

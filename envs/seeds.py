@@ -3,7 +3,9 @@
 from edgecache.inputs.errors import InputError
 
 MAX_EPISODES = 1_000_000
-_VALIDATION, _TUNING, _TRAINING = 2**32, 2**33, 2**64
+_VALIDATION = 2**32
+_TUNING = 2**33
+_TRAINING = 2**64
 
 
 def evaluation_seeds(first: int, count: int) -> list[int]:

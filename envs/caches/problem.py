@@ -1,7 +1,10 @@
-"""What the static problems of both systems share."""
+"""What the static problems of both systems share.
+
+A placement is the lists that `solve` writes, or [C, F] booleans.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -9,13 +12,12 @@ from pydantic import Field
 
 from edgecache.envs.base import members
 from edgecache.envs.caches.coverage import Coverage
+from edgecache.envs.signatures import Placement
 from edgecache.inputs.errors import InputError
 
 INSTANCE_FORMAT = 1
 Amount = Annotated[float, Field(ge=0, le=1e15)]
 Slots = Annotated[int, Field(ge=0, le=10**9)]
-Placement = Mapping[str, Any] | np.ndarray
-"""The lists that `solve` writes, or [C, F] booleans."""
 
 
 class CoverageProblem(ABC):
@@ -73,22 +75,23 @@ class CoverageProblem(ABC):
     def _name(self, budget: int) -> str: ...
 
     @abstractmethod
-    def _grouped(self, per_cache: list[Any]) -> dict[str, Any]: ...
+    def _grouped(self, per_cache: list[list[int]]) -> dict[str, Any]: ...
 
     @abstractmethod
-    def _rows(self, placement: Any) -> list[np.ndarray]:
+    def _rows(self, placement: Placement) -> list[np.ndarray]:
         """[F] booleans for each cache, from the lists of a placement."""
 
-    def _rows_under(self, placement: Any, key: str, caches: int) -> list[np.ndarray]:
+    def _rows_under(self, placement: Placement, key: str, caches: int) -> list[np.ndarray]:
         lists = placement.get(key) if isinstance(placement, Mapping) else None
         if lists is None or not hasattr(lists, "__len__") or len(lists) != caches:
             raise InputError(
                 f"a placement is a dict whose {key!r} has {caches} lists, one per cache"
             )
-        return [members(placement, key, self.demand.shape[1], "contents", c) for c in range(caches)]
+        contents = self.demand.shape[1]
+        return [members({key: lists}, key, contents, "contents", cache) for cache in range(caches)]
 
 
-def check_lengths(each: str, count: int, demand: list[list[float]], **others: list[Any]) -> None:
+def check_lengths(each: str, count: int, demand: list[list[float]], **others: Sized) -> None:
     """For validators: `demand` is a full table, and it and `others` have an entry per `each`."""
     for name, values in {"demand": demand, **others}.items():
         if len(values) != count:

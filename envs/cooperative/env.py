@@ -1,7 +1,5 @@
 """The environment in which the agent runs both phases of cooperative hierarchical caching."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.base import Metric
@@ -13,6 +11,7 @@ from edgecache.envs.cooperative.settings import CooperativeSettings
 from edgecache.envs.cooperative.simulator import FROZEN, PLANNED, account, refill, serve_requests
 from edgecache.envs.cooperative.steering import STEERING, prior_counts
 from edgecache.envs.planned import Layout
+from edgecache.envs.signatures import Info
 from edgecache.inputs.errors import unknown_name
 
 
@@ -90,7 +89,7 @@ class CooperativeCachingEnv(RequestEnv):
         Metric("fronthaul_mb", "Fronthaul MB", in_table=False),
     )
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, render_mode: str | None = None, **settings: object) -> None:
         super().__init__(render_mode, **settings)
         self.configured, self.demand, self.own_network = open_network(self.settings)
         rrhs = self.demand.cells
@@ -115,7 +114,8 @@ class CooperativeCachingEnv(RequestEnv):
         return CooperativeProblem(self.network, self._last_requests())
 
     def _layout(self) -> dict[str, np.ndarray]:
-        network, scale = self.network, self.settings.refill_scale
+        network = self.network
+        scale = self.settings.refill_scale
         return {
             "savings": network.coverage.savings,
             "slots": network.slots,
@@ -126,42 +126,51 @@ class CooperativeCachingEnv(RequestEnv):
         }
 
     def _empty_caches(self, network: Network | None = None) -> None:
-        self.network, self._rule = network or self.configured, None
+        self.network = network or self.configured
+        self._rule = None
         self._stores = Stores.empty(self.network.slots, len(self.arrivals.ids), self.episode_seed)
 
     def _held_now(self) -> np.ndarray:
         return self._stores.held(self.window.slots)
 
-    def _serve(self, scores: np.ndarray) -> dict[str, Any]:
-        network, window, arrivals = self.network, self.window, self.arrivals
-        period, rrhs = arrivals.of_step(window.row), network.rrhs
-        cells, contents = arrivals.cells[period], arrivals.contents[period]
-        rule, placed, refills = self._rule, np.zeros((0, 2), dtype=int), (0.0, 0.0, 0.0)
-        estimate = np.zeros((len(arrivals.ids), rrhs))
-        if len(self._plan):
-            rule = PLANNED
-        elif rule is None:
-            held, prior, filled = self._decode(scores), scores[rrhs + 1 :], window.slots >= 0
-            refills = refill(network, self.held, held, window.sizes_mb)
-            self._stores.resize(self._capacities(held))
-            placed = np.argwhere(held)
-            placed[:, 1] = window.slots[placed[:, 1]]
+    def _serve(self, scores: np.ndarray) -> Info:
+        network = self.network
+        arrivals = self.arrivals
+        period = arrivals.of_step(self.window.row)
+        cells = arrivals.cells[period]
+        contents = arrivals.contents[period]
+
+        rule = PLANNED if len(self._plan) else self._rule
+        placed = np.zeros((0, 2), dtype=int)
+        refills = 0.0, 0.0, 0.0
+        estimate = np.zeros((len(arrivals.ids), network.rrhs))
+        if rule is None:
+            placed, refills = self._place(self._decode(scores))
+            prior = scores[network.rrhs + 1 :]
             rule = PRIORITY if (prior > 0).any() else FROZEN
             if rule == PRIORITY:
-                estimate[window.slots[filled]] = prior_counts(prior[:, filled]).T
+                filled = self.window.slots >= 0
+                estimate[self.window.slots[filled]] = prior_counts(prior[:, filled]).T
 
-        served = serve_requests(
+        sources, kept = serve_requests(
             network, self._stores, rule, cells, contents, placed, estimate, self._plan[period]
         )
-        sizes_mb, scale = arrivals.sizes_mb.take(contents), self.settings.refill_scale
+        sizes_mb = arrivals.sizes_mb.take(contents)
+        info = account(network, cells, sizes_mb, sources, kept, refills, self.settings.refill_scale)
         used = self._stores.used()
-        allocation = {"edge": used[:-1], "cloud": int(used[-1])}
-        return account(network, cells, sizes_mb, *served, refills, scale) | {
-            "allocation": allocation
-        }
+        return info | {"allocation": {"edge": used[:-1], "cloud": int(used[-1])}}
+
+    def _place(self, held: np.ndarray) -> tuple[np.ndarray, tuple[float, float, float]]:
+        """Empty and size the stores for `held`. Gives its [N, 2] copies, and what `refill` does."""
+        refills = refill(self.network, self.held, held, self.window.sizes_mb)
+        self._stores.resize(self._capacities(held))
+        copies = np.argwhere(held)
+        copies[:, 1] = self.window.slots[copies[:, 1]]
+        return copies, refills
 
     def _capacities(self, held: np.ndarray) -> np.ndarray:
-        usual, used = self.network.slots, held.sum(axis=1)
+        usual = self.network.slots
+        used = held.sum(axis=1)
         if not self.network.share_capacity:
             return usual
         # The pool comes first for the spare slots, since every miss passes it.
@@ -177,7 +186,7 @@ class CooperativeCachingEnv(RequestEnv):
     def shares_storage(self) -> bool:
         return self.network.share_capacity
 
-    def scaled_storage(self, factor: float) -> dict[str, Any]:
+    def scaled_storage(self, factor: float) -> dict[str, object]:
         *edge, cloud = (int(factor * slots + 0.5) for slots in self.configured.slots)
         return {"edge_slots": tuple(edge), "cloud_slots": cloud}
 

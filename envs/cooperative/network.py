@@ -19,11 +19,8 @@ _RRHS = 4
 
 def open_network(settings: CooperativeSettings) -> tuple[Network, Demand, OwnNetwork]:
     """The network, its demand, and what is known of it as the user's own."""
-    listed = {
-        name: value
-        for name in ("edge_slots", "fronthaul_ms")
-        if isinstance(value := getattr(settings, name), tuple)
-    }
+    per_rrh = {"edge_slots": settings.edge_slots, "fronthaul_ms": settings.fronthaul_ms}
+    listed = {name: value for name, value in per_rrh.items() if isinstance(value, tuple)}
     default_cells = max(1, *map(len, listed.values())) if listed else _RRHS
     sites = settings.open_sites()
     places = sites.places if sites else None

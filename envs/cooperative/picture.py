@@ -1,7 +1,5 @@
 """The picture of RRHs that serve each other through one pool."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.cooperative.env import CooperativeCachingEnv
@@ -19,6 +17,7 @@ from edgecache.envs.pictures.scene import (
     period_of,
     rank_contents,
 )
+from edgecache.envs.signatures import Info
 
 _SOURCES = (
     Source("the cell's RRH", EDGE),
@@ -28,9 +27,10 @@ _SOURCES = (
 )
 
 
-def scene(env: CooperativeCachingEnv, info: dict[str, Any]) -> Scene:
+def scene(env: CooperativeCachingEnv, info: Info) -> Scene:
     """The caches as the last period left them."""
-    window, rrhs = env.window, env.network.rrhs
+    window = env.window
+    rrhs = env.network.rrhs
     slots, requests, _ = rank_contents(window, window.ids)
     served = info.get("served", np.zeros((rrhs, len(_SOURCES))))
     is_pool = (np.arange(rrhs + 1) == rrhs).astype(int)

@@ -18,6 +18,7 @@ from edgecache.envs.caches.problem import (
     Slots,
     check_lengths,
 )
+from edgecache.envs.signatures import Placement
 from edgecache.inputs.errors import InputError, unknown_name
 from edgecache.inputs.limits import check_limit
 from edgecache.inputs.settings import Checked
@@ -71,7 +72,8 @@ class Network:
 
         The low 16 bits are the cache's number plus 1. Ties go to the own RRH, then to the pool.
         """
-        savings, caches = self.coverage.savings, np.arange(self.rrhs + 1)
+        savings = self.coverage.savings
+        caches = np.arange(self.rrhs + 1)
         tie = np.where(np.eye(*savings.shape), np.inf, caches)
         rank = np.argsort(np.lexsort((tie, savings)), axis=1)
         return np.ascontiguousarray(((rank << 16) + caches + 1) * (savings > 0))
@@ -82,7 +84,8 @@ class Network:
             raise unknown_name("architecture", architecture, ARCHITECTURES)
         if architecture == "cooperative":
             return self
-        slots, total = self.slots, int(self.slots.sum())
+        slots = self.slots
+        total = int(self.slots.sum())
         if architecture == "edge-only":
             each, spare = divmod(total, self.rrhs)
             slots = np.append(each + (np.arange(self.rrhs) < spare), 0)
@@ -128,9 +131,12 @@ class CooperativeProblem(CoverageProblem):
     def from_dict(cls, instance: Mapping[str, Any]) -> Self:
         check_format({"format": INSTANCE_FORMAT, **instance}, INSTANCE_FORMAT, "the instance")
         fields = _Instance.parse(instance, "field")
-        slots, near = np.array([*fields.edge_slots, fields.cloud_slots]), fields.fronthaul_ms
         network = Network(
-            slots, np.array(near), fields.origin_ms, fields.share_capacity, fields.u_turn
+            slots=np.array([*fields.edge_slots, fields.cloud_slots]),
+            fronthaul_ms=np.array(fields.fronthaul_ms),
+            origin_ms=fields.origin_ms,
+            share_capacity=fields.share_capacity,
+            u_turn=fields.u_turn,
         )
         return cls(network, np.array(fields.demand))
 
@@ -139,12 +145,12 @@ class CooperativeProblem(CoverageProblem):
             return "all caches together"
         return f"RRH {budget}" if budget < self.network.rrhs else "the pool"
 
-    def _grouped(self, per_cache: list[Any]) -> dict[str, Any]:
+    def _grouped(self, per_cache: list[list[int]]) -> dict[str, Any]:
         return {"edge": per_cache[:-1], "cloud": per_cache[-1]}
 
-    def _rows(self, placement: Any) -> list[np.ndarray]:
+    def _rows(self, placement: Placement) -> list[np.ndarray]:
         edge = self._rows_under(placement, "edge", self.network.rrhs)
-        if "cloud" not in placement:
+        if isinstance(placement, np.ndarray) or "cloud" not in placement:
             raise InputError("a placement needs 'cloud', the list of the pool's contents")
         return [*edge, members(placement, "cloud", self.demand.shape[1], "contents")]
 

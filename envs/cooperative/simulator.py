@@ -1,7 +1,5 @@
 """One period, request by request. The accounting is the same for every policy."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.caches.coverage import copy_gains
@@ -9,10 +7,14 @@ from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.stores import PRIORITY, Stores, admit, bar, holds, touch
 from edgecache.envs.cooperative.problem import Network
 from edgecache.envs.kernels import inline_kernel, kernel, lean_kernel
+from edgecache.envs.signatures import Info
 
-FROZEN, PLANNED = -1, -2
-"""In place of a replacement rule: nothing changes, or each request brings its own priorities."""
-_NO_PAIRS, _NO_ESTIMATE = np.zeros((0, 2), np.int64), np.zeros((0, 0))
+FROZEN = -1
+"""In place of a replacement rule: nothing changes."""
+PLANNED = -2
+"""The same: each request brings its own priorities."""
+_NO_PAIRS = np.zeros((0, 2), np.int64)
+_NO_ESTIMATE = np.zeros((0, 0))
 _NO_PLAN = np.zeros((0, 0), np.float32)
 
 
@@ -45,7 +47,8 @@ def serve_requests(
     counts each request into `estimate` [V, R], and works from that. PLANNED follows `plan` [N, C].
     """
     requests = np.ascontiguousarray(cells, np.int32), np.ascontiguousarray(contents, np.int32)
-    savings, served = network.coverage.savings, np.full((2, len(cells)), -1, np.int32)
+    savings = network.coverage.savings
+    served = np.full((2, len(cells)), -1, np.int32)
     scratch = np.zeros(savings.shape[1], bool), np.zeros(savings.shape[1])
     if len(placed):
         pairs = np.ascontiguousarray(placed, dtype=np.int64)
@@ -67,16 +70,20 @@ def account(
     kept: np.ndarray,
     refills: tuple[float, float, float],
     refill_scale: float,
-) -> dict[str, Any]:
+) -> Info:
     """The `info` of a period in which these requests were served from `sources`."""
-    rrhs, count = network.rrhs, max(len(cells), 1)
-    shape = rrhs, rrhs + 2  # the last column is the origin
-    counts, volumes, detours = np.zeros(shape, np.int64), np.zeros(shape), np.zeros(rrhs)
+    shape = network.rrhs, network.rrhs + 2  # by cell and source; the last column is the origin
+    counts = np.zeros(shape, np.int64)
+    volumes = np.zeros(shape)
+    detours = np.zeros(network.rrhs)
     aside_mb = _tally(cells, sizes_mb, sources, kept, counts, volumes, detours)
-    served, served_mb = _by_source(counts), _by_source(volumes).sum(axis=0).tolist()
+    served = _by_source(counts)
+    _, pooled_mb, turned_mb, missed_mb = _by_source(volumes).sum(axis=0).tolist()
     local, pooled, turned, missed = served.sum(axis=0).tolist()
     serving = float((counts[:, :-1] * network.delays_ms).sum()) + missed * network.origin_ms
-    refill_cost = refill_scale * (refills[0] + float(network.fronthaul_ms @ detours))
+    refill_ms, refill_fronthaul_mb, refill_backhaul_mb = refills
+    refill_cost = refill_scale * (refill_ms + float(network.fronthaul_ms @ detours))
+    count = max(len(cells), 1)
     return {
         "cost": serving + refill_cost,
         "serving_cost": serving,
@@ -88,8 +95,8 @@ def account(
         "edge_hit_ratio": local / count,
         "cloud_hit_ratio": pooled / count,
         "u_turn_hit_ratio": turned / count,
-        "fronthaul_mb": served_mb[1] + 2 * served_mb[2] + served_mb[3] + aside_mb + refills[1],
-        "backhaul_mb": served_mb[3] + refills[2],
+        "fronthaul_mb": pooled_mb + 2 * turned_mb + missed_mb + aside_mb + refill_fronthaul_mb,
+        "backhaul_mb": missed_mb + refill_backhaul_mb,
         "served": served,
     }
 
@@ -97,9 +104,11 @@ def account(
 @kernel
 def _by_source(table: np.ndarray) -> np.ndarray:
     """[R, 4] from [R, R + 2]: own RRH, pool, other RRHs, origin."""
-    rrhs, sums = len(table), np.zeros((len(table), 4), table.dtype)
+    rrhs = len(table)
+    sums = np.zeros((len(table), 4), table.dtype)
     for cell in range(rrhs):
-        sums[cell, 1], sums[cell, 3] = table[cell, rrhs], table[cell, rrhs + 1]
+        sums[cell, 1] = table[cell, rrhs]
+        sums[cell, 3] = table[cell, rrhs + 1]
         for cache in range(rrhs):
             sums[cell, 0 if cache == cell else 2] += table[cell, cache]
     return sums
@@ -117,12 +126,12 @@ def _tally(
 ) -> float:
     """A miss passes the pool and its own RRH. Only a copy for another RRH is a detour: its MB."""
     aside_mb = 0.0
-    for i in range(len(cells)):
-        counts[at(cells[i]), sources[i]] += 1
-        volumes[at(cells[i]), sources[i]] += sizes_mb[i]
-        if 0 <= kept[i] < len(detours) and kept[i] != cells[i]:
-            detours[kept[i]] += 1
-            aside_mb += sizes_mb[i]
+    for request in range(len(cells)):
+        counts[at(cells[request]), sources[request]] += 1
+        volumes[at(cells[request]), sources[request]] += sizes_mb[request]
+        if 0 <= kept[request] < len(detours) and kept[request] != cells[request]:
+            detours[kept[request]] += 1
+            aside_mb += sizes_mb[request]
     return aside_mb
 
 
@@ -136,19 +145,26 @@ def _refill(
     held: np.ndarray,
     sizes_mb: np.ndarray,
 ) -> tuple[float, float, float]:
-    pool, delay, fronthaul_mb, backhaul_mb = len(from_rrhs), 0.0, 0.0, 0.0
+    pool = len(from_rrhs)
+    delay = 0.0
+    fronthaul_mb = 0.0
+    backhaul_mb = 0.0
     for cache in range(pool + 1):
-        for f in range(held.shape[1]):
-            if not held[cache, f] or before[cache, f]:
+        for content in range(held.shape[1]):
+            if not held[cache, content] or before[cache, content]:
                 continue
-            source, least = -1, backhaul_ms if cache == pool else origin_ms
+            source = -1
+            least = backhaul_ms if cache == pool else origin_ms
             for other in range(pool + (cache < pool)):
                 far = from_rrhs[other] if cache == pool else delays_ms[cache, other]
-                if far < least and (before[other, f] or (other == pool and held[pool, f])):
-                    source, least = other, far
+                if far < least and (
+                    before[other, content] or (other == pool and held[pool, content])
+                ):
+                    source = other
+                    least = far
             delay += least
-            backhaul_mb += sizes_mb[f] * (source < 0)
-            fronthaul_mb += sizes_mb[f] * (int(cache < pool) + int(0 <= source < pool))
+            backhaul_mb += sizes_mb[content] * (source < 0)
+            fronthaul_mb += sizes_mb[content] * (int(cache < pool) + int(0 <= source < pool))
     return delay, fronthaul_mb, backhaul_mb
 
 
@@ -170,15 +186,17 @@ def _serve_by_rule(
     contents: np.ndarray,
     sources: np.ndarray,
 ) -> None:
-    pool, one = len(preference), as_int(1)
-    for i in range(len(cells)):
-        cell, content = as_int(cells[i]), as_int(contents[i])
+    pool = len(preference)
+    one = as_int(1)
+    for request in range(len(cells)):
+        cell = as_int(cells[request])
+        content = as_int(contents[request])
         at_hand = holds(stores, cell, content)
         if rule != FROZEN and at_hand and preference[at(cell), at(cell)]:
             source = cell
         else:
             source = _nearest(stores, preference, cell, content)
-        sources[i] = source
+        sources[request] = source
         if rule == FROZEN:
             continue
         if source >= 0:
@@ -198,17 +216,20 @@ def _serve_by_plan(
     plan: np.ndarray,
     sources: np.ndarray,
 ) -> None:
-    pool, one, keyed = len(preference), as_int(1), as_int(PRIORITY)
-    for i in range(len(cells)):
-        cell, content = as_int(cells[i]), as_int(contents[i])
-        sources[i] = source = _nearest(stores, preference, cell, content)
+    pool = len(preference)
+    one = as_int(1)
+    keyed = as_int(PRIORITY)
+    for request in range(len(cells)):
+        cell = as_int(cells[request])
+        content = as_int(contents[request])
+        sources[request] = source = _nearest(stores, preference, cell, content)
         for cache in range(pool + 1):
-            if plan[i, cache] < 0:
+            if plan[request, cache] < 0:
                 continue
             if holds(stores, cache, content):
-                touch(stores, cache, content, keyed, np.float64(plan[i, cache]))
+                touch(stores, cache, content, keyed, np.float64(plan[request, cache]))
             elif cache == cell or (cache == pool and source < 0):
-                admit(stores, cache, content, one, keyed, np.float64(plan[i, cache]))
+                admit(stores, cache, content, one, keyed, np.float64(plan[request, cache]))
 
 
 @lean_kernel
@@ -239,12 +260,14 @@ def _serve_by_rcr(
     gains: np.ndarray,
     served: np.ndarray,
 ) -> None:
-    caches, keyed = len(held), as_int(PRIORITY)
-    for i in range(len(cells)):
-        cell, content = as_int(cells[i]), as_int(contents[i])
-        served[0, i] = source = _nearest(stores, preference, cell, content)
+    caches = len(held)
+    keyed = as_int(PRIORITY)
+    for request in range(len(cells)):
+        cell = as_int(cells[request])
+        content = as_int(contents[request])
+        served[0, request] = source = _nearest(stores, preference, cell, content)
         estimate[at(content), at(cell)] += 1
-        if source >= 0:  # only the copy that serves it gains, by its lead over the next best
+        if source >= 0:  # only the copy that serves it gains, by its saving over the next best
             second = 0.0
             for cache in range(caches):
                 rival = holds(stores, cache, content) & (cache != source)
@@ -253,13 +276,15 @@ def _serve_by_rcr(
             touch(stores, source, content, keyed, key)
             continue
         _reprice(stores, savings, estimate, content, held, gains)
-        keeper, lead = -1, 0.0
+        keeper = -1
+        best_gain = 0.0
         for turn in range(caches + 1):  # ties go to the cell's own RRH, then to the pool
             cache = cell if turn == 0 else caches - turn
-            if not held[cache] and gains[cache] - bar(stores, cache) > lead:
-                keeper, lead = cache, gains[cache] - bar(stores, cache)
+            if not held[cache] and gains[cache] - bar(stores, cache) > best_gain:
+                keeper = cache
+                best_gain = gains[cache] - bar(stores, cache)
         if keeper >= 0:
-            served[1, i] = keeper
+            served[1, request] = keeper
             victim = admit(stores, keeper, content, as_int(1), keyed, gains[keeper])
             _reprice(stores, savings, estimate, content, held, gains)
             if victim >= 0:

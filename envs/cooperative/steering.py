@@ -1,7 +1,7 @@
 """From an estimate of demand to an action: a placement, and a prior for RCR.
 
-The knobs are logarithms of periods: those over which a refill from the origin and one inside the
-network are written off, and those that the estimate counts for against the requests that RCR sees.
+Its parameters are logarithms of periods: those over which a refill from the origin and one inside
+the network are written off, and those that the estimate counts for against what RCR sees.
 """
 
 import numpy as np
@@ -30,22 +30,23 @@ def _coverage(observation: Observation) -> Coverage:
 
 
 def _steer(
-    observation: Observation, rates: np.ndarray, knobs: np.ndarray
+    observation: Observation, rates: np.ndarray, parameters: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    coverage, cached = _coverage(observation), observation["cached"] > 0
+    coverage = _coverage(observation)
+    cached = observation["cached"] > 0
     origin_ms, backhaul_ms, refill_scale, _ = observation["network"].tolist()
-    left = float(observation["progress"][1])
-    from_origin, within, confidence = np.exp(np.clip(knobs, -20, 20))
+    steps_left = float(observation["progress"][1])
+    origin_horizon, fronthaul_horizon, confidence = np.exp(np.clip(parameters, -20, 20))
     rates = rates * (observation["sizes"] > 0)
 
-    delays = origin_ms - coverage.savings
-    to_pool = np.append(delays[:, -1], 0)
-    between = np.vstack([delays, to_pool])
-    nearest = np.where(cached, between[:, :, None], np.inf).min(axis=1)
-    far = np.append(np.full(len(delays), origin_ms), backhaul_ms)[:, None]
-    charges = np.where(
-        nearest < far, nearest / min(within, left), far / (from_origin * min(1, left / within))
-    )
+    delays_ms = origin_ms - coverage.savings
+    to_pool = np.append(delays_ms[:, -1], 0)
+    between = np.vstack([delays_ms, to_pool])
+    nearest_ms = np.where(cached, between[:, :, None], np.inf).min(axis=1)
+    from_origin_ms = np.append(np.full(len(delays_ms), origin_ms), backhaul_ms)[:, None]
+    nearby_charge = nearest_ms / min(fronthaul_horizon, steps_left)
+    origin_charge = from_origin_ms / (origin_horizon * min(1, steps_left / fronthaul_horizon))
+    charges = np.where(nearest_ms < from_origin_ms, nearby_charge, origin_charge)
     held = coverage.improve(rates, cached, refill_scale * charges)
     return action_from(held, confidence * rates), held
 

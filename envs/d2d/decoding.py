@@ -34,7 +34,8 @@ def decode(problem: D2DProblem, scores: np.ndarray, split: float) -> tuple[np.nd
     The split is lowered as far as the downlink needs. If the traffic exceeds the whole band,
     nothing is feasible, and the split stays as it was asked for.
     """
-    split, scores = round(split, SPLIT_DIGITS), scores * (problem.sizes > 0)
+    split = round(split, SPLIT_DIGITS)
+    scores = scores * (problem.sizes > 0)
     cached = fill(scores[BS], problem.sizes, problem.bs_capacity)
     shared = fill(scores[D2D] * ~cached, problem.shareable_mb, sharing_room_mb(problem, split))
     total = problem.d2d_volume + problem.downlink_volume

@@ -10,7 +10,7 @@ from edgecache.envs.demand import Demand, Episode, dynamics, open_demand
 from edgecache.envs.demand.counts import binomial_counts
 from edgecache.envs.demand.synthetic import StaticDemand, SyntheticDemand
 
-_DRIFT_STREAM, _LINK_STREAM, _SHARE_STREAM = 20, 21, 22  # apart from those of the requests
+_STREAMS = (20, 21, 22)  # for drift, links and shares, apart from those of the requests
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,8 @@ class MandelbrotDemand(SyntheticDemand):
     settings: D2DSettings
 
     def static(self, seed: int) -> StaticDemand:
-        settings, rng = self.settings, np.random.default_rng([seed, 0])
+        settings = self.settings
+        rng = np.random.default_rng([seed, 0])
         weights = (1.0 + rng.permutation(settings.slots) + settings.plateau) ** -settings.zipf
         return StaticDemand(
             popularity=weights[None] / weights.sum(),
@@ -82,17 +83,10 @@ class D2DDemand:
         if settings.whole:
             seed = 0  # The links are drawn, and a whole run is the same for every seed.
         episode = _in_one_cell(self._requests.episode(seed))
-        drift, links, shares = (
-            np.random.default_rng([seed, stream])
-            for stream in (_DRIFT_STREAM, _LINK_STREAM, _SHARE_STREAM)
-        )
+        drift, links, shares = (np.random.default_rng([seed, stream]) for stream in _STREAMS)
         connectivity = self._connectivity(drift, episode.steps)
-        estimated = np.array(
-            [
-                estimate_connectivity(draw_link_counts(links, settings.users, c))
-                for c in connectivity
-            ]
-        )
+        link_counts = (draw_link_counts(links, settings.users, rho) for rho in connectivity)
+        estimated = np.array([estimate_connectivity(counts) for counts in link_counts])
 
         def chance(counts: np.ndarray, total: np.ndarray, rho: np.ndarray) -> np.ndarray:
             popularity = counts / np.where(total > 0, total, 1)
@@ -100,7 +94,8 @@ class D2DDemand:
                 popularity, episode.sizes_mb, rho[:, None], settings.users, settings.size_penalty
             )
 
-        requests, rates = episode.requests[:, 0], episode.rates[:, 0]
+        requests = episode.requests[:, 0]
+        rates = episode.rates[:, 0]
         total = episode.load if settings.replayed else rates.sum(axis=1, keepdims=True)
         true_chance = chance(rates, total, connectivity)
         # A trace's catalogue depends on later periods. Drawing only for contents that are on offer

@@ -12,6 +12,7 @@ from edgecache.envs.d2d.problem import D2DProblem, Placement, split_of
 from edgecache.envs.d2d.settings import D2DSettings
 from edgecache.envs.d2d.simulator import serve_period
 from edgecache.envs.demand.window import Window, demand_spaces, quantities
+from edgecache.envs.signatures import Action, Observation, Step
 from edgecache.envs.windowed import WindowEnv
 from edgecache.inputs.errors import InputError
 
@@ -29,7 +30,7 @@ CELL = (
 """The settings in the observation's `cell`, in order."""
 
 
-class D2DCachingEnv(WindowEnv):
+class D2DCachingEnv(WindowEnv[Observation]):
     """Choose what the base station caches, what devices share, and how the spectrum is split.
 
     One base station serves N devices. A request for a cached content crosses the downlink. A
@@ -108,11 +109,12 @@ class D2DCachingEnv(WindowEnv):
         Metric("spectrum_split", "Spectrum split", weight="requests", in_table=False),
     )
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, render_mode: str | None = None, **settings: object) -> None:
         super().__init__(render_mode, **settings)
         slots = self.settings.slots
         self.demand = D2DDemand(self.settings)
-        self.held, self.split = np.zeros((2, slots), dtype=bool), self.settings.spectrum_split
+        self.held = np.zeros((2, slots), dtype=bool)
+        self.split = self.settings.spectrum_split
         self._cell = np.array([getattr(self.settings, name) for name in CELL], dtype=np.float32)
         self.action_space = spaces.Box(-1, 1, (2 * slots + 1,), np.float32)
         self.observation_space = spaces.Dict(
@@ -131,7 +133,7 @@ class D2DCachingEnv(WindowEnv):
         assert isinstance(self.window.episode, D2DEpisode)
         return self.window.episode
 
-    def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def _step(self, action: Action) -> Step[Observation]:
         window = self._unfinished_window()
         held, self.split = self._decode(action)
         info = serve_period(self.settings, window, self.held, held, self.split)
@@ -148,7 +150,9 @@ class D2DCachingEnv(WindowEnv):
 
     def problem(self) -> D2DProblem:
         """The last period's requests and estimated connectivity, at the settings' split."""
-        settings, window, episode = self.settings, self.window, self.episode
+        settings = self.settings
+        window = self.window
+        episode = self.episode
         return D2DProblem(
             requests=window.by_slot(episode.requests[window.row, 0]).astype(float),
             shareable=window.by_slot(episode.planned[window.row]),
@@ -164,13 +168,14 @@ class D2DCachingEnv(WindowEnv):
     def placement(self) -> dict[str, Any]:
         return {**self.problem().lists(self.held), "spectrum_split": self.split}
 
-    def placement_for(self, action: Any) -> dict[str, Any]:
+    def placement_for(self, action: Action) -> dict[str, Any]:
         held, split = self._decode(action)
         return {**self.problem().lists(held), "spectrum_split": split}
 
     def action_for(self, placement: Placement) -> np.ndarray:
         """A placement without a `spectrum_split` gets that of the settings."""
-        problem, split = self.problem(), split_of(placement)
+        problem = self.problem()
+        split = split_of(placement)
         held = problem.held(placement) & (problem.sizes > 0)
         split = self.settings.spectrum_split if split is None else split
         action = np.append(np.where(held, 1, -1), 2 * split - 1).astype(np.float32)
@@ -179,18 +184,20 @@ class D2DCachingEnv(WindowEnv):
             raise InputError(f"the placement is not feasible: {causes[0]}")
         return action
 
-    def _decode(self, action: Any) -> tuple[np.ndarray, float]:
+    def _decode(self, action: Action) -> tuple[np.ndarray, float]:
         values = self._checked(action)
         split = (min(max(float(values[-1]), -1.0), 1.0) + 1) / 2
         return decode(self.problem(), values[:-1].reshape(2, -1), split)
 
-    def _begin(self, episode: D2DEpisode) -> Any:
+    def _begin(self, episode: D2DEpisode) -> Observation:
         self._window = Window(episode, self.settings.period)
-        self.held, self.split = np.zeros_like(self.held), self.settings.spectrum_split
+        self.held = np.zeros_like(self.held)
+        self.split = self.settings.spectrum_split
         return self._observe()
 
     def _observe(self) -> dict[str, np.ndarray]:
-        window, episode = self.window, self.episode
+        window = self.window
+        episode = self.episode
         estimates = episode.estimated_connectivity[: window.row + 1]
         planned_mb = window.by_slot(episode.planned[window.row]) * window.sizes_mb
         return {

@@ -1,7 +1,5 @@
 """The picture of a base station and its devices, which the model treats as one crowd."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.d2d.env import D2DCachingEnv
@@ -18,6 +16,7 @@ from edgecache.envs.pictures.scene import (
     period_of,
     rank_contents,
 )
+from edgecache.envs.signatures import Info
 
 _SOURCES = (
     Source("the base station", EDGE),
@@ -26,12 +25,14 @@ _SOURCES = (
 )
 
 
-def scene(env: D2DCachingEnv, info: dict[str, Any]) -> Scene:
+def scene(env: D2DCachingEnv, info: Info) -> Scene:
     """The placement that served the last period."""
     window = env.window
     slots, (requests,), sizes_mb = rank_contents(window, info.get("content_ids", window.ids))
     held = info.get("held", env.held).take(slots, axis=1)
-    cached, shared, total = requests * held[BS], np.zeros(len(slots)), info.get("requests", 0)
+    cached = requests * held[BS]
+    shared = np.zeros(len(slots))
+    total = info.get("requests", 0)
     remark = f"Spectrum for D2D: {env.split:.1%}"
     if info:
         # Where there is not room for all shares, each fails in the same proportion.

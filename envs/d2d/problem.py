@@ -1,4 +1,8 @@
-"""The static problem of Eq. 3: which contents the base station caches and which devices share."""
+"""The static problem of Eq. 3: which contents the base station caches and which devices share.
+
+A placement is {"bs": [contents], "d2d": [contents]} with an optional "spectrum_split", or [2, K]
+booleans.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
@@ -10,17 +14,18 @@ from pydantic import Field, model_validator
 
 from edgecache.envs.base import members
 from edgecache.envs.budgets import SLACK
+from edgecache.envs.signatures import Placement
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_CONTENTS
 from edgecache.inputs.settings import Checked
 from edgecache.inputs.storage import check_format
 
 INSTANCE_FORMAT = 1
-BS, D2D = 0, 1
+BS, D2D = range(2)
 """The rows of a placement: theta and phi."""
-D2D_MS, BS_MS, CORE_MS = 5.0, 10.0, 30.0
-Placement = Mapping[str, Any] | np.ndarray
-"""{"bs": [contents], "d2d": [contents]} with an optional "spectrum_split", or [2, K] booleans."""
+D2D_MS = 5.0
+BS_MS = 10.0
+CORE_MS = 30.0
 
 
 def mean_latency_ms(requests: float, from_bs: float, from_devices: float) -> float:
@@ -100,7 +105,8 @@ class D2DProblem:
 
     def violations(self, placement: Placement) -> list[str]:
         """The limits that the placement breaks, under its own spectrum split if it has one."""
-        (cached, shared), split = self.held(placement), split_of(placement)
+        cached, shared = self.held(placement)
+        split = split_of(placement)
         problem = self if split is None else self.with_split(split)
         shared_mb = float(self.shareable_mb @ shared)
         used = {

@@ -1,41 +1,47 @@
 """The accounting of one period, which is the same for every policy."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.d2d.demand import D2DEpisode
 from edgecache.envs.d2d.problem import BS, D2D, mean_latency_ms
 from edgecache.envs.d2d.settings import D2DSettings
 from edgecache.envs.demand.window import Window
+from edgecache.envs.signatures import Info
 
 
 def serve_period(
     settings: D2DSettings, window: Window, before: np.ndarray, held: np.ndarray, split: float
-) -> dict[str, Any]:
+) -> Info:
     """Refill the base station from `before` to `held`, serve the coming period, return `info`."""
-    episode, row, sizes = window.episode, window.row + 1, window.sizes_mb
+    episode = window.episode
+    row = window.row + 1
+    sizes = window.sizes_mb
     assert isinstance(episode, D2DEpisode)
-    weight, spectrum_mb = settings.backhaul_weight, settings.spectrum_mb
-    requests, traffic_mb = float(episode.load[row, 0]), float(episode.traffic_mb[row])
+    weight = settings.backhaul_weight
+    spectrum_mb = settings.spectrum_mb
+    requests = float(episode.load[row, 0])
+    traffic_mb = float(episode.traffic_mb[row])
 
     asked = window.by_slot(episode.requests[row, 0]).astype(float)
     shareable = window.by_slot(episode.shareable[row])
-    from_bs, tried = asked * held[BS], shareable * held[D2D]
+    from_bs = asked * held[BS]
+    tried = shareable * held[D2D]
     tried_mb = float(tried @ sizes)
     room_mb = min(settings.device_capacity, split * spectrum_mb / (1 + settings.overhead))
     # Requests have no order within a period, so every share fails in the same proportion.
     from_devices = tried * (room_mb / tried_mb if tried_mb > room_mb else 1.0)
     fetched = held[BS] & ~before[BS]
 
-    shared_mb, refill_mb = min(tried_mb, room_mb), float(sizes @ fetched)
+    shared_mb = min(tried_mb, room_mb)
+    refill_mb = float(sizes @ fetched)
     downlink_mb = max(0.0, traffic_mb - shared_mb)
     backhaul_mb = max(0.0, downlink_mb - float(from_bs @ sizes))
     overload_mb = max(0.0, downlink_mb - (1 - split) * spectrum_mb)
     overload = settings.overload_cost * overload_mb
     serving = weight * backhaul_mb + (1 - weight) * downlink_mb + overload
     refill = settings.refill_scale * weight * refill_mb
-    bs_hits, d2d_hits = float(from_bs.sum()), float(from_devices.sum())
+    bs_hits = float(from_bs.sum())
+    d2d_hits = float(from_devices.sum())
     return {
         "cost": serving + refill,
         "serving_cost": serving,

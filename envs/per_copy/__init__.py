@@ -42,6 +42,12 @@ def per_copy(
         api: "sb3" for a Stable-Baselines3 `VecEnv`, or "gymnasium" for a
             `gymnasium.vector.VectorEnv`, which needs no torch and also takes `autoreset_mode`.
         **settings: of the environment.
+
+    Returns:
+        The vector, with `Discrete(2)` actions and the observations in `PER_COPY_FEATURES`.
+
+    Raises:
+        InputError: the environment's action does not score copies, or a setting is wrong.
     """
     if api == "gymnasium":
         return PerCopyVectorEnv(env_id, seed=seed, **settings)

@@ -39,7 +39,7 @@ FEATURES = (
 
 _LARGEST_FEATURE = 8.0
 _ESTIMATES = ("requests", *AVERAGES)  # in the order of the first columns of `load`
-_LAST, _FAST, _RANKING, _COMING = 0, 1, 2, 4  # columns of `load`
+_LAST, _FAST, _RANKING, _, _COMING = range(5)  # columns of `load`
 _MOST_MARKUP = 3.0
 _REFILL_SHARE = 0.4
 

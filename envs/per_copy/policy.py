@@ -52,6 +52,12 @@ def keep_everything(env: gym.Env | str) -> PerCopyPolicy:
 
     Args:
         env: the environment, or its id.
+
+    Returns:
+        A policy for `compare`.
+
+    Raises:
+        InputError: the environment's action does not score copies.
     """
     return PerCopyPolicy(env, _keep_all)
 

@@ -15,9 +15,13 @@ from PIL import Image
 
 from edgecache.inputs.figures import any_script
 
-WIDTH, HEIGHT = 1152, 720
-"""In pixels, and in points. Video codecs want multiples of 16."""
-INK, FAINT = "#1A1A1A", "#5F6670"
+# In pixels, and in points. Video codecs want multiples of 16.
+WIDTH = 1152
+HEIGHT = 720
+INK = "#1A1A1A"
+FAINT = "#5F6670"
+Colours = Any
+"""One colour or one for each shape, in any of matplotlib's forms."""
 
 
 class Canvas:
@@ -33,26 +37,32 @@ class Canvas:
         looks = {"color": INK, "parse_math": False, **self._placed, "zorder": 2, **looks}
         self.figure.text(x, y + 0.36 * size, text, size=size, **looks)
 
-    def shapes(self, corners: Any, colours: Any, **looks: Any) -> None:
+    def shapes(self, corners: Any, colours: Colours, **looks: Any) -> None:
         """Polygons from `corners` [count, points, 2]."""
         looks = {"linewidths": 0, **self._placed, **looks}
         self.figure.add_artist(PolyCollection(corners, facecolors=colours, **looks))
 
     def boxes(
-        self, left: ArrayLike, top: ArrayLike, width: ArrayLike, height: ArrayLike, colours: Any
+        self, left: ArrayLike, top: ArrayLike, width: ArrayLike, height: ArrayLike, colours: Colours
     ) -> None:
         """Rectangles; the four measures are broadcast against each other."""
         x, y, across, down = map(np.ravel, np.broadcast_arrays(left, top, width, height))
         corners = [(x, y), (x + across, y), (x + across, y + down), (x, y + down)]
         self.shapes(np.transpose(corners, (2, 0, 1)), colours, snap=True)
 
-    def lines(self, points: Any, colour: Any, width: ArrayLike = 1, **looks: Any) -> None:
+    def lines(self, points: Any, colour: Colours, width: ArrayLike = 1, **looks: Any) -> None:
         """Lines through `points` [count, points, 2]."""
         looks = {**self._placed, **looks}
         self.figure.add_artist(LineCollection(points, colors=colour, linewidths=width, **looks))
 
     def markers(
-        self, x: ArrayLike, y: ArrayLike, marker: str, size: float, colour: Any, outline: float = 0
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        marker: str,
+        size: float,
+        colour: Colours,
+        outline: float = 0,
     ) -> None:
         x, y = np.broadcast_arrays(np.atleast_1d(x), y)
         looks = {

@@ -11,12 +11,22 @@ from edgecache.envs.pictures.map import Frame, draw_map
 from edgecache.envs.pictures.scene import CORE, PEER, Scene, amount
 from edgecache.envs.pictures.sheet import condense
 
-_LEFT, _RIGHT = 24, WIDTH - 24
-_LEAVES_X, _GRID_X, _USED_X, _SERVED_X = 262, 376, 968, 992
-_MAP_RIGHT, _MAP_TOP = 500, 236
-_TOP, _ROWS_TOP, _BOTTOM = 104, 236, HEIGHT - 52
-_TALLEST_ROW, _NODE_WIDTH = 100, 10
-_MIXED, _EMPTY, _RULE = "#4D5560", "#F0F2F5", "#B4BAC2"
+_LEFT = 24
+_RIGHT = WIDTH - 24
+_LEAVES_X = 262
+_GRID_X = 376
+_USED_X = 968
+_SERVED_X = 992
+_MAP_RIGHT = 500
+_MAP_TOP = 236
+_TOP = 104
+_ROWS_TOP = 236
+_BOTTOM = HEIGHT - 52
+_TALLEST_ROW = 100
+_NODE_WIDTH = 10
+_MIXED = "#4D5560"
+_EMPTY = "#F0F2F5"
+_RULE = "#B4BAC2"
 _SMOOTH = np.linspace(0, 1, 24)
 
 
@@ -44,10 +54,12 @@ def draw(scene: Scene, costs: str, name: str | None = None) -> Figure:
 class _Page(Canvas):
     def __init__(self, scene: Scene) -> None:
         super().__init__()
-        self.scene, self.sheet = scene, (sheet := condense(scene))
+        self.scene = scene
+        self.sheet = sheet = condense(scene)
         self.palette = to_rgba_array([*(source.colour for source in scene.sources), _MIXED])
         rows, columns = sheet.held.shape
-        self.inner, self.merged = sheet.tier < len(scene.tiers) - 1, rows < len(scene.parent)
+        self.inner = sheet.tier < len(scene.tiers) - 1  # the rows of nodes that are no leaves
+        self.merged = rows < len(scene.parent)
 
         # A small gap parts the families: it lies between two rows that are not inner ones.
         family = np.zeros(rows, dtype=int)
@@ -57,7 +69,8 @@ class _Page(Canvas):
         pitch = min((_BOTTOM - _ROWS_TOP) / (places[-1] + 0.5), _TALLEST_ROW)
         self.rows_top = _BOTTOM - (places[-1] + 0.5) * pitch
         self.y = self.rows_top + places * pitch
-        self.bar, self.font = min(pitch - 2, 0.6 * pitch + 3), min(pitch - 1.5, 13)
+        self.bar = min(pitch - 2, 0.6 * pitch + 3)
+        self.font = min(pitch - 1.5, 13)
 
         # One user's bar of one request would say no more than the user's colour does.
         self.with_totals = scene.duration is None or self.merged
@@ -66,10 +79,8 @@ class _Page(Canvas):
         right = _SERVED_X - 24 if self.with_totals else _RIGHT - 8
         self.grid_width = (right if scene.used is None else self.used_x - 60) - self.grid_x
         column = self.grid_width / max(columns, 1)
-        self.x, self.cell = (
-            self.grid_x + np.arange(columns) * column,
-            column - (scene.duration is None),
-        )
+        self.x = self.grid_x + np.arange(columns) * column
+        self.cell = column - (scene.duration is None)
 
     def heading(self, costs: str, name: str | None) -> None:
         scene = self.scene
@@ -81,10 +92,12 @@ class _Page(Canvas):
             self.text(_RIGHT, _TOP + 19 * line, remark, color=FAINT, ha="right")
 
     def legend(self) -> None:
-        sources, served = self.scene.sources, self.sheet.served.sum(axis=0)
+        sources = self.scene.sources
+        served = self.sheet.served.sum(axis=0)
         network_top = self.rows_top if self.scene.km is None else _MAP_TOP
         pitch = min(24, (network_top - _TOP - 40) / len(sources))
-        y, shares = _TOP + 8 + pitch * (np.arange(len(sources)) + 0.6), served / (served.sum() or 1)
+        y = _TOP + 8 + pitch * (np.arange(len(sources)) + 0.6)
+        shares = served / (served.sum() or 1)
         self.text(_LEFT, _TOP, self.scene.captions.sources, weight="bold")
         self.boxes(_LEFT, y - 6, 12, 12, self.palette[:-1])
         self.boxes(_LEFT + 200, y - 6, 90, 12, _EMPTY)
@@ -96,12 +109,17 @@ class _Page(Canvas):
                 self.text(_LEFT + 194, at, percent, ha="right")
 
     def network(self) -> None:
-        sheet, inner, core_x = self.sheet, np.flatnonzero(self.inner), _LEFT + 44
+        sheet = self.sheet
+        inner = np.flatnonzero(self.inner)
+        core_x = _LEFT + 44
         steps = sheet.level[inner].max(initial=-1) + 2
         x = np.full(len(self.y) + 1, float(_LEAVES_X))  # the last entry is the core's
-        x[inner], x[-1] = core_x + (_LEAVES_X - core_x) * (sheet.level[inner] + 1) / steps, core_x
+        x[inner] = core_x + (_LEAVES_X - core_x) * (sheet.level[inner] + 1) / steps
+        x[-1] = core_x
         y = np.append(self.y, self.y[sheet.links[sheet.links[:, 0] < 0, 1]].mean())
-        widths, hubs, least = self._link_widths(), np.append(inner, -1), min(self.bar, 16)
+        widths = self._link_widths()
+        hubs = np.append(inner, -1)
+        least = min(self.bar, 16)
         tall = np.array([max(widths[sheet.links[:, 0] == hub].sum() + 4, least) for hub in hubs])
         y[hubs] = np.clip(y[hubs], self.rows_top + tall / 2, _BOTTOM - tall / 2)
         self._links(x, y, widths)
@@ -110,7 +128,8 @@ class _Page(Canvas):
         self.lines(leaders, FAINT, linestyles=":")
         colours = [*self.palette[sheet.source[inner]], CORE]
         self.boxes(x[hubs] - _NODE_WIDTH / 2, y[hubs] - tall / 2, _NODE_WIDTH, tall, colours)
-        marker, size = self.scene.tiers[-1].marker, min(self.bar, 20)
+        marker = self.scene.tiers[-1].marker
+        size = min(self.bar, 20)
         for source in np.unique(sheet.source[~self.inner]):
             rows = ~self.inner & (sheet.source == source)
             self.markers(_LEAVES_X + size / 2, self.y[rows], marker, size, self.palette[source])
@@ -132,14 +151,17 @@ class _Page(Canvas):
 
     def _link_widths(self) -> np.ndarray:
         """[L, S] on a scale that depends on the demand alone, so that policies can be compared."""
-        asked, height = self.sheet.served.sum(axis=1), _BOTTOM - self.rows_top
+        asked = self.sheet.served.sum(axis=1)
+        height = _BOTTOM - self.rows_top
         scale = min(1.15 * self.bar / (asked.max() or 1), 0.4 * height / (asked.sum() or 1))
         return scale * self.sheet.carried
 
     def _links(self, x: np.ndarray, y: np.ndarray, widths: np.ndarray) -> None:
         """A ribbon per link and source, between the nodes at `x` and `y`."""
-        (upper, lower), total = self.sheet.links.T, widths.sum(axis=1)
-        start, end = y[upper] + _stacked(upper, total), y[lower] + _stacked(lower, total)
+        upper, lower = self.sheet.links.T
+        total = widths.sum(axis=1)
+        start = y[upper] + _stacked(upper, total)
+        end = y[lower] + _stacked(lower, total)
         tops = _curves(x[upper], start, x[lower], end)
         tangled = len(total) > 2 * len(self.y)  # then the idle links would hide the others
         self.lines(tops[(total < 0.7) & ((upper < 0) | (not tangled))], _RULE, 0.7)
@@ -150,8 +172,10 @@ class _Page(Canvas):
         self.shapes(ribbons, self.palette[source], alpha=0.8)
 
     def demand(self) -> None:
-        demand, floor = self.sheet.demand, self.rows_top - 34
-        most, reach = demand.sum(axis=1).max(initial=0), floor - _TOP - 16
+        demand = self.sheet.demand
+        floor = self.rows_top - 34
+        most = demand.sum(axis=1).max(initial=0)
+        reach = floor - _TOP - 16
         if self.scene.duration is not None:
             most = self.sheet.served.sum()
         self.text(self.grid_x, _TOP, self.scene.captions.demand, weight="bold")
@@ -167,7 +191,9 @@ class _Page(Canvas):
         self.boxes(self.x[:, None], floor - heights.cumsum(axis=1), self.cell, heights, colours)
 
     def holdings(self) -> None:
-        scene, sheet, top = self.scene, self.sheet, self.y - self.bar / 2
+        scene = self.scene
+        sheet = self.sheet
+        top = self.y - self.bar / 2
         self.text(self.grid_x, self.rows_top - 14, scene.captions.held, weight="bold")
         note = "a mark per copy" if scene.duration is None else "an arrow per D2D transfer"
         if self.merged or len(self.x) < scene.held.shape[1]:
@@ -200,7 +226,8 @@ class _Page(Canvas):
         if self.merged:
             return
         giver, taker, column = self.scene.transfers.T
-        x, (start, end) = self.x[column], self.y[self.sheet.row_of[[giver, taker]]]
+        x = self.x[column]
+        start, end = self.y[self.sheet.row_of[[giver, taker]]]
         shafts = np.transpose([(x, start), (x, end)], (2, 0, 1))
         self.lines(shafts, "white", 3.5)
         self.lines(shafts, PEER, 1.5)
@@ -209,7 +236,9 @@ class _Page(Canvas):
             self.markers(x[chosen], end[chosen], marker, 12, PEER, outline=1.2)
 
     def storage(self) -> None:
-        sheet, captions, above = self.sheet, self.scene.captions, self.rows_top - 14
+        sheet = self.sheet
+        captions = self.scene.captions
+        above = self.rows_top - 14
         if sheet.used is not None:
             self.text(self.used_x, above, captions.used, weight="bold", ha="right")
             for used, at in zip(sheet.used, self.y, strict=True):
@@ -219,9 +248,11 @@ class _Page(Canvas):
 
     def requests(self) -> None:
         sheet = self.sheet
-        most, reach = sheet.served.sum(axis=1).max(), _RIGHT - _SERVED_X - 8
+        most = sheet.served.sum(axis=1).max()
+        reach = _RIGHT - _SERVED_X - 8
         widths = reach * sheet.served / (most or 1)
-        left, top = _SERVED_X + widths.cumsum(axis=1) - widths, self.y[:, None] - self.bar / 2
+        left = _SERVED_X + widths.cumsum(axis=1) - widths
+        top = self.y[:, None] - self.bar / 2
         self.text(_SERVED_X, self.rows_top - 14, self.scene.captions.served, weight="bold")
         self.boxes(left, top, widths, self.bar, self.palette[:-1])
         for tick in _ticks(most, 2):
@@ -251,7 +282,8 @@ def _ticks(most: float, count: int, whole: bool = True) -> np.ndarray:
 
 def _ranks(edges: np.ndarray) -> np.ndarray:
     """Round ranks, from 1, that lie far enough apart."""
-    count, columns = edges[-1], len(edges) - 1
+    count = edges[-1]
+    columns = len(edges) - 1
     rounds = _ticks(count, 6) if count == columns else np.outer(10 ** np.arange(7), [1, 2, 5])
     ranks = [1] if count else []
     for rank in rounds[rounds <= count].astype(int):

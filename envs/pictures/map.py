@@ -8,7 +8,9 @@ from edgecache.envs.pictures.canvas import FAINT, INK, Canvas
 from edgecache.envs.pictures.scene import Scene
 from edgecache.envs.pictures.sheet import label_of
 
-_GROUND, _LINK, _IDLE = "#F6F7F9", "#9AA3AE", "#7A828C"
+_GROUND = "#F6F7F9"
+_LINK = "#9AA3AE"
+_IDLE = "#7A828C"
 _MARGIN = 30
 _POOL_SIZE = 15
 _MOST_LABELS = 30

@@ -8,14 +8,12 @@ import numpy as np
 from edgecache.envs.demand.window import Window
 
 # From the palettes of Okabe and Ito and of Tol. They differ in lightness as well as in hue.
-EDGE, MIDDLE, POOL, PEER, CORE, WAITING = (
-    "#004488",
-    "#009E73",
-    "#56B4E9",
-    "#882255",
-    "#E69F00",
-    "#D4D4D4",
-)
+EDGE = "#004488"
+MIDDLE = "#009E73"
+POOL = "#56B4E9"
+PEER = "#882255"
+CORE = "#E69F00"
+WAITING = "#D4D4D4"
 _RANKED_PERIODS = 24
 
 
@@ -101,7 +99,9 @@ class Ranking(NamedTuple):
 
 def rank_contents(window: Window, ids: np.ndarray) -> Ranking:
     """The contents `ids` [F], without the empty slots."""
-    episode, row, slots = window.episode, window.row, np.flatnonzero(ids >= 0)
+    episode = window.episode
+    row = window.row
+    slots = np.flatnonzero(ids >= 0)
     columns = np.searchsorted(episode.ids, ids[slots])
     # Over many periods, so that a content stays in its place from frame to frame.
     recent = episode.requests[max(0, row + 1 - _RANKED_PERIODS) : row + 1].sum(axis=(0, 1))

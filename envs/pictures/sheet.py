@@ -7,7 +7,9 @@ import numpy as np
 from edgecache.envs.pictures.scene import Scene
 from edgecache.inputs.printable import printable
 
-MAX_ROWS, MAX_COLUMNS, _MAX_LEVELS = 36, 100, 6
+MAX_ROWS = 36
+MAX_COLUMNS = 100
+_MAX_LEVELS = 6
 _LONGEST_LABEL = 20
 
 
@@ -84,11 +86,13 @@ def _column_edges(count: int) -> np.ndarray:
 def _rows(parent: np.ndarray, tier: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[N] each node's row, and [M] each row's level. Siblings of one tier may share a row."""
     head, level = _shortened(parent, tier)
-    heads, levels = np.flatnonzero(head == np.arange(len(head))), level.max() + 1
+    heads = np.flatnonzero(head == np.arange(len(head)))
+    levels = level.max() + 1
     group = np.full(len(parent) + 1, -1)  # the spare entry is the core's
     above: list[int] = []
     for now in range(levels):
-        nodes, room = heads[level[heads] == now], MAX_ROWS - len(above)
+        nodes = heads[level[heads] == now]
+        room = MAX_ROWS - len(above)
         if (level[heads] >= now).sum() > room:
             room //= 2 * (levels - now) - 1  # each row here may need two on every later level
         keys = np.column_stack([group[parent[nodes]], tier[nodes]])
@@ -119,7 +123,8 @@ def _shortened(parent: np.ndarray, tier: np.ndarray) -> tuple[np.ndarray, np.nda
         layers.append(below)
     fits = len(layers) <= _MAX_LEVELS or len(parent) <= MAX_ROWS
     stride = 1 if fits else -(-len(layers) // (_MAX_LEVELS - 2))
-    head, level = np.arange(len(parent)), np.zeros(len(parent), dtype=int)
+    head = np.arange(len(parent))
+    level = np.zeros(len(parent), dtype=int)
     for depth, nodes in enumerate(layers[1:]):
         upper = parent[nodes]
         joined = (tier[nodes] == tier[upper]) & (depth % stride > 0)

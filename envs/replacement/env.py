@@ -1,7 +1,5 @@
 """The environment in which an agent chooses each eviction of one cache."""
 
-from typing import Any
-
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
@@ -18,6 +16,7 @@ from edgecache.envs.replacement.demand import (
 from edgecache.envs.replacement.problem import Placement, ReplacementProblem
 from edgecache.envs.replacement.settings import MAX_RESIDENTS, ReplacementSettings
 from edgecache.envs.replacement.simulator import FEATURES, MASKED, OVER, PERIOD, REWARD
+from edgecache.envs.signatures import Action, Info, Step
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
 
@@ -25,7 +24,7 @@ DECLINE = 0
 """The action that leaves the newcomer out."""
 
 
-class CacheReplacementEnv(CachingEnv):
+class CacheReplacementEnv(CachingEnv[np.ndarray]):
     """Choose what one cache evicts, or decline to admit, at each miss that does not fit.
 
     Requests come one by one. Hits, and misses for which there is room, pass by themselves, and so
@@ -99,7 +98,7 @@ class CacheReplacementEnv(CachingEnv):
         Metric("byte_miss_ratio", "Bytes missed", weight="traffic_mb"),
     )
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, render_mode: str | None = None, **settings: object) -> None:
         super().__init__(render_mode, **settings)
         source = ReplayedRequests if self.settings.replayed else GeneratedRequests
         self.demand = source(self.settings)
@@ -202,7 +201,7 @@ class CacheReplacementEnv(CachingEnv):
         played = min(self.now + 1, len(self.episode.objects))
         return self.bank.caches.requests["missed"][self.row, :played].copy()
 
-    def by_period(self, missed: np.ndarray | None = None) -> list[dict[str, Any]]:
+    def by_period(self, missed: np.ndarray | None = None) -> list[Info]:
         """An info for each counted period, which means the same whatever the policy.
 
         Args:
@@ -239,7 +238,7 @@ class CacheReplacementEnv(CachingEnv):
     def placement(self) -> Placement:
         return {"cache": sorted(self.residents()[0].tolist())}
 
-    def placement_for(self, action: Any) -> Placement:
+    def placement_for(self, action: Action) -> Placement:
         """What the cache would hold just after `action`, before any further request."""
         action = self._checked_action(action)
         if action == DECLINE or self.newcomer is None or not self.action_masks()[action]:
@@ -270,7 +269,7 @@ class CacheReplacementEnv(CachingEnv):
             self.bank.caches.state["largest"][self.row] = min(largest, self.settings.room)
         return self.bank.step(self.row, np.array([simulator.START]))[0][0]
 
-    def _step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def _step(self, action: Action) -> Step[np.ndarray]:
         # An episode without any decision still has the one step that reports it.
         if self.newcomer is None and not self.bank.caches.tally[self.row, OVER]:
             raise gym.error.ResetNeeded("the episode has ended; call reset()")
@@ -278,7 +277,7 @@ class CacheReplacementEnv(CachingEnv):
         tally = tallies[0].tolist()
         return seen[0], tally[REWARD], bool(tally[OVER]), False, _info(tally)
 
-    def _checked_action(self, action: Any) -> int:
+    def _checked_action(self, action: Action) -> int:
         if type(action) is not int and not isinstance(action, np.integer):
             action = self._checked(action, (1,))[0]
         if not 0 <= action < self.bank.actions or action % 1:
@@ -294,7 +293,7 @@ class CacheReplacementEnv(CachingEnv):
         return f"Misses so far: {counted.sum():,} of {len(counted):,} requests"
 
 
-def step_infos(tallies: Any) -> dict[str, Any]:
+def step_infos(tallies: list[float] | np.ndarray) -> Info:
     """What `info` says of one tally [8], or of several [8, n], but for `period` and `masked`."""
     misses = tallies[simulator.MISSES]
     requests = tallies[simulator.REQUESTS]
@@ -311,5 +310,5 @@ def step_infos(tallies: Any) -> dict[str, Any]:
     }
 
 
-def _info(tally: list[float]) -> dict[str, Any]:
+def _info(tally: list[float]) -> Info:
     return step_infos(tally) | {"period": int(tally[PERIOD]), "masked": bool(tally[MASKED])}

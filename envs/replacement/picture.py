@@ -1,18 +1,17 @@
 """The picture of one cache between its users and the core."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.caches.capacity import bytes_as_text
 from edgecache.envs.pictures.scene import CORE, EDGE, Captions, Scene, Source, Tier, links_to
 from edgecache.envs.replacement.env import CacheReplacementEnv
+from edgecache.envs.signatures import Info
 
 _SOURCES = (Source("the cache", EDGE), Source("the core", CORE))
 _RECENT_TURNOVERS = 50
 
 
-def scene(env: CacheReplacementEnv, info: dict[str, Any]) -> Scene:
+def scene(env: CacheReplacementEnv, info: Info) -> Scene:
     """The residents, under the recent requests for each object and how those were served."""
     missed = env.missed()
     objects = env.episode.objects[: len(missed)]

@@ -23,7 +23,8 @@ FEATURES = (
     *(f"count_{half_life}" for half_life in HALF_LIVES),
 )
 PRESENT, AGE, GAP, RESIDENCE, HITS, SIZE, COUNTS = range(7)
-LOWEST, HIGHEST = -8.0, 8.0
+LOWEST = -8.0
+HIGHEST = 8.0
 """The range of every feature."""
 
 REQUEST = np.dtype([("size", "i8"), ("object", "i4"), ("missed", "?")], align=True)
@@ -49,7 +50,8 @@ STATE = np.dtype(
 REWARD, MISSES, REQUESTS, MISSED_BYTES, BYTES, PERIOD, MASKED, OVER = range(8)
 """The entries of a step's tally."""
 
-START, OBSERVE = -1, -2
+START = -1
+OBSERVE = -2
 """In place of an action: play up to an episode's first decision; and only look."""
 AGENT_CANDIDATES = 7
 """How many the trained agent and its control choose among."""

@@ -17,8 +17,10 @@ from edgecache.inputs.limits import check_limit
 
 MAX_EXACT_USERS = 20
 """The chain has 2^n states, and each further user doubles its time and memory."""
-MAX_JUMPS, MAX_WORK = 200_000, 2**31
-"""Jumps of the uniformised chain that are followed, and the same times the number of states."""
+MAX_JUMPS = 200_000
+"""Of the uniformised chain that are followed."""
+MAX_WORK = 2**31
+"""The same, times the number of states."""
 
 
 def subset_sums(values: np.ndarray) -> np.ndarray:
@@ -55,7 +57,8 @@ class Chain:
             "the exact chain has 2^n states, and each user doubles its time and memory; "
             "capacity simulates instead",
         )
-        self.users, self.states = users, 2**users
+        self.users = users
+        self.states = 2**users
         self.holders = subset_sums(np.ones(users, dtype=np.int8))
         """[2^n] how many users hold the content."""
 
@@ -97,7 +100,8 @@ class Chain:
         By uniformisation: the chain jumps at one common rate, mostly to where it already is.
         """
         rate, staying = self._uniform
-        jumps, started = rate * duration, time.monotonic()
+        jumps = rate * duration
+        started = time.monotonic()
         most = min(MAX_JUMPS, MAX_WORK // self.states)
         # more[k] is the chance of more than k jumps.
         more = pdtrc(np.arange(int(min(jumps + 10 * np.sqrt(jumps) + 30, most))), jumps)
@@ -107,7 +111,8 @@ class Chain:
         def jumped(values: np.ndarray) -> np.ndarray:
             return staying * values + (self._rates @ values) / rate
 
-        totals, values = np.zeros(self.states), np.asarray(final, dtype=float)
+        totals = np.zeros(self.states)
+        values = np.asarray(final, dtype=float)
         if per_time is not None:  # Horner's rule folds both sums into one sweep per jump
             for now, later in zip(exactly[::-1], more[::-1] / rate, strict=True):
                 totals = jumped(totals) + now * values + later * per_time
@@ -118,7 +123,8 @@ class Chain:
             settled = 1e-12 * values.max() * slowest / (rate * self.users)
             for count, chance in enumerate(exactly):
                 totals += chance * values
-                before, values = values, jumped(values)
+                before = values
+                values = jumped(values)
                 if count % 8 == 7 and np.abs(values - before).max() <= settled:
                     return Partial(totals + more[count] * values, 0.0)
                 if time.monotonic() - started > time_limit_s:

@@ -1,7 +1,7 @@
 """The environment in which contents spread through a mobile social network."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from edgecache.envs.base import CachingEnv, Metric, members
 from edgecache.envs.demand.window import quantities
+from edgecache.envs.signatures import Action, Observation, Step
 from edgecache.envs.social.demand import SocialDemand
 from edgecache.envs.social.episode import Content, Rates, SocialEpisode
 from edgecache.envs.social.problem import Placement, SocialProblem
@@ -37,7 +38,7 @@ class Played(NamedTuple):
     """At its end."""
 
 
-class SocialDiffusionEnv(CachingEnv):
+class SocialDiffusionEnv(CachingEnv[Observation]):
     """Seed users and keep RRH copies, so that each content reaches everyone in time and cheaply.
 
     Contents are released one after the other, and each has `stages` steps until its deadline. A
@@ -105,13 +106,15 @@ class SocialDiffusionEnv(CachingEnv):
         Metric("refill_cost", "Refill cost", in_table=False),
     )
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, render_mode: str | None = None, **settings: object) -> None:
         super().__init__(render_mode, **settings)
         self.demand = SocialDemand(self.settings)
         self.steps_per_round = self.settings.stages
-        users, rrhs = self.demand.users, self.settings.rrhs
+        users = self.demand.users
+        rrhs = self.settings.rrhs
         self._released = Progress(0, np.full(users, np.inf), np.zeros(rrhs, dtype=bool))
-        self.progress, self.content_index = self._released, 0
+        self.progress = self._released
+        self.content_index = 0
         self.played: list[Played] = []
         """The steps so far of the content that the last step belonged to."""
         self._episode: SocialEpisode | None = None
@@ -142,8 +145,9 @@ class SocialDiffusionEnv(CachingEnv):
         """The content that is spreading. Only its `estimated` rates are free of the future."""
         return self.episode.contents[self.content_index]
 
-    def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        settings, content = self.settings, self.content
+    def _step(self, action: Action) -> Step[Observation]:
+        settings = self.settings
+        content = self.content
         if self.progress.stage == settings.stages:
             raise gym.error.ResetNeeded("the episode has ended; call reset()")
         seeds, copies = self._decode(action)
@@ -152,10 +156,11 @@ class SocialDiffusionEnv(CachingEnv):
         self.played = [*earlier, Played(self.content_index, seeds, self.progress)]
         over = self.progress.stage == settings.stages
         if over and content is not self.episode.contents[-1]:
-            self.progress, self.content_index, over = self._released, self.content_index + 1, False
-        scale = (
-            settings.size * self.demand.users * (settings.ran_cost + settings.fronthaul_cost or 1)
-        )
+            self.progress = self._released
+            self.content_index = self.content_index + 1
+            over = False
+        from_core = settings.ran_cost + settings.fronthaul_cost or 1
+        scale = settings.size * self.demand.users * from_core
         return self._observe(), -info["cost"] / scale, over, False, info
 
     def network_size(self) -> str:
@@ -163,7 +168,8 @@ class SocialDiffusionEnv(CachingEnv):
 
     def problem(self, rates: Rates | None = None) -> SocialProblem:
         """The present content at its release, on the estimated rates unless others are given."""
-        settings, rates = self.settings, rates or self.content.estimated
+        settings = self.settings
+        rates = rates or self.content.estimated
         return SocialProblem(
             access_rates=rates.access,
             contact_rates=rates.contact,
@@ -179,27 +185,33 @@ class SocialDiffusionEnv(CachingEnv):
         """All users who hold the content, as `seeds`, and the RRHs that do."""
         return _lists(self.progress.holders, self.progress.copies)
 
-    def placement_for(self, action: Any) -> dict[str, list[int]]:
+    def placement_for(self, action: Action) -> dict[str, list[int]]:
         return _lists(*self._decode(action))
 
     def action_for(self, placement: Placement) -> np.ndarray:
         """A placement has `seeds`, and may have the `rrhs` that hold a copy."""
-        seeds, copies = self.problem().seeds(placement), self._released.copies
+        seeds = self.problem().seeds(placement)
+        copies = self._released.copies
         if isinstance(placement, Mapping) and "rrhs" in placement:
             copies = members(placement, "rrhs", len(copies), "RRHs")
         return action_of(seeds, copies)
 
-    def _decode(self, action: Any) -> tuple[np.ndarray, np.ndarray]:
-        chosen, users = self._checked(action) > 0, self.demand.users
+    def _decode(self, action: Action) -> tuple[np.ndarray, np.ndarray]:
+        chosen = self._checked(action) > 0
+        users = self.demand.users
         return chosen[:users] & ~self.progress.holders, chosen[users:]
 
-    def _begin(self, episode: SocialEpisode) -> Any:
-        self._episode, self.progress, self.content_index = episode, self._released, 0
+    def _begin(self, episode: SocialEpisode) -> Observation:
+        self._episode = episode
+        self.progress = self._released
+        self.content_index = 0
         self.played = []
         return self._observe()
 
     def _observe(self) -> dict[str, np.ndarray]:
-        settings, content, stage = self.settings, self.content, self.progress.stage
+        settings = self.settings
+        content = self.content
+        stage = self.progress.stage
         cells = content.cells[min(stage, settings.stages - 1)]
         seen = {
             "holders": self.progress.holders,

@@ -50,7 +50,8 @@ def _spread(arrival: np.ndarray, starts: np.ndarray, ends: np.ndarray, pairs: np
     while changed:
         changed = False
         for contact in range(len(starts)):
-            first, second = pairs[contact, 0], pairs[contact, 1]
+            first = pairs[contact, 0]
+            second = pairs[contact, 1]
             when = max(min(arrival[first], arrival[second]), starts[contact])
             if when <= ends[contact] and when < max(arrival[first], arrival[second]):
                 arrival[first] = min(arrival[first], when)

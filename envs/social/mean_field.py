@@ -12,7 +12,8 @@ def still_lacking(
 
     `lacking` and `access` are [..., n], and the symmetric `contact` is [n, n] or [..., n, n].
     """
-    fetched, step = np.zeros_like(lacking), duration / _SUBSTEPS
+    fetched = np.zeros_like(lacking)
+    step = duration / _SUBSTEPS
 
     def rates(state: np.ndarray) -> np.ndarray:
         held = 1 - state if contact.ndim == 2 else (1 - state)[..., None, :]
@@ -21,5 +22,6 @@ def still_lacking(
     for _ in range(_SUBSTEPS):
         rate = rates(lacking * np.exp(-rates(lacking) * step / 2))  # the midpoint rule
         served = -lacking * np.expm1(-rate * step)
-        lacking, fetched = lacking - served, fetched + served * access / rate
+        lacking = lacking - served
+        fetched = fetched + served * access / rate
     return lacking, fetched

@@ -1,7 +1,5 @@
 """The picture of one content's way through the users, from its release until now."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.pictures.scene import (
@@ -17,6 +15,7 @@ from edgecache.envs.pictures.scene import (
     links_to,
 )
 from edgecache.envs.pictures.sheet import MAX_COLUMNS
+from edgecache.envs.signatures import Info
 from edgecache.envs.social.env import SocialDiffusionEnv
 from edgecache.envs.social.episode import Meetings
 
@@ -37,17 +36,25 @@ _CAPTIONS = Captions(
 )
 
 
-def scene(env: SocialDiffusionEnv, info: dict[str, Any]) -> Scene:
+def scene(env: SocialDiffusionEnv, info: Info) -> Scene:
     """The content of the last step. Nodes are the users, then the RRHs."""
-    settings, episode, played = env.settings, env.episode, env.played
-    (users, rrhs), index = episode.whereabouts.shape, played[-1].content_index if played else 0
-    content, per_stage = episode.contents[index], max(1, MAX_COLUMNS // settings.stages)
+    settings = env.settings
+    episode = env.episode
+    played = env.played
+    users, rrhs = episode.whereabouts.shape
+    index = played[-1].content_index if played else 0
+    content = episode.contents[index]
+    per_stage = max(1, MAX_COLUMNS // settings.stages)
     held = np.zeros((users + rrhs, settings.stages * per_stage), dtype=bool)
-    source, cell = np.full(users, _LACKING), content.cells[0]
-    carried, transfers = np.zeros((users + rrhs, len(_SOURCES))), []
+    source = np.full(users, _LACKING)
+    cell = content.cells[0]
+    carried = np.zeros((users + rrhs, len(_SOURCES)))
+    transfers = []
 
     for stage, (_, seeds, progress) in enumerate(played):
-        start, first, arrival = stage * settings.stage_time, stage * per_stage, progress.arrival
+        start = stage * settings.stage_time
+        first = stage * per_stage
+        arrival = progress.arrival
         cell = np.where(source == _LACKING, content.cells[stage], cell)
         got = np.flatnonzero(progress.holders & (source == _LACKING))
         covered = progress.copies[cell[got]]
@@ -62,16 +69,16 @@ def scene(env: SocialDiffusionEnv, info: dict[str, Any]) -> Scene:
 
         moment = np.clip((arrival - start) / settings.stage_time * per_stage, 0, per_stage - 1)
         columns = slice(first, first + per_stage)
-        held[:users, columns] = (moment.astype(int)[:, None] <= np.arange(per_stage)) & (
-            progress.holders[:, None]
-        )
+        arrived = moment.astype(int)[:, None] <= np.arange(per_stage)
+        held[:users, columns] = arrived & progress.holders[:, None]
         held[users:, columns] = progress.copies[:, None]
         meetings = content.meetings.between(start, start + settings.stage_time)
         for giver, taker in _transfers(meetings, arrival, got[~sent]):
             transfers.append((giver, taker, first + int(moment[taker])))
 
     served = np.pad(np.eye(len(_SOURCES))[source], ((0, rrhs), (0, 0)))
-    is_user, core = (np.arange(users + rrhs) < users).astype(int), np.full(rrhs, -1)
+    is_user = (np.arange(users + rrhs) < users).astype(int)
+    core = np.full(rrhs, -1)
     return Scene(
         title="A content spreads among users",
         moment=(
@@ -99,7 +106,8 @@ def _transfers(meetings: Meetings, arrival: np.ndarray, takers: np.ndarray) -> l
     pairs = np.concatenate([meetings.pairs, meetings.pairs[:, ::-1]])
     given, taken = arrival[pairs].T
     during = (np.tile(meetings.starts, 2) <= taken) & (taken <= np.tile(meetings.ends, 2))
-    pairs, found = pairs[during & (given <= taken)], []
+    pairs = pairs[during & (given <= taken)]
+    found = []
     waiting = np.isin(np.arange(len(arrival)), takers)
     while len(ready := pairs[~waiting[pairs[:, 0]] & waiting[pairs[:, 1]]]):
         found += ready[np.unique(ready[:, 1], return_index=True)[1]].tolist()

@@ -1,4 +1,7 @@
-"""The static problem of Eq. 20: which users to seed so that a content spreads in time."""
+"""The static problem of Eq. 20: which users to seed so that a content spreads in time.
+
+A placement is {"seeds": [users]}, or [n] booleans.
+"""
 
 import math
 from collections.abc import Mapping
@@ -7,11 +10,13 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 from scipy.sparse.csgraph import connected_components
 from scipy.special import betaincinv
 
 from edgecache.envs.base import members
+from edgecache.envs.signatures import Placement
 from edgecache.envs.social import sampling
 from edgecache.envs.social.chain import MAX_EXACT_USERS, Chain, Partial, state_of
 from edgecache.inputs.errors import InputError
@@ -24,8 +29,6 @@ MAX_USERS = 1000
 RUNS = 2000
 """Simulated diffusions behind each figure above `MAX_EXACT_USERS`."""
 _ROUNDING = 1e-12  # in a completion chance
-Placement = Mapping[str, Any] | np.ndarray
-"""{"seeds": [users]}, or [n] booleans."""
 
 
 @dataclass(frozen=True)
@@ -101,10 +104,11 @@ class SocialProblem:
         done = self.chain.holders == self.users
         found = self.chain.after(self.deadline, done, time_limit_s=time_limit_s)
         # Only seeding everyone is certain, however near to 1 another chance comes.
-        np.minimum(found.values, np.nextafter(1, 0), out=found.values)[-1] = 1.0
+        np.minimum(found.values, np.nextafter(1, 0), out=found.values)
+        found.values[-1] = 1.0
         return found
 
-    def meets_deadline(self, completion: Any) -> Any:
+    def meets_deadline(self, completion: np.ndarray) -> np.ndarray:
         return completion >= self.min_completion - _ROUNDING * (self.min_completion < 1)
 
     # One seed set.
@@ -112,7 +116,10 @@ class SocialProblem:
     def cost(self, placement: Placement) -> float:
         """The expected RAN bandwidth, seeding included."""
         seeds = self.seeds(placement)
-        return float(self.costs[state_of(seeds)] if self.exact else self.estimates(seeds)[0][0])
+        if self.exact:
+            return float(self.costs[state_of(seeds)])
+        costs, _ = self.estimates(seeds)
+        return float(costs[0])
 
     def violations(self, placement: Placement) -> list[str]:
         seeds = self.seeds(placement)
@@ -129,18 +136,24 @@ class SocialProblem:
         return not self.violations(placement)
 
     def analyse(self, placement: Placement, uncovered: np.ndarray | None = None) -> Diffusion:
-        """The chain's exact figures. `uncovered` [n] is each user's chance, by Eq. 12, of being
-        at an RRH without a copy; 1 by default."""
-        seeds, chain, uncovered = self.seeds(placement), self.chain, self._uncovered(uncovered)
-        state, fetching = state_of(seeds), chain.over_lacking(self.access_rates * uncovered)
+        """The chain's exact figures.
+
+        Args:
+            placement: the seeds.
+            uncovered: [n] each user's chance, by Eq. 12, of an RRH without a copy; 1 by default.
+        """
+        seeds = self.seeds(placement)
+        chain = self.chain
+        uncovered = self._uncovered(uncovered)
+        state = state_of(seeds)
+        fetching = chain.over_lacking(self.access_rates * uncovered)
         per_time = np.stack([fetching, np.ones(chain.states)], axis=1)
         fetched, delay = chain.accumulated(per_time)[state]
         holders = chain.after(self.deadline, chain.holders).values[state]
+        from_core = float(uncovered @ seeds + fetched)
         return Diffusion(
             ran_bandwidth=float(self.costs[state]),
-            fronthaul_bandwidth=self.size
-            * self.fronthaul_cost
-            * float(uncovered @ seeds + fetched),
+            fronthaul_bandwidth=self.size * self.fronthaul_cost * from_core,
             delay=float(delay) if self.reached(seeds).all() else math.inf,
             completion=float(self.completions[state]),
             delivery_ratio=float(holders) / self.users,
@@ -153,7 +166,9 @@ class SocialProblem:
         samples = self._sample(self.seeds(placement), (), self._uncovered(uncovered), seed)
         return {name: values[:, 0] for name, values in samples.items()}
 
-    def estimates(self, seeds: np.ndarray, further: Any = ()) -> tuple[np.ndarray, np.ndarray]:
+    def estimates(
+        self, seeds: np.ndarray, further: ArrayLike = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The simulated cost and a 99% lower limit on the completion chance (Clopper-Pearson).
 
         Each is [len(further) + 1]: for `seeds`, then with each of `further` seeded in turn too.
@@ -217,7 +232,7 @@ class SocialProblem:
         return chances
 
     def _sample(
-        self, seeds: np.ndarray, further: Any, uncovered: np.ndarray, seed: int
+        self, seeds: np.ndarray, further: ArrayLike, uncovered: np.ndarray, seed: int
     ) -> dict[str, np.ndarray]:
         further = np.asarray(further, dtype=np.int64)
         rates = (self.access_rates, self.contact_rates)
@@ -227,9 +242,9 @@ class SocialProblem:
         over_ran = seeds.sum() + np.arange(len(further) + 1) + runs[..., sampling.FETCHED]
         seeding = uncovered @ seeds + np.cumsum(np.append(0, uncovered[further]))
         fronthaul = seeding + runs[..., sampling.FRONTHAUL]
+        by_d2d = runs[..., sampling.PASSED]
         return {
-            "ran_bandwidth": self.size
-            * (self.ran_cost * over_ran + self.d2d_cost * runs[..., sampling.PASSED]),
+            "ran_bandwidth": self.size * (self.ran_cost * over_ran + self.d2d_cost * by_d2d),
             "fronthaul_bandwidth": self.size * self.fronthaul_cost * fronthaul,
             "delay": runs[..., sampling.DELAY],
             "completion": 1.0 * (runs[..., sampling.IN_TIME] == self.users),

@@ -15,7 +15,8 @@ from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_PERIODS, check_limit
 from edgecache.inputs.trace_options import TraceOptions
 
-_FEWEST_WINDOWS, _MOST_WINDOWS = 12, 10_000  # deadlines in the history, if the scale is picked
+_FEWEST_WINDOWS = 12  # deadlines in the history, if the scale is picked
+_MOST_WINDOWS = 10_000
 _NAMES_SHOWN = 20
 
 
@@ -34,10 +35,8 @@ class Recording:
             raise InputError(
                 f"{settings.contacts or settings.dataset}: all of its contacts happen at one moment"
             )
-        history_s, test_s = (
-            settings.history_share * self.span_s,
-            (1 - settings.test_share) * self.span_s,
-        )
+        history_s = settings.history_share * self.span_s
+        test_s = (1 - settings.test_share) * self.span_s
         validation_s = test_s - settings.validation_share * self.span_s
         self.parts = {
             "train": (history_s, validation_s),
@@ -53,22 +52,27 @@ class Recording:
         inside = (pairs >= 0).all(axis=1)
         self.meetings = Meetings(everyone.starts[inside], everyone.ends[inside], pairs[inside])
 
-        self.deadline_s = settings.deadline * (
-            settings.time_unit_s or 0
-        ) or self._suitable_deadline_s(history_s, settings)
-        advice = "raise time_unit_s"
-        check_limit(
-            "deadlines in the contact file", self.span_s / self.deadline_s, MAX_PERIODS, advice
-        )
+        given_s = settings.deadline * (settings.time_unit_s or 0)
+        self.deadline_s = given_s or self._suitable_deadline_s(history_s, settings)
+        self._check_deadline(history_s, settings)
+        self.notes = self._notes(contacts, group, history_s, settings)
+
+    def _check_deadline(self, history_s: float, settings: SocialSettings) -> None:
+        deadlines = self.span_s / self.deadline_s
+        check_limit("deadlines in the contact file", deadlines, MAX_PERIODS, "raise time_unit_s")
         if self.deadline_s > min(history_s, *(end - start for start, end in self.parts.values())):
             raise InputError(
                 f"a deadline lasts {self.deadline_s:g} s, longer than one of the parts into which "
                 f"the {self.span_s:g} s of {settings.contacts or settings.dataset} are split; "
                 "lower time_unit_s"
             )
+
+    def _notes(
+        self, contacts: Contacts, group: np.ndarray, history_s: float, settings: SocialSettings
+    ) -> list[str]:
         names = [contacts.person_names[int(person)] for person in group[:_NAMES_SHOWN]]
         names += ["..."] * (self.users > _NAMES_SHOWN)
-        self.notes = [
+        return [
             *contacts.warnings(),
             f"The contact file has {len(contacts):,} contacts between {contacts.person_count:,} "
             f"people, over {self.span_s / 3600:.4g} h with silences cut to {settings.idle_s:g} s.",
@@ -155,11 +159,11 @@ def _closest_group(history: Meetings, settings: SocialSettings, default_users: i
     counts = sparse.csr_array(
         (np.ones(len(history.pairs)), pairs.reshape(-1, 2).T), (len(people),) * 2
     )
-    ties = (
-        counts + counts.T
-    ).sqrt()  # many acquaintances count for more than one constant companion
+    # Many acquaintances count for more than one constant companion.
+    ties = (counts + counts.T).sqrt()
     strength = ties.sum(axis=1)
-    closeness, group = 1e-6 * strength / strength.max(), []
+    closeness = 1e-6 * strength / strength.max()
+    group = []
     for _ in range(users):
         group.append(int(closeness.argmax()))
         closeness += ties[[group[-1]]].toarray()[0]

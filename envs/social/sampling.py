@@ -25,9 +25,18 @@ def sample_runs(
 ) -> np.ndarray:
     """[runs, len(further) + 1, 5] with `seeds`, then with each of `further` seeded in turn too.
 
-    All columns of a run share its clocks, and the clocks depend on `seed` alone.
+    Args:
+        access_rates: [n] lambda_iR.
+        contact_rates: [n, n] lambda_ij.
+        uncovered: [n] each user's chance of being at an RRH without a copy.
+        deadline: in the rates' unit of time.
+        seeds: the numbers of the users who are always seeded.
+        further: those of the users who are added one by one.
+        runs: how many diffusions to simulate.
+        seed: decides the clocks. All seed sets of a run share them.
     """
-    users, rng = len(access_rates), np.random.default_rng(seed)
+    users = len(access_rates)
+    rng = np.random.default_rng(seed)
     rates = np.array(contact_rates, dtype=float)
     np.fill_diagonal(rates, access_rates)
     order = np.concatenate([seeds, further]).astype(np.int64)
@@ -51,30 +60,38 @@ def _run(
 ) -> None:
     """`clocks` is the lower triangle by rows; its diagonal has the users' own requests."""
     users = len(uncovered)
-    arrival, way = np.empty(users), np.zeros(users, dtype=np.int64)
+    arrival = np.empty(users)
+    way = np.zeros(users, dtype=np.int64)
     pending = np.ones(users, dtype=np.bool_)
     for user in range(users):
         arrival[user] = clocks[user * (user + 3) // 2]
     for count in range(len(order) + 1):
         if count > 0:
             seed = order[count - 1]
-            arrival[seed], way[seed], pending[seed] = 0.0, -1, True
+            arrival[seed] = 0.0
+            way[seed] = -1
+            pending[seed] = True
         if count < first:
             continue
         # Only receptions that the new seed brings forward are played again.
         while True:
-            giver, soonest = -1, np.inf
+            giver = -1
+            soonest = np.inf
             for user in range(users):
                 if pending[user] and arrival[user] < soonest:
-                    giver, soonest = user, arrival[user]
+                    giver = user
+                    soonest = arrival[user]
             if giver < 0:
                 break
             pending[giver] = False
             for user in range(users):
-                high, low = max(user, giver), min(user, giver)
+                high = max(user, giver)
+                low = min(user, giver)
                 met = soonest + clocks[high * (high + 1) // 2 + low]
                 if met < arrival[user]:
-                    arrival[user], way[user], pending[user] = met, PASSED, True
+                    arrival[user] = met
+                    way[user] = PASSED
+                    pending[user] = True
         row = results[count - first]
         row[:] = 0.0
         for user in range(users):
