@@ -10,6 +10,7 @@ from stable_baselines3.common.policies import BasePolicy
 from edgecache.agents import Agent, AllocationPolicy, Hyperparameters, SharedPolicy, TwinPPO
 from edgecache.agents.direct.networks import NETWORKS
 from edgecache.agents.joint_storage.credit import advantages
+from edgecache.agents.joint_storage.placement import _margins
 from edgecache.envs.registry import ENVIRONMENTS, make_env
 from edgecache.eval.compare import compare
 
@@ -62,8 +63,10 @@ def test_rollouts_and_updates_compute_the_same_probabilities(small):
         actions, record = policy.explore({k: np.array([s[k] for s in seen]) for k in seen[0]}, rng)
         infos = [twin.step(action)[4] for twin, action in zip(twins, actions, strict=True)]
         held = np.array([info["held"] for info in infos])
-        lead = record.logits - np.where(held, record.margins[..., :1], record.margins[..., 1:])
-        expected = -np.logaddexp(0, -lead * (2 * held - 1)).ravel()
+        margins = _margins(record)
+        thresholds = np.where(held, margins[..., :1], margins[..., 1:])
+        log_odds = record.logits.numpy().reshape(held.shape) - thresholds
+        expected = -np.logaddexp(0, -log_odds * (2 * held - 1)).ravel()
         for decisions in policy.credit([record], [infos], rng):
             found = decisions.log_prob(torch.arange(len(decisions.advantage))).numpy()
             assert len(found) > 4 and np.abs(found[:, None] - expected).min(axis=1).max() < 1e-4

@@ -74,7 +74,8 @@ def test_own_trace(follow):
 def test_own_demand(follow):
     names, printed = follow("own-demand")
     assert read_run(names["run"]).data == names["result"].data != ""
-    assert "trained with" not in printed and "'bursty'" in printed
+    # The default agent is now the generalist, which adds a remark of its own on short demand.
+    assert "other data" not in printed and "'bursty'" in printed
     env = make_env("JointStorage-v0", **names["settings"]).sibling(split="validation")
     rates = env.demand.episode(3).rates
     assert (rates[1] == np.roll(rates[0], 1, axis=1)).all()

@@ -7,7 +7,7 @@ import pytest
 from edgecache import InputError
 from edgecache.envs.registry import make_env
 from edgecache.eval.compare import compare
-from edgecache.eval.planning import load_plan, plan, record, size
+from edgecache.eval.planning import load_plan, plan, size, stored_plan
 from edgecache.eval.planning.backtest import verdict
 
 JOINT = "JointStorage-v0"
@@ -159,7 +159,7 @@ def test_the_json_is_replaced_last(planning, tmp_path, monkeypatch):
     planning(20, *chained[2:])
     assert planning(21, *chained)[0] == 0
     before = (tmp_path / "plan.json").read_bytes()
-    monkeypatch.setattr(record, "write_bytes", full_disk)
+    monkeypatch.setattr(stored_plan, "write_bytes", full_disk)
     assert planning(22, *chained, "--csv", "plan.csv")[0] == 2
     assert (tmp_path / "plan.json").read_bytes() == before
 
