@@ -1,12 +1,14 @@
 """What stands beside a learned policy: paper algorithms, tuned policies, oracles and bounds."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any
 
 from edgecache.baselines.interface import Baseline, Policy, Solution, System
 from edgecache.envs.registry import SYSTEMS
 from edgecache.inputs.errors import InputError, unknown_name
+from edgecache.inputs.notices import announced
 
 __all__ = [
     "Baseline",
@@ -62,7 +64,8 @@ def make_policy(name: str, env: Any) -> Policy:
 
 def episode_bound(env: Any) -> float:
     """A proven lower bound on the total cost of the episode that `env` was last reset to."""
-    return system(env.unwrapped.system).bound(env.unwrapped)
+    with announced("working out the bound"):
+        return system(env.unwrapped.system).bound(env.unwrapped)
 
 
 def solve(problem: Any, name: str, time_limit_s: float = 120.0) -> Solution:
@@ -70,4 +73,5 @@ def solve(problem: Any, name: str, time_limit_s: float = 120.0) -> Solution:
     solvers = system(problem.system).solvers
     if name not in solvers:
         raise unknown_name("policy", name, solvers)
-    return solvers[name](problem, time_limit_s)
+    with announced("solving exactly") if name == "optimal" else nullcontext():
+        return solvers[name](problem, time_limit_s)

@@ -19,6 +19,7 @@ from edgecache.inputs.formats.shapes import SLOT_SECONDS
 from edgecache.inputs.formats.times import TimeColumn, in_seconds
 from edgecache.inputs.id_table import IdTable
 from edgecache.inputs.names import Names, number_by_name
+from edgecache.inputs.notices import announced
 from edgecache.inputs.printable import excerpt, printable
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.sources import open_sources
@@ -68,6 +69,7 @@ class Contacts:
 
 
 @fork_safe
+@announced("reading the contacts")
 def read_contacts(path: str | Path, options: TraceOptions | None = None) -> Contacts:
     """Read who was near whom, and when.
 

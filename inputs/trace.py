@@ -17,6 +17,7 @@ from edgecache.inputs.forks import fork_safe
 from edgecache.inputs.id_table import id_tables
 from edgecache.inputs.joining import Rows, read_rows
 from edgecache.inputs.names import Names, number_by_appearance, number_by_name
+from edgecache.inputs.notices import announced
 from edgecache.inputs.report import FileReport, Skip, warnings_of
 from edgecache.inputs.span import Span
 from edgecache.inputs.trace_options import TraceOptions
@@ -161,6 +162,7 @@ class Trace:
 
 
 @fork_safe
+@announced("reading the trace")
 def read_trace(
     paths: str | Path | Sequence[str | Path], options: TraceOptions | None = None
 ) -> Trace:

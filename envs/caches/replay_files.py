@@ -19,6 +19,7 @@ from edgecache.envs.caches.trace_requests import size_zero_notes, trace_requests
 from edgecache.inputs import limits
 from edgecache.inputs.doubts import repeat_doubts
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.notices import announced
 from edgecache.inputs.printable import printable
 from edgecache.inputs.record_stream import NotStreamableError, stream_records
 from edgecache.inputs.report import FileReport
@@ -100,6 +101,7 @@ def replay_files(
     return replay_curves(paths, [policy], [size], options=options, seed=seed, warmup=warmup)[0]
 
 
+@announced("replaying the requests")
 def replay_curves(
     trace: "Paths | Trace",
     policies: Sequence[str | EvictionRule],

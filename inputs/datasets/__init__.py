@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from edgecache.inputs.datasets.catalogue import DATASETS, Dataset, dataset_named
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.forks import fork_safe
+from edgecache.inputs.notices import announced
 
 if TYPE_CHECKING:
     from edgecache.inputs.contacts import Contacts
@@ -20,6 +21,7 @@ _USABLE_OPTIONS = {
 
 
 @fork_safe
+@announced("reading the data set")
 def read_dataset(
     name: str, options: "TraceOptions | None" = None, *, users: bool = True
 ) -> "Trace":
