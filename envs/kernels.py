@@ -1,15 +1,11 @@
 """The one way in which hot loops are compiled."""
 
-import re
-import sys
-import zlib
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from edgecache.envs.compiler import WITHOUT_REFERENCE_COUNTS, Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,45 +25,31 @@ def summing_kernel(function: Function) -> Function:
 
 def lean_kernel(function: Function) -> Function:
     """A `kernel` that makes no array, and so is spared numba's slow counting of references."""
-    return _compiled(function, _nrt=False, error_model="numpy")
+    return _compiled(function, error_model="numpy", **WITHOUT_REFERENCE_COUNTS)
 
 
 def inline_kernel(function: Function) -> Function:
     """A short `lean_kernel`, which becomes part of each kernel that calls it."""
-    return _compiled(function, _nrt=False, error_model="numpy", forceinline=True)
+    return _compiled(function, error_model="numpy", forceinline=True, **WITHOUT_REFERENCE_COUNTS)
+
+
+def plain_at_first(compiled: Function) -> Function:
+    """Above a kernel: let it run as Python while its calls are few and small, and compile later.
+
+    Python must give the same bits, in it and in all that it calls. That rules out a
+    `summing_kernel`, arithmetic that mixes float32 with Python's floats or leaves the range of
+    int32, and NumPy's `exp` and its like in place of `math`'s. The work must go with the size of
+    the arrays that are passed. tests/envs/test_plain_at_first.py compares the two forms.
+    """
+    if isinstance(compiled, Kernel):
+        compiled.plain_at_first = True
+    return compiled
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **options)(function)
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(nogil=True, **options)(function))
-    # Machine code holds the kernels and constants that it uses, but numba watches only its own
-    # file. After an update of another one, it would go on running the old code.
-    with suppress(AttributeError):  # numba has no public way to say so; a test notices a change
-        index = compiled._cache._cache_file
-        index._source_stamp = index._source_stamp, sorted(_sources(function.__module__))
+    if numba.config.DISABLE_JIT:
+        return function
+    options |= {"nopython": True, "nogil": True, "no_cfunc_wrapper": True}
+    compiled = Kernel(function, targetoptions=options)
+    compiled.keep_on_disk()
     return cast(Function, compiled)
-
-
-@cache
-def _sources(module: str) -> frozenset[tuple[str, int]]:
-    """Name and checksum of `module`, and of all of its package's modules that it has drawn on."""
-    found, waiting = {}, [module]
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found[name], imported = _read(name)
-            waiting += imported
-    return frozenset(found.items())
-
-
-@cache
-def _read(module: str) -> tuple[int, list[str]]:
-    """A module's checksum, and the modules of its package that its top level takes names from."""
-    try:
-        source = Path(sys.modules[module].__file__ or "").read_bytes()
-    except (KeyError, AttributeError, OSError):
-        return 0, []
-    package = re.escape(module.partition(".")[0]).encode()
-    imported = re.findall(rb"^from (%b\.[\w.]+) import" % package, source, re.MULTILINE)
-    return zlib.crc32(source), [name.decode() for name in imported]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgecache.envs.kernels import kernel
+from edgecache.envs.ranking import best_first
 
 MAX_TABLE = 2**27  # entries of the dynamic programme; beyond them the grid coarsens tenfold
 
@@ -25,70 +26,104 @@ def capacity_in_steps(capacity_mb: np.ndarray, step_mb: float) -> np.ndarray:
 
 @kernel
 def knapsack(density: np.ndarray, weights: np.ndarray, capacity: int) -> np.ndarray:
-    """The items that maximise the sum of `density` x `weights` within `capacity`.
+    """[n] the items that maximise the sum of `density` x `weights` within `capacity`.
 
     Items that the Dembo-Hammer test settles never enter the dynamic programme.
+
+    Args:
+        density: [n] each item's value per step of the grid.
+        weights: [n] in steps.
+        capacity: in steps.
     """
-    chosen = np.zeros(len(density), dtype=np.bool_)
-    items = np.flatnonzero((density > 0) & (weights > 0) & (weights <= capacity))
-    if weights[items].sum() <= capacity:
-        chosen[items] = True
-        return chosen
+    chosen = np.zeros(len(density), np.bool_)
+    items = np.empty(len(density), np.int64)
+    ranked = np.empty(len(density), np.int64)
+    count = 0
+    for index in range(len(density)):
+        if density[index] > 0 and 0 < weights[index] <= capacity:
+            items[count] = ranked[count] = index
+            count += 1
+    ranked = best_first(density, ranked[:count])
 
-    price, gap = _price_and_gap(density[items], weights[items], capacity)
-    undecided = np.abs(density[items] - price) * weights[items] <= gap
-    for item in items[~undecided & (density[items] > price)]:
-        chosen[item] = True
-        capacity -= weights[item]
-    items = items[undecided]
-    most_steps = MAX_TABLE // max(len(items), 1)
-    values = density[items] * weights[items]
-    chosen[items] = _programme(values, weights[items], capacity, most_steps)
+    price, gap = _price_and_gap(density, weights, ranked, capacity)
+    if price >= 0:
+        undecided = 0
+        for item in items[:count]:
+            if abs(density[item] - price) * weights[item] <= gap:
+                items[undecided] = item
+                undecided += 1
+            elif density[item] > price:
+                chosen[item] = True
+                capacity -= weights[item]
+        capacity -= _programme(density, weights, items[:undecided], capacity, chosen)
 
-    capacity -= weights[items[chosen[items]]].sum()
-    left = np.flatnonzero((density > 0) & (weights > 0) & (weights <= capacity) & ~chosen)
-    for item in left[np.argsort(-density[left], kind="mergesort")]:  # none on the finest grid
-        if weights[item] <= capacity:
+    # This takes everything if all fits, and otherwise what a coarser grid has left room for.
+    for item in ranked:
+        if weights[item] <= capacity and not chosen[item]:
             chosen[item] = True
             capacity -= weights[item]
     return chosen
 
 
 @kernel
-def _price_and_gap(density: np.ndarray, weights: np.ndarray, room: int) -> tuple[float, float]:
-    """The density at which greedy first fails, and how far greedy is from the fractional bound."""
-    price, gap = -1.0, 0.0
-    for item in np.argsort(-density, kind="mergesort"):
+def _price_and_gap(
+    density: np.ndarray, weights: np.ndarray, ranked: np.ndarray, room: int
+) -> tuple[float, float]:
+    """The density at which greedy first fails, or -1, and its distance to the fractional bound."""
+    price = -1.0
+    gap = 0.0
+    for item in ranked:
         if weights[item] <= room:
             room -= weights[item]
             if price >= 0:
                 gap -= density[item] * weights[item]
         elif price < 0:
-            price, gap = density[item], density[item] * room
+            price = density[item]
+            gap = price * room
     return price, gap + 1e-6 * price
 
 
 @kernel
 def _programme(
-    values: np.ndarray, weights: np.ndarray, capacity: int, most_steps: int
-) -> np.ndarray:
-    while capacity > most_steps:
-        weights, capacity = (weights + 9) // 10, capacity // 10
-    best, before = np.zeros(capacity + 1), np.zeros(capacity + 1)
-    took = np.zeros((len(values), capacity + 1), dtype=np.bool_)
-    tie = 1e-9 * values.max() if len(values) else 0.0  # ties go to earlier items, whatever rounding
-    for item in range(len(values)):
-        weight, value = min(weights[item], capacity + 1), values[item]
+    density: np.ndarray, weights: np.ndarray, items: np.ndarray, capacity: int, chosen: np.ndarray
+) -> int:
+    """Mark the best of the `items` in `chosen`, and return their weight."""
+    if len(items) == 0:
+        return 0
+    coarseness = 1
+    while capacity > MAX_TABLE // len(items):
+        coarseness *= 10
+        capacity //= 10
+    tie = 0.0  # Ties go to earlier items, whatever the rounding.
+    for item in items:
+        margin = 1e-9 * (density[item] * weights[item])
+        tie = margin if margin > tie else tie
+
+    rooms = capacity + 1
+    best = np.zeros(rooms)
+    before = np.zeros(rooms)
+    took = np.zeros(len(items) * rooms, np.bool_)
+    for place in range(len(items)):
+        value = density[items[place]] * weights[items[place]]
+        weight = -(-weights[items[place]] // coarseness)
+        if weight > capacity:
+            continue
         best, before = before, best
-        best[:weight] = before[:weight]
-        without, grown, row = before[weight:], best[weight:], took[item, weight:]
+        for room in range(weight):
+            best[room] = before[room]
+        without = before[weight:]
+        grown = best[weight:]
+        row = took[place * rooms + weight :]
         for room in range(len(without)):
             better = before[room] + value > without[room] + tie
             row[room] = better
             grown[room] = before[room] + value if better else without[room]
-    chosen = np.zeros(len(values), dtype=np.bool_)
-    for item in range(len(values) - 1, -1, -1):
-        if took[item, capacity]:
+
+    taken = 0
+    for place in range(len(items) - 1, -1, -1):
+        if took[place * rooms + capacity]:
+            item = items[place]
             chosen[item] = True
-            capacity -= weights[item]
-    return chosen
+            taken += weights[item]
+            capacity -= -(-weights[item] // coarseness)
+    return taken

@@ -6,14 +6,18 @@ from pathlib import Path
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
     os.environ.setdefault(_name, "1")
 
+os.environ["EDGECACHE_QUIET"] = "1"  # What a test prints must not depend on how long it takes.
+
 import numpy as np  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
 from edgecache.baselines import tuning  # noqa: E402
 from edgecache.cli import main  # noqa: E402
+from edgecache.envs import compiler  # noqa: E402
 
 TESTS = Path(__file__).parent
+compiler._PLAIN_S = -1  # The tests hold the machine code, and one of them the Python to it.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

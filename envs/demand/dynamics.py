@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgecache.envs.demand.settings import DemandSettings
-from edgecache.envs.kernels import kernel
+from edgecache.envs.kernels import kernel, plain_at_first
 
 _OLD_HOURS = 24 * 365  # the age of contents without a life cycle
 _SHORTEST_LIFE = 4  # periods: published, two with requests, withdrawn
@@ -53,13 +53,15 @@ def life_cycles(rng: np.random.Generator, settings: DemandSettings) -> Catalogue
 
     A slot changes hands in a period without requests, so no observed request loses its content.
     """
-    rows, slots = settings.periods + 1, settings.slots
+    rows = settings.periods + 1
+    slots = settings.slots
 
     def draw_lives(count: int) -> np.ndarray:
         lives = _median_life(settings) * rng.lognormal(0, 0.5, count)
         return np.maximum(np.rint(lives), _SHORTEST_LIFE).astype(int)
 
-    slot, life = np.arange(slots), draw_lives(slots)
+    slot = np.arange(slots)
+    life = draw_lives(slots)
     born = -rng.integers(life)
     mortal = rng.random(slots) < settings.life_cycles
     born[~mortal] = -round(_OLD_HOURS * 3600 / settings.period)
@@ -71,24 +73,32 @@ def life_cycles(rng: np.random.Generator, settings: DemandSettings) -> Catalogue
         life = np.concatenate([life, draw_lives(len(ending))])
     mortal = mortal[slot]
 
-    interest, in_slot = _lives(rows, slots, slot, born, life, mortal)
+    interest = np.zeros((rows, len(slot)))
+    in_slot = np.empty((rows, slots), np.int64)
+    _lives(slot, born, life, mortal, interest, in_slot)
     profile = np.concatenate([slot[:slots], rng.integers(slots, size=len(slot) - slots)])
     return Catalogue(profile, born, interest, in_slot)
 
 
+@plain_at_first
 @kernel
 def _lives(
-    rows: int, slots: int, slot: np.ndarray, born: np.ndarray, life: np.ndarray, mortal: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    interest, in_slot = np.zeros((rows, len(slot))), np.empty((rows, slots), dtype=np.int64)
-    area = _PEAK * (1 - (1 + 1 / _PEAK) * np.exp(-1 / _PEAK))
+    slot: np.ndarray,
+    born: np.ndarray,
+    life: np.ndarray,
+    mortal: np.ndarray,
+    interest: np.ndarray,
+    in_slot: np.ndarray,
+) -> None:
+    """Fill in a `Catalogue`'s `interest` and `in_slot`, from the four arrays over U contents."""
+    rows = len(interest)
+    area = _PEAK * (1 - (1 + 1 / _PEAK) * math.exp(-1 / _PEAK))
     for content in range(len(slot)):
         end = min(rows, born[content] + life[content]) if mortal[content] else rows
         for row in range(max(0, born[content]), end):
             x = (row - born[content]) / life[content] / _PEAK
-            interest[row, content] = x * np.exp(-x) / area if mortal[content] else 1.0
+            interest[row, content] = x * math.exp(-x) / area if mortal[content] else 1.0
             in_slot[row, slot[content]] = content
-    return interest, in_slot
 
 
 def drift(rng: np.random.Generator, settings: DemandSettings, contents: int) -> np.ndarray:
@@ -98,9 +108,10 @@ def drift(rng: np.random.Generator, settings: DemandSettings, contents: int) -> 
     return np.exp(settings.drift * level)
 
 
+@plain_at_first
 @kernel
 def _correlate(level: np.ndarray, kept: float) -> None:
-    fresh = np.sqrt(1 - kept**2)
+    fresh = math.sqrt(1 - kept * kept)
     for row in range(1, len(level)):
         for k in range(level.shape[1]):
             level[row, k] = kept * level[row - 1, k] + fresh * level[row, k]

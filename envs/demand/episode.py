@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from edgecache.envs.kernels import kernel
+from edgecache.envs.kernels import kernel, plain_at_first
 
 DAY_S = 86400.0
 HALF_LIVES = (2, 8, 32)
@@ -126,6 +126,7 @@ def usual_load(load: np.ndarray, rows: np.ndarray, period_s: float) -> np.ndarra
     return _usual_load(np.asarray(load, dtype=float), rows, DAY_S / period_s)
 
 
+@plain_at_first
 @kernel
 def _usual_load(load: np.ndarray, rows: np.ndarray, per_day: float) -> np.ndarray:
     periods, cells = load.shape

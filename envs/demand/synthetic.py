@@ -11,7 +11,7 @@ from edgecache.envs.demand.counts import poisson_counts, spread_evenly
 from edgecache.envs.demand.episode import DAY_S, HALF_LIVES, Episode, usual_load
 from edgecache.envs.demand.rows import LazyRows
 from edgecache.envs.demand.settings import DemandSettings
-from edgecache.envs.kernels import kernel, lean_kernel, summing_kernel
+from edgecache.envs.kernels import kernel, lean_kernel, plain_at_first, summing_kernel
 from edgecache.inputs.limits import MAX_EPISODE_ENTRIES, check_limit
 
 _MAX_CROWDS = 100_000
@@ -238,6 +238,7 @@ def _product(interest: np.ndarray, local: np.ndarray, load: np.ndarray) -> np.nd
     return rates
 
 
+@plain_at_first
 @lean_kernel
 def _add_crowd(
     rates: np.ndarray, content: int, cells: np.ndarray, per_user: np.ndarray, load: np.ndarray

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from edgecache.envs.demand.episode import DAY_S, DECAYS, HALF_LIVES, Episode
-from edgecache.envs.kernels import kernel, lean_kernel
+from edgecache.envs.kernels import kernel, lean_kernel, plain_at_first
 
 AVERAGES = tuple(f"average_{half_life}" for half_life in HALF_LIVES)
 LARGE = 1e30
@@ -139,6 +139,7 @@ class Window:
         label_slots(slots, self.episode.ids, self.episode.sizes_mb, self.ids, self.sizes_mb)
 
 
+@plain_at_first
 @kernel
 def reassigned(
     slots: np.ndarray, offered: np.ndarray, assured: int, claimants: np.ndarray, contents: int
@@ -181,6 +182,7 @@ def reassigned(
     return after
 
 
+@plain_at_first
 @lean_kernel
 def label_slots(
     slots: np.ndarray,
@@ -196,6 +198,7 @@ def label_slots(
         slot_sizes_mb[slot] = sizes_mb[content] if content >= 0 else 0.0
 
 
+@plain_at_first
 @lean_kernel
 def add_period(
     requests: np.ndarray, load: np.ndarray, sums: np.ndarray, load_sums: np.ndarray
@@ -240,6 +243,7 @@ def gather_into(
             target[moved[k]] = source[np.uint64(content)] * scale if content >= 0 else np.float32(0)
 
 
+@plain_at_first
 @kernel
 def write_observation(
     requests: np.ndarray,

@@ -6,7 +6,7 @@ import numpy as np
 from numba.typed import List
 
 from edgecache.envs.batched.windows import Course, Cursors, WindowGroup, advance, copy_table
-from edgecache.envs.budgets import _fill
+from edgecache.envs.budgets import fill_budgets
 from edgecache.envs.joint_storage.env import JointStorageEnv
 from edgecache.envs.joint_storage.problem import Network
 from edgecache.envs.joint_storage.simulator import Traffic, account, drop_replaced, priced
@@ -104,7 +104,7 @@ def _play(
         coming = cursors.periods[place] + 1
         slots = cursors.slots[place].copy()
         sizes_mb = cursors.sizes_mb[place]
-        held, _ = _fill(scores[place], sizes_mb, tariff.budget_of, tariff.limits_mb)
+        held, _ = fill_budgets(scores[place], sizes_mb, tariff.budget_of, tariff.limits_mb)
         savings, group_savings, used_mb, requests, traffic = account(
             course.requests[coming],
             course.load[coming],

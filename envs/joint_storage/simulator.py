@@ -7,7 +7,7 @@ import numpy as np
 
 from edgecache.envs.demand.window import Window, gather
 from edgecache.envs.joint_storage.problem import Network
-from edgecache.envs.kernels import lean_kernel, summing_kernel
+from edgecache.envs.kernels import lean_kernel, plain_at_first, summing_kernel
 from edgecache.envs.signatures import Info
 
 Amount = TypeVar("Amount", float, np.ndarray)
@@ -121,6 +121,7 @@ def priced(
     }
 
 
+@plain_at_first
 @lean_kernel
 def drop_replaced(
     held: np.ndarray, slots_before: np.ndarray, slots: np.ndarray, kept: np.ndarray
