@@ -11,7 +11,6 @@ from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
 from edgecache.inputs.processes import Worker
-from edgecache.inputs.processes import import_paths as import_paths
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

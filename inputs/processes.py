@@ -35,11 +35,6 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def import_paths() -> list[str]:
-    """`sys.path` as text, for a new interpreter. Scripts often put a `Path` there."""
-    return [os.fsdecode(entry) for entry in sys.path if isinstance(entry, str | os.PathLike)]
-
-
 class WorkerDiedError(RuntimeError):
     """A worker's process has ended before it gave its answer."""
 
@@ -67,7 +62,7 @@ class Worker:
     ) -> None:
         with _inheritable(shared_file) if shared_file else nullcontext(-1) as self.file_handle:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _PROGRAM, *import_paths()],
+                [sys.executable, "-P", "-c", _PROGRAM, *_import_paths()],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL if quiet else None,
@@ -157,6 +152,11 @@ def open_shared(file_handle: int) -> IO[bytes]:
 
         return os.fdopen(msvcrt.open_osfhandle(file_handle, os.O_RDONLY), "rb")
     return os.fdopen(file_handle, "rb")
+
+
+def _import_paths() -> list[str]:
+    """`sys.path` as text, for a new interpreter. Scripts often put a `Path` there."""
+    return [os.fsdecode(entry) for entry in sys.path if isinstance(entry, str | os.PathLike)]
 
 
 @contextmanager
