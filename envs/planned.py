@@ -83,8 +83,11 @@ class PlannedEnv(WindowEnv[ObsType]):
         parts = []
         for tier, storage in self.storage.items():
             count = tiers.count(tier)
-            caches = _TIER_NAMES.get(tier, tier) + ("" if count == 1 else "s")
-            parts.append(f"{count:,} {caches} ({storage:,.10g} {self.storage_unit})")
+            name = _TIER_NAMES.get(tier, tier)
+            room = f"{storage:,.10g} {self.storage_unit}"
+            parts.append(
+                f"{count:,} {name}s ({room} in all)" if count > 1 else f"1 {name} ({room})"
+            )
         return f"{', '.join(parts)}, and {self.held.shape[1]:,} content slots"
 
     def _by_slot(self, ids: Sequence[np.ndarray]) -> np.ndarray:

@@ -145,7 +145,7 @@ class D2DCachingEnv(WindowEnv[Observation]):
         settings = self.settings
         return (
             f"1 base station ({settings.bs_capacity:,.10g} MB), {settings.users:,} devices "
-            f"({settings.device_capacity:,.10g} MB), and {settings.slots:,} content slots"
+            f"({settings.device_capacity:,.10g} MB in all), and {settings.slots:,} content slots"
         )
 
     def problem(self) -> D2DProblem:

@@ -210,7 +210,8 @@ def _draw_differences(axes: Axes, comparison: Results) -> None:
             _draw_beyond(axes, row, mean, left if mean < left else right, colour)
     axes.axvline(0, color="black", linewidth=0.6)
     axes.set_xlim(left, right)
-    axes.xaxis.set(major_locator=MaxNLocator(5), major_formatter=FuncFormatter(_signed_percent))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(_signed_percent))
     axes.grid(axis="x", linewidth=0.3)
     axes.tick_params(left=False)
     axes.tick_params(axis="x", labelsize="small")
@@ -231,8 +232,11 @@ def _close_range(comparison: Results, spans: np.ndarray) -> tuple[float, float]:
         shown[kinds.index("learned")] = True
     low = spans[shown].min()
     high = spans[shown].max()
-    margin = 0.12 * (high - low) or 1.0
-    return low - margin, high + margin
+    width = high - low or 1.0
+    # A side with arrows needs room for their figures, or those would seem to lie near 0.
+    left_margin = 0.45 if spans[:, 0].min() < low else 0.1
+    right_margin = 0.45 if spans[:, 0].max() > high else 0.1
+    return low - left_margin * width, high + right_margin * width
 
 
 def _draw_beyond(axes: Axes, row: int, percent: float, edge: float, colour: str) -> None:
