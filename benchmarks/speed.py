@@ -10,6 +10,7 @@ import subprocess
 import sys
 from functools import partial
 
+import batch_speed
 import learning_speed
 import numpy as np
 import request_speed
@@ -62,7 +63,8 @@ PARTS = {
     "solver": solver,
     "learning": learning_speed.measure,
     "scaling": step_speed.scaling,
-    "batches": step_speed.batches,
+    "batches": batch_speed.batches,
+    "batch-scaling": batch_speed.scaling,
     "very-large": step_speed.very_large,
     "start-up": start_up,
 }

@@ -1,4 +1,4 @@
-"""The speed of environments: one step, larger networks, batches, and a very large network.
+"""The speed of environments: one step, larger networks, and a very large network.
 
 These are parts of speed.py. As a script, this plays an episode of the very large network.
 """
@@ -10,14 +10,11 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
-from contextlib import ExitStack, closing
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from timing import Row, in_turns
-
-from edgecache.envs.registry import ENVIRONMENTS
 
 ENV = "JointStorage-v0"
 STORAGE = {"rrh_budget": 15_000, "bbu_budget": 15_000}
@@ -27,27 +24,27 @@ LARGER = {
 }
 VERY_LARGE = {"rrhs": 1000, "pools": 100, "contents": 10_000, "users": 33_000}
 VERY_LARGE |= {"rrh_budget": 500_000, "bbu_budget": 500_000}
-BATCH = 32
 
 
-def stepper(env: Any, steps: int) -> Callable[[], None]:
+def stepper(env: gym.Env, steps: int) -> Callable[[], None]:
     """Plays `steps` steps of random actions, which are drawn beforehand, with their resets."""
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(min(steps, 24))]
-    batched = hasattr(env, "num_envs")
     env.reset(seed=0)
 
     def play() -> None:
         for step in range(steps):
             ended = env.step(actions[step % len(actions)])[2]
-            if not batched and ended:
+            if ended:
                 env.reset()
 
     return play
 
 
 def one_step() -> list[Row]:
-    env, steps, rng = gym.make(ENV), 480, np.random.default_rng(0)
+    env = gym.make(ENV)
+    steps = 480
+    rng = np.random.default_rng(0)
     ours = stepper(env, steps)
     rates = env.unwrapped.demand.static(0)  # type: ignore[attr-defined]
     rates = (30 * rates.popularity * rates.users[:, None]).ravel()
@@ -77,26 +74,15 @@ def scaling() -> list[Row]:
         return peak
 
     sizes = [{}, *LARGER.values()]
-    times = [1e6 * s / 96 for s in in_turns([stepper(gym.make(ENV, **s), 96) for s in sizes], 11)]
-    rows, peaks = [], [peak_mb(settings) for settings in sizes]
+    players = [stepper(gym.make(ENV, **settings), 96) for settings in sizes]
+    times = [1e6 * seconds / 96 for seconds in in_turns(players, 11)]
+    peaks = [peak_mb(settings) for settings in sizes]
+    rows = []
     for k, name in enumerate(LARGER, 1):
         for what, unit, values in (("Time per step", "µs", times), ("Memory", "MB", peaks)):
-            work, ratio = f"{what} with ten times the {name}", values[k] / values[0]
+            work = f"{what} with ten times the {name}"
+            ratio = values[k] / values[0]
             rows.append(Row(work, values[k], values[0], unit, ratio, "the default size"))
-    return rows
-
-
-def batches() -> list[Row]:
-    rows = []
-    for env_id in ENVIRONMENTS:
-        with ExitStack() as stack:
-            envs = [
-                stack.enter_context(closing(gym.make_vec(env_id, BATCH, mode)))
-                for mode in (None, "sync")
-            ]
-            own, plain = (50 * BATCH / s for s in in_turns([stepper(e, 50) for e in envs], 3))
-        note = "Gymnasium's `SyncVectorEnv`"
-        rows.append(Row(f"{BATCH} x `{env_id}`", own, plain, "steps/s", own / plain, note))
     return rows
 
 
@@ -113,12 +99,16 @@ def _play_very_large() -> None:
     from edgecache.agents import load_agent
 
     env = gym.make(ENV, **VERY_LARGE)
-    agent, start = load_agent("pretrained", env), time.perf_counter()
-    observation, over, spans = env.reset(seed=0)[0], False, []
+    agent = load_agent("pretrained", env)
+    start = time.perf_counter()
+    observation, _ = env.reset(seed=0)
     reset = time.perf_counter() - start
+    spans = []
+    over = False
     while not over:
         start = time.perf_counter()
-        action, decided = agent(observation), time.perf_counter()
+        action = agent(observation)
+        decided = time.perf_counter()
         observation, _, over, _, _ = env.step(action)
         spans.append((decided - start, time.perf_counter() - decided))
     env.reset()
