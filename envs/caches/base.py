@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -17,17 +17,18 @@ from edgecache.envs.demand import Episode
 from edgecache.envs.demand.window import Window, demand_spaces, quantities
 from edgecache.envs.kernels import lean_kernel
 from edgecache.envs.planned import Orders, PlannedEnv
+from edgecache.envs.signatures import Action, Info, Listing, Observation, Step
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
 
 
-class RequestEnv(PlannedEnv):
+class RequestEnv(PlannedEnv[Observation]):
     """R cells, C caches and F content slots. `held` [C, F] is what the caches hold of those."""
 
     steering: ClassVar[Steering]
     storage_unit = "contents"
 
-    def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def _step(self, action: Action) -> Step[Observation]:
         window = self._unfinished_window()
         info = self._serve(self._scores(action))
         info["demand"] = window.by_slot(window.episode.requests[window.row + 1])
@@ -53,16 +54,17 @@ class RequestEnv(PlannedEnv):
     @abstractmethod
     def problem(self) -> CoverageProblem: ...
 
-    def placement(self) -> dict[str, Any]:
+    def placement(self) -> Listing:
         return self.problem().lists(self.held)
 
-    def placement_for(self, action: Any) -> dict[str, Any]:
+    def placement_for(self, action: Action) -> Listing:
         return self.problem().lists(self._decode(self._scores(action)))
 
     def action_for(self, placement: Placement) -> np.ndarray:
         problem = self.problem()
         held = problem.held(placement)
-        if violations := problem.violations(held):
+        violations = problem.violations(held)
+        if violations:
             raise InputError(f"the placement is not feasible: {violations[0]}")
         action = np.full(self.action_space.shape or (), -1, dtype=np.float32)
         action[: held.size][held.ravel()] = 1
@@ -78,7 +80,7 @@ class RequestEnv(PlannedEnv):
     def stored(self) -> list[np.ndarray]:
         return [self.arrivals.ids[row] for row in self._present_stores().cached]
 
-    def store(self, ids: Sequence[np.ndarray]) -> Any:
+    def store(self, ids: Sequence[np.ndarray]) -> Observation:
         wanted = np.array([np.isin(self.arrivals.ids, listed) for listed in ids])
         capacities = self._layout()["slots"]
         if self.shares_storage:
@@ -89,7 +91,7 @@ class RequestEnv(PlannedEnv):
         self.held = self._held_now()
         return self._observe()
 
-    def orders_for(self, action: Any) -> Orders:
+    def orders_for(self, action: Action) -> Orders:
         rows = self._scores(action)
         ids = self.window.ids
         scores: list[dict[int, float]] = [{} for _ in self.held]
@@ -98,7 +100,7 @@ class RequestEnv(PlannedEnv):
             scores[cache] = dict(zip(ids[steering].tolist(), row[steering].tolist(), strict=True))
         return Orders(self._by_id(self._decode(rows)), scores)
 
-    def carry_out(self, orders: Orders) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def carry_out(self, orders: Orders) -> Step[Observation]:
         ids = self.window.ids.tolist()
         rows = np.full(self.action_space.shape or (), -1.0).reshape(-1, len(ids))
         rows[: len(self.held)][self._by_slot(orders.hold)] = 1
@@ -121,7 +123,7 @@ class RequestEnv(PlannedEnv):
         check_limit("caches x contents", caches * slots, MAX_STORE_ENTRIES)
         self.held = np.zeros((caches, slots), dtype=bool)
         self.action_space = spaces.Box(-1, 1, (action_rows * slots,), np.float32)
-        self.observation_space = spaces.Dict(
+        self.observation_space = spaces.Dict(  # type: ignore[assignment]
             {
                 **demand_spaces(self.demand.cells, slots),
                 "cached": spaces.Box(0, 1, (caches, slots), np.float32),
@@ -130,7 +132,7 @@ class RequestEnv(PlannedEnv):
             }
         )
 
-    def _begin(self, episode: Episode) -> Any:
+    def _begin(self, episode: Episode) -> Observation:
         period_s = self.settings.period
         self.arrivals = arrivals_of(self.demand, episode, self.episode_seed, period_s)
         self._window = Window(episode, period_s)
@@ -138,21 +140,23 @@ class RequestEnv(PlannedEnv):
         self._plan = np.zeros((0, len(self.held)), dtype=np.float32)
         self._empty_caches()
         observation = self._observe()
-        usual = max(1.0, float(observation["load"][:, 3].sum()))
-        self.reward_scale = usual * float(self.problem().miss_costs.max()) or 1.0
+        usual_requests = max(1.0, float(observation["load"][:, 3].sum()))
+        self.reward_scale = usual_requests * float(self.problem().miss_costs.max()) or 1.0
         return observation
 
-    def _observe(self) -> dict[str, np.ndarray]:
+    def _observe(self) -> Observation:
         layout = {"cached": self.held, **self._layout()}
-        return self.window.observe() | {k: v.astype(np.float32) for k, v in layout.items()}
+        as_floats = {name: values.astype(np.float32) for name, values in layout.items()}
+        return self.window.observe() | as_floats
 
     def _last_requests(self) -> np.ndarray:
         window = self.window
         return window.by_slot(window.episode.requests[window.row]).astype(float)
 
-    def _scores(self, action: Any) -> np.ndarray:
+    def _scores(self, action: Action) -> np.ndarray:
         """The action in rows of F. It may be given in rows, and with the caches' rows alone."""
-        (size,), slots = self.action_space.shape or (), self.held.shape[1]
+        (size,) = self.action_space.shape or ()
+        slots = self.held.shape[1]
         shapes = dict.fromkeys([(size // slots, slots), self.held.shape])
         return self._checked(action, *shapes).astype(float).clip(-1, 1).reshape(-1, slots)
 
@@ -176,7 +180,7 @@ class RequestEnv(PlannedEnv):
         """[C, F] for the window's present slots."""
 
     @abstractmethod
-    def _serve(self, scores: np.ndarray) -> dict[str, Any]:
+    def _serve(self, scores: np.ndarray) -> Info:
         """Play the coming period and return its `info`."""
 
 

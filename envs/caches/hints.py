@@ -25,7 +25,8 @@ def _prefetch_in_kernels(array: Any, index: Any) -> Any:
 @intrinsic
 def _prefetch_address(_: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, flag = cgutils.voidptr_t, cgutils.int32_t
+        pointer = cgutils.voidptr_t
+        flag = cgutils.int32_t
         shape = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
         hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         # For reading, into every level of cache, as data.

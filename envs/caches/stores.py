@@ -6,6 +6,7 @@ ordering), and its root is evicted first. A rule is then a choice of keys: a cou
 of the hand for SIEVE, the caller's for Belady's rule and for priorities.
 """
 
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -43,6 +44,12 @@ def small_queue_limit(capacity: int | np.ndarray) -> np.ndarray:
     return np.maximum(capacity // 10, 1)
 
 
+@lru_cache(maxsize=1)
+def _first_draws(seed: int, caches: int) -> np.ndarray:
+    """[C, 3] for RANDOM. Seeding takes longer than all the rest of `Stores.empty`."""
+    return np.random.PCG64(seed).random_raw((caches, 3)).view(np.int64)
+
+
 class Stores(NamedTuple):
     """C caches over U contents."""
 
@@ -59,16 +66,19 @@ class Stores(NamedTuple):
 
     @classmethod
     def empty(cls, capacities: np.ndarray, contents: int, seed: int = 0) -> Self:
+        """Caches of these `capacities` [C] over so many `contents`. RANDOM draws from `seed`."""
         caches = len(capacities)
         check_limit("caches x distinct contents", caches * contents, MAX_STORE_ENTRIES)
         queues = np.zeros((caches, 3), _QUEUE)
         queues["limit"][:, _MAIN] = capacities
         queues["limit"][:, _SMALL] = small_queue_limit(capacities)
         queues["limit"][:, _GHOST] = capacities * 9 // 10
-        queues["draw"] = np.random.PCG64(seed).random_raw((caches, 3)).view(np.int64)
+        queues["draw"] = _first_draws(seed, caches)
         heaps = np.zeros((caches, 3, contents + 1), np.uint32)
-        cached, rings = np.zeros((caches, contents), bool), np.zeros((caches, contents + 1), _LINK)
-        return cls(cached, rings, np.zeros((caches, contents), _ENTRY), heaps, queues)
+        cached = np.zeros((caches, contents), bool)
+        rings = np.zeros((caches, contents + 1), _LINK)
+        entries = np.zeros((caches, contents), _ENTRY)
+        return cls(cached, rings, entries, heaps, queues)
 
     def widened(self, contents: int) -> Self:
         """The same caches over a larger catalogue. For the rules that keep heaps."""
@@ -122,15 +132,19 @@ def bar(stores: Stores, cache: int) -> float:
 def touch(stores: Stores, cache: int, content: int, rule: int, key: float) -> None:
     """Record a hit, or a new key."""
     if rule == LRU:
-        ring, place = stores.rings[at(cache)], at(content + 1)
-        older, newer = ring[place].older, ring[place].newer
-        ring[older].newer, ring[newer].older = newer, older
+        ring = stores.rings[at(cache)]
+        place = at(content + 1)
+        older = ring[place].older
+        newer = ring[place].newer
+        ring[older].newer = newer
+        ring[newer].older = older
         _link(ring, place)
     elif rule == SIEVE or rule == S3_FIFO:  # noqa: SIM109
         entry = stores.entries[at(cache), at(content)]
         entry.hits = min(entry.hits + 1, 3)
     elif rule != FIFO and rule != RANDOM:
-        entry, main = stores.entries[at(cache), at(content)], stores.queues[at(cache), _MAIN]
+        entry = stores.entries[at(cache), at(content)]
+        main = stores.queues[at(cache), _MAIN]
         main.clock += 1
         entry.tick = main.clock
         entry.key = key if rule >= BELADY else entry.key + (rule == LFU)
@@ -139,8 +153,18 @@ def touch(stores: Stores, cache: int, content: int, rule: int, key: float) -> No
 
 @inline_kernel
 def admit(stores: Stores, cache: int, content: int, size: int, rule: int, key: float) -> int:
-    """Offer a content that is not held. Returns the last one evicted for it, or -1."""
-    main, victim = stores.queues[at(cache), _MAIN], -1
+    """Offer a content that is not held. Returns the last one evicted for it, or -1.
+
+    Args:
+        stores: the caches.
+        cache: which of them.
+        content: its place in the catalogue.
+        size: in the capacity's unit. LRU and FIFO take it to be 1.
+        rule: of replacement.
+        key: for BELADY and PRIORITY.
+    """
+    main = stores.queues[at(cache), _MAIN]
+    victim = -1
     if rule == PRIORITY and main.used + size > main.limit and key <= bar(stores, cache):
         return victim
     if rule > FIFO:
@@ -153,16 +177,37 @@ def admit(stores: Stores, cache: int, content: int, size: int, rule: int, key: f
     else:
         victim = as_int(ring[0].newer) - 1
         ring[0].newer = oldest = ring[at(victim + 1)].newer
-        ring[oldest].older, stores.cached[at(cache), at(victim)] = 0, False
+        ring[oldest].older = 0
+        stores.cached[at(cache), at(victim)] = False
     _link(ring, at(content + 1))
     stores.cached[at(cache), at(content)] = True
     return victim
 
 
 @inline_kernel
+def admit_above_bar(stores: Stores, cache: int, content: int, key: float) -> None:
+    """`admit` under PRIORITY, for a `key` above the `bar`, where all sizes are 1.
+
+    In a full cache the newcomer takes over the heap's root, which spares ordering it twice.
+    """
+    main = stores.queues[at(cache), _MAIN]
+    if main.used < main.limit or holds(stores, cache, content):
+        _admit_to_heap(stores, cache, content, as_int(1), as_int(PRIORITY), key)
+        return
+    victim = stores.heaps[at(cache), _MAIN, 1]
+    stores.entries[at(cache), victim].place = 0
+    stores.cached[at(cache), victim] = False
+    entry = stores.entries[at(cache), at(content)]
+    entry.size = entry.place = 1
+    stores.cached[at(cache), at(content)] = True
+    touch(stores, cache, content, as_int(PRIORITY), key)
+
+
+@inline_kernel
 def _link(ring: np.ndarray, place: int) -> None:
     newest = ring[0].older
-    ring[place].older, ring[place].newer = newest, 0
+    ring[place].older = newest
+    ring[place].newer = 0
     ring[newest].newer = ring[0].older = place
 
 
@@ -170,8 +215,10 @@ def _link(ring: np.ndarray, place: int) -> None:
 def _admit_to_heap(
     stores: Stores, cache: int, content: int, size: int, rule: int, key: float
 ) -> int:
-    main, small = stores.queues[cache, _MAIN], stores.queues[cache, _SMALL]
-    entry, victim = stores.entries[cache, content], -1
+    main = stores.queues[cache, _MAIN]
+    small = stores.queues[cache, _SMALL]
+    entry = stores.entries[cache, content]
+    victim = -1
     remembered = entry.place > 0
     if remembered:
         _remove(stores, cache, content)
@@ -189,7 +236,9 @@ def _admit_to_heap(
         # For SIEVE the hand has yet to reach a newcomer in the lap that it is on.
         on_lap = rule == SIEVE and main.length > 0
         key = stores.entries[cache, stores.heaps[cache, _MAIN, 1]].key if on_lap else 0.0
-    entry.key, entry.size, entry.hits = key, size, 0
+    entry.key = key
+    entry.size = size
+    entry.hits = 0
     entry.queue = _SMALL if probation else _MAIN
     _push(stores, cache, content)
     return victim
@@ -203,7 +252,8 @@ def _remove(stores: Stores, cache: int, content: int) -> None:
     queue.length -= 1
     queue.used -= entry.size
     stores.entries[cache, last].place = entry.place
-    entry.place, stores.cached[cache, content] = 0, False
+    entry.place = 0
+    stores.cached[cache, content] = False
     if last != content:
         _settle(stores, cache, last)
 
@@ -211,7 +261,8 @@ def _remove(stores: Stores, cache: int, content: int) -> None:
 @lean_kernel
 def _evict(stores: Stores, cache: int, rule: int) -> int:
     """Take one content out of the cache and return it; -1 if S3-FIFO only promoted some."""
-    main, small = stores.queues[cache, _MAIN], stores.queues[cache, _SMALL]
+    main = stores.queues[cache, _MAIN]
+    small = stores.queues[cache, _SMALL]
     origin = _SMALL if small.length > 0 and main.used <= main.limit - small.limit else _MAIN
     place = 1
     if rule == RANDOM:
@@ -224,7 +275,8 @@ def _evict(stores: Stores, cache: int, rule: int) -> int:
         if entry.hits >= (2 if origin == _SMALL else 1):  # another chance
             entry.hits = entry.hits - 1 if rule == S3_FIFO and origin == _MAIN else 0
             entry.key += rule == SIEVE
-            entry.queue, tick = _MAIN, entry.tick
+            entry.queue = _MAIN
+            tick = entry.tick
             _push(stores, cache, content)
             if rule == SIEVE:  # the hand passes over it, but it keeps its place in the order
                 entry.tick = tick
@@ -247,7 +299,8 @@ def _push(stores: Stores, cache: int, content: int) -> None:
     queue.length += 1
     queue.used += entry.size
     queue.clock += 1
-    entry.place, entry.tick = queue.length, queue.clock
+    entry.place = queue.length
+    entry.tick = queue.clock
     stores.cached[cache, content] = entry.queue != _GHOST
     _settle(stores, cache, content)
 
@@ -257,13 +310,15 @@ def _settle(stores: Stores, cache: int, content: int) -> None:
     """Move `content` up or down from its `place` until its heap is in order."""
     entries = stores.entries[at(cache)]
     entry = entries[at(content)]
-    heap, place = stores.heaps[at(cache), at(entry.queue)], as_int(entry.place)
+    heap = stores.heaps[at(cache), at(entry.queue)]
+    place = as_int(entry.place)
     length = stores.queues[at(cache), at(entry.queue)].length
     while place > 1:
         other = entries[heap[at(place >> 1)]]
         if _precedes(other, entry):
             break
-        heap[at(place)], other.place = heap[at(place >> 1)], place
+        heap[at(place)] = heap[at(place >> 1)]
+        other.place = place
         place >>= 1
     while 2 * place <= length:
         child = 2 * place
@@ -271,9 +326,11 @@ def _settle(stores: Stores, cache: int, content: int) -> None:
         other = entries[heap[at(child)]]
         if _precedes(entry, other):
             break
-        heap[at(place)], other.place = heap[at(child)], place
+        heap[at(place)] = heap[at(child)]
+        other.place = place
         place = child
-    heap[at(place)], entry.place = content, place
+    heap[at(place)] = content
+    entry.place = place
 
 
 @inline_kernel

@@ -30,8 +30,12 @@ def open_demand(
 ) -> Demand:
     """The demand that `settings` describe. A trace with cells decides how many there are.
 
-    A system that only ever indexes `requests` and `rates` by period may ask for them `lazily`.
-    With `places`, there is a cell for each, and a trace's cells are matched to them by name.
+    Args:
+        settings: of the environment.
+        cells: how many the settings ask for, if they say.
+        default_cells: how many there are if neither they nor a trace say.
+        lazily: for a system that only ever indexes `requests` and `rates` by period.
+        places: gives a cell for each. A trace's cells are matched to them by name.
     """
     if places:
         cells = places.count

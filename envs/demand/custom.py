@@ -50,7 +50,9 @@ class CustomDemand:
     """Independent episodes from a registered process. Every content has a slot throughout."""
 
     def __init__(self, settings: DemandSettings, cells: int) -> None:
-        self.settings, self.cells, self.name = settings, cells, settings.demand
+        self.settings = settings
+        self.cells = cells
+        self.name = settings.demand
         if settings.trace:
             raise InputError("the settings demand and trace exclude each other")
         if self.name not in _PROCESSES:
@@ -82,7 +84,8 @@ class CustomDemand:
         return [f"Demand is the process {self.name!r}, which a rerun has to register first."]
 
     def episode(self, seed: int) -> Episode:
-        settings, (rows, cells, count) = self.settings, self._shape
+        settings = self.settings
+        rows, cells, count = self._shape
         own, sizes, arrivals = (np.random.default_rng([seed, stream]) for stream in range(3))
         drawn = self._process(own, self._shape, settings)
         workload = drawn if isinstance(drawn, Workload) else Workload(drawn)
@@ -99,7 +102,8 @@ class CustomDemand:
         if not sizes_mb.all():
             raise InputError(f"demand {self.name!r}: sizes_mb must be above 0")
 
-        load, traffic_mb = requests.sum(axis=2), requests.sum(axis=1) @ sizes_mb
+        load = requests.sum(axis=2)
+        traffic_mb = requests.sum(axis=1) @ sizes_mb
         return Episode(
             requests=requests.astype(np.float32),
             rates=rates,

@@ -171,8 +171,10 @@ def _sizes_mb(trace: Trace, period: np.ndarray, born: np.ndarray, default: float
     np.maximum.at(sizes, trace.objects[stated], trace.sizes_bytes[stated] / 1e6)
     known = sizes > 0
     last = np.searchsorted(born, born, side="right") - 1
-    seen, logs = np.cumsum(known)[last], np.cumsum(np.log(np.where(known, sizes, 1)))[last]
-    return np.where(known, sizes, np.where(seen > 0, np.exp(logs / np.maximum(seen, 1)), default))
+    seen = np.cumsum(known)[last]
+    log_sums = np.cumsum(np.log(np.where(known, sizes, 1)))[last]
+    typical = np.where(seen > 0, np.exp(log_sums / np.maximum(seen, 1)), default)
+    return np.where(known, sizes, typical)
 
 
 def _counting_notes(step_s: float, period_s: float, missing: np.ndarray) -> list[str]:

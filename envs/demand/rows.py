@@ -1,21 +1,28 @@
 """Arrays over time that are too large to hold, made again a few periods at a time."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from edgecache.inputs.limits import MAX_EPISODE_ENTRIES, check_limit
 
 
 class LazyRows:
-    """A [rows, R, U] array that gives one period, a slice of periods, or `np.asarray` of all."""
+    """A [rows, R, U] array that gives one period, a slice of periods, or `np.asarray` of all.
+
+    Args:
+        make: gives the same rows whenever it is called.
+        shape: of the whole.
+        block: the number of rows that are made at a time.
+    """
 
     def __init__(
         self, make: Callable[[slice], np.ndarray], shape: tuple[int, int, int], block: int
     ) -> None:
-        """`make` gives the same rows whenever it is called, `block` of them at a time."""
-        self.shape, self._make, self._block = shape, make, block
+        self.shape = shape
+        self._make = make
+        self._block = block
         self._kept: dict[int, np.ndarray] = {}
 
     def __len__(self) -> int:
@@ -41,5 +48,5 @@ class LazyRows:
             self._kept[first] = self._make(slice(first, first + self._block))
         return self._kept[first][rows - first]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:], dtype)

@@ -1,7 +1,5 @@
 """The environment in which the agent shares out storage and the paper's knapsack fills it."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
 
@@ -10,11 +8,14 @@ from edgecache.envs.joint_storage.base import TwoTierEnv
 from edgecache.envs.joint_storage.local_knapsack import place_by_knapsack
 from edgecache.envs.joint_storage.problem import Placement
 from edgecache.envs.knapsack import in_steps, resolution_mb
+from edgecache.envs.signatures import Action
 
-_COLUMNS, _RANGE = 12, 10
+_COLUMNS = 12
+_RANGE = 10
+_TINY = 1e-12  # in place of a divisor of 0
 
 
-class StorageAllocationEnv(TwoTierEnv):
+class StorageAllocationEnv(TwoTierEnv[np.ndarray]):
     """Choose each cache's capacity; Algorithm 3 fills it from the last period's requests.
 
     The network, reward, `info`, start, end and arguments are those of `JointStorage-v0`. Both
@@ -42,9 +43,10 @@ class StorageAllocationEnv(TwoTierEnv):
     | 11 | 1 / steps left |
     """  # noqa: E501
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, render_mode: str | None = None, **settings: object) -> None:
         super().__init__(render_mode, **settings)
-        network, caches = self.network, len(self.held)
+        network = self.network
+        caches = len(self.held)
         self.action_space = spaces.Box(-1, 1, (caches,), np.float32)
         self.observation_space = spaces.Box(-_RANGE, _RANGE, (caches * _COLUMNS,), np.float32)
         self._tier_size = np.bincount(network.tier_of)[network.tier_of]
@@ -68,9 +70,10 @@ class StorageAllocationEnv(TwoTierEnv):
         share = capacities_mb / np.where(self._budget_mb > 0, self._budget_mb, np.inf)
         return (2 * np.minimum(share, 1) ** (1 / self._exponent) - 1).astype(np.float32)
 
-    def _decode(self, action: Any) -> np.ndarray:
+    def _decode(self, action: Action) -> np.ndarray:
         tier = self.network.tier_of
-        claims = ((np.clip(self._checked(action).astype(float), -1, 1) + 1) / 2) ** self._exponent
+        entries = np.clip(self._checked(action).astype(float), -1, 1)
+        claims = ((entries + 1) / 2) ** self._exponent
         wanted_mb = self._budget_mb * claims / np.maximum(np.bincount(tier, claims), 1)[tier]
         # A float32 action can fall a hair short of the capacity that it was made from.
         problem = self.problem()
@@ -78,20 +81,24 @@ class StorageAllocationEnv(TwoTierEnv):
         return held if problem.is_feasible(held) else place_by_knapsack(problem, wanted_mb)
 
     def _observe(self) -> np.ndarray:
-        network, seen, tiny = self.network, self.window.observe(), 1e-12
-        requests, rates = (network.with_pools(seen[name]) for name in ("requests", AVERAGES[1]))
-        load, asked = network.with_pools(seen["load"]), requests > 0
-        equal_mb = self._budget_mb / self._tier_size + tiny
-        columns = [
-            network.tier_of,
-            *(load[:, k] * self._tier_size / (seen["load"][:, k].sum() + tiny) for k in (0, 2, 4)),
-            np.log1p(load[:, 0]),
-            self.held @ seen["sizes"] / equal_mb,
-            np.log1p(asked @ seen["sizes"] / equal_mb),
-            (requests * self.held).sum(axis=1) / np.maximum(load[:, 0], 1),
-            np.log1p((rates * asked).sum(axis=1) / np.maximum(asked.sum(axis=1), 1)),
-            *seen["time_of_day"],
-            1 / max(seen["progress"][1], 1),
-        ]
-        table = np.stack(np.broadcast_arrays(*columns), axis=1)
+        network = self.network
+        seen = self.window.observe()
+        requests = network.with_pools(seen["requests"])
+        rates = network.with_pools(seen[AVERAGES[1]])
+        load = network.with_pools(seen["load"])
+        asked = requests > 0
+        equal_mb = self._budget_mb / self._tier_size + _TINY
+
+        table = np.empty((len(requests), _COLUMNS))
+        table[:, 0] = network.tier_of
+        for column, kind in enumerate((0, 2, 4), start=1):  # last period, half-life 8, usual
+            total = seen["load"][:, kind].sum()
+            table[:, column] = load[:, kind] * self._tier_size / (total + _TINY)
+        table[:, 4] = np.log1p(load[:, 0])
+        table[:, 5] = self.held @ seen["sizes"] / equal_mb
+        table[:, 6] = np.log1p(asked @ seen["sizes"] / equal_mb)
+        table[:, 7] = (requests * self.held).sum(axis=1) / np.maximum(load[:, 0], 1)
+        table[:, 8] = np.log1p((rates * asked).sum(axis=1) / np.maximum(asked.sum(axis=1), 1))
+        table[:, 9:11] = seen["time_of_day"]
+        table[:, 11] = 1 / max(seen["progress"][1], 1)
         return np.clip(table, -_RANGE, _RANGE).astype(np.float32).ravel()

@@ -17,11 +17,12 @@ from edgecache.envs.joint_storage.reactive import ReactiveCaches
 from edgecache.envs.joint_storage.settings import JointStorageSettings
 from edgecache.envs.joint_storage.simulator import drop_replaced, serve_period
 from edgecache.envs.planned import Layout, Orders, PlannedEnv
+from edgecache.envs.signatures import Action, ObsType, Step
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_EPISODE_ENTRIES, check_limit
 
 
-class TwoTierEnv(PlannedEnv):
+class TwoTierEnv(PlannedEnv[ObsType]):
     """RRH and BBU-pool caches that are placed anew each period."""
 
     system = "joint-storage"
@@ -40,7 +41,7 @@ class TwoTierEnv(PlannedEnv):
     fixed_capacities = False
     storage_unit = "MB"
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, render_mode: str | None = None, **settings: object) -> None:
         super().__init__(render_mode, **settings)
         given = self.settings
         self.demand, pool_of, self.own_network = open_pools(given)
@@ -76,11 +77,11 @@ class TwoTierEnv(PlannedEnv):
         arrivals = arrivals_of(self.demand, episode, self.episode_seed, self.settings.period)
         self._reactive = ReactiveCaches(self.network, arrivals, rule)
 
-    def _step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def _step(self, action: Action) -> Step[ObsType]:
         self._unfinished_window()
         return self._play(self.held if self.unattended else self._decode(action))
 
-    def _play(self, held: np.ndarray) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def _play(self, held: np.ndarray) -> Step[ObsType]:
         window = self._unfinished_window()
         if self._reactive is None:
             info = serve_period(self.network, window, self.held, held, self.settings.refill_scale)
@@ -102,7 +103,7 @@ class TwoTierEnv(PlannedEnv):
     def placement(self) -> dict[str, list[list[int]]]:
         return self.problem().lists(self.held)
 
-    def placement_for(self, action: Any) -> dict[str, list[list[int]]]:
+    def placement_for(self, action: Action) -> dict[str, list[list[int]]]:
         return self.problem().lists(self._decode(action))
 
     @property
@@ -123,14 +124,14 @@ class TwoTierEnv(PlannedEnv):
     def stored(self) -> list[np.ndarray]:
         return self._by_id(self.held)
 
-    def store(self, ids: Sequence[np.ndarray]) -> Any:
+    def store(self, ids: Sequence[np.ndarray]) -> ObsType:
         self.held = self._by_slot(ids)
         return self._observe()
 
-    def orders_for(self, action: Any) -> Orders:
+    def orders_for(self, action: Action) -> Orders:
         return Orders(self._by_id(self._decode(action)), [{} for _ in self.held])
 
-    def carry_out(self, orders: Orders) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def carry_out(self, orders: Orders) -> Step[ObsType]:
         return self._play(self._by_slot(orders.hold))
 
     def _cache_layout(self) -> Layout:
@@ -144,11 +145,12 @@ class TwoTierEnv(PlannedEnv):
     def _feasible(self, placement: Placement) -> np.ndarray:
         problem = self.problem()
         held = problem.held(placement)
-        if violations := problem.violations(held):
+        violations = problem.violations(held)
+        if violations:
             raise InputError(f"the placement is not feasible: {violations[0]}")
         return held
 
-    def _begin(self, episode: Episode) -> Any:
+    def _begin(self, episode: Episode) -> ObsType:
         self._window = Window(episode, self.settings.period)
         self.held = np.zeros_like(self.held)
         self._reactive = None
@@ -156,5 +158,5 @@ class TwoTierEnv(PlannedEnv):
         return self._observe()
 
     @abstractmethod
-    def _decode(self, action: Any) -> np.ndarray:
+    def _decode(self, action: Action) -> np.ndarray:
         """[R + B, F] the placement that `action` stands for."""

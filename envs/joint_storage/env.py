@@ -1,16 +1,15 @@
 """The environments in which the agent places every copy."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
 
 from edgecache.envs.demand.window import demand_spaces, quantities
 from edgecache.envs.joint_storage.base import TwoTierEnv
 from edgecache.envs.joint_storage.problem import Placement
+from edgecache.envs.signatures import Action, Observation
 
 
-class JointStorageEnv(TwoTierEnv):
+class JointStorageEnv(TwoTierEnv[Observation]):
     """Choose what each RRH and BBU pool caches, and so how the storage is shared out.
 
     R RRHs hang under B pools. All RRHs draw on one storage budget and all pools on another. A
@@ -64,9 +63,10 @@ class JointStorageEnv(TwoTierEnv):
     The fields of `JointStorageSettings`; `edgecache list` prints them.
     """  # noqa: E501
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, render_mode: str | None = None, **settings: object) -> None:
         super().__init__(render_mode, **settings)
-        network, (caches, slots) = self.network, self.held.shape
+        network = self.network
+        caches, slots = self.held.shape
         budgets = network.budgets
         constants = {
             "pool_of": network.pool_of,
@@ -76,7 +76,7 @@ class JointStorageEnv(TwoTierEnv):
         }
         self._constants = {name: value.astype(np.float32) for name, value in constants.items()}
         self.action_space = spaces.Box(-1, 1, (caches * slots,), np.float32)
-        self.observation_space = spaces.Dict(
+        self.observation_space = spaces.Dict(  # type: ignore[assignment]
             {
                 **demand_spaces(network.rrhs, slots),
                 "cached": spaces.Box(0, 1, (caches, slots), np.float32),
@@ -87,11 +87,11 @@ class JointStorageEnv(TwoTierEnv):
     def action_for(self, placement: Placement) -> np.ndarray:
         return np.where(self._feasible(placement), 1, -1).astype(np.float32).ravel()
 
-    def _decode(self, action: Any) -> np.ndarray:
+    def _decode(self, action: Action) -> np.ndarray:
         scores = self._checked(action, self.held.shape).reshape(self.held.shape)
         return self.network.budgets.fill(scores, self.window.sizes_mb)
 
-    def _observe(self) -> dict[str, np.ndarray]:
+    def _observe(self) -> Observation:
         return {
             **self.window.observe(),
             "cached": self.held.astype(np.float32),

@@ -25,7 +25,8 @@ class ParallelJointStorage(ParallelCaches):
     ) -> dict[str, float]:
         # An RRH's row of `savings` also holds what the pool's copies saved on its cell's requests.
         assert self._observation is not None
-        rrhs, savings = self._rrhs, info["savings"]
+        rrhs = self._rrhs
+        savings = info["savings"]
         from_pool = (savings[:rrhs] * ~info["held"][:rrhs]).sum(axis=1)
         moved = np.concatenate([-from_pool, self._pooled(from_pool, self._observation)])
         for own, saved in zip(infos.values(), savings.sum(axis=1) + moved, strict=True):

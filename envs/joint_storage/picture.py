@@ -1,7 +1,5 @@
 """The picture of a two-tier C-RAN."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.joint_storage.base import TwoTierEnv
@@ -18,11 +16,14 @@ from edgecache.envs.pictures.scene import (
     period_of,
     rank_contents,
 )
+from edgecache.envs.signatures import Info
 
 
-def scene(env: TwoTierEnv, info: dict[str, Any]) -> Scene:
+def scene(env: TwoTierEnv, info: Info) -> Scene:
     """The placement that served the last period."""
-    network, window, rrhs = env.network, env.window, env.network.rrhs
+    network = env.network
+    window = env.window
+    rrhs = network.rrhs
     slots, requests, sizes_mb = rank_contents(window, info.get("content_ids", window.ids))
     held = info.get("held", env.held).take(slots, axis=1)
     if "hits" in info:  # Reactive caches change within the period.
@@ -34,7 +35,8 @@ def scene(env: TwoTierEnv, info: dict[str, Any]) -> Scene:
         without_slot = np.zeros((rrhs, 2))
 
     def by_source(axis: int, total: np.ndarray) -> np.ndarray:
-        near, pooled = (part.sum(axis=axis, dtype=float) for part in (from_rrh, from_pool))
+        near = from_rrh.sum(axis=axis, dtype=float)
+        pooled = from_pool.sum(axis=axis, dtype=float)
         return np.column_stack([near, pooled, total - near - pooled])
 
     # A cell's load also has the requests for contents without a slot.

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from edgecache.envs.base import members
 from edgecache.envs.budgets import SLACK, Budgets
+from edgecache.envs.signatures import Placement
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_CELLS, MAX_CONTENTS, check_limit
 from edgecache.inputs.settings import Checked
@@ -18,8 +19,6 @@ from edgecache.inputs.storage import check_format
 INSTANCE_FORMAT = 1
 _MAX_MEMBERSHIP = 100_000_000
 Amount = Annotated[float, Field(ge=0, le=1e15)]
-Placement = Mapping[str, Any] | np.ndarray
-"""{"rrh": [contents per RRH], "bbu": [contents per pool]}, or [R + B, F] booleans, RRHs first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +102,8 @@ class JointStorageProblem:
 
     def cost(self, placement: Placement) -> float:
         """The traffic cost of Eq. 1."""
-        held, network = self.held(placement), self.network
+        held = self.held(placement)
+        network = self.network
         wireless, fronthaul, backhaul = network.link_costs
         beyond_rrh = ~held[: network.rrhs]
         beyond_pool = beyond_rrh & ~held[network.rrhs + network.pool_of]
@@ -112,7 +112,8 @@ class JointStorageProblem:
 
     def violations(self, placement: Placement) -> list[str]:
         """The storage limits that the placement breaks."""
-        network, budgets = self.network, self.network.budgets
+        network = self.network
+        budgets = network.budgets
         used = budgets.used_mb(self.held(placement), self.sizes)
 
         def name(budget: int) -> str:
@@ -131,7 +132,9 @@ class JointStorageProblem:
 
     def held(self, placement: Placement) -> np.ndarray:
         """[R + B, F] x_rf and y_bf, from either form of a placement."""
-        rrhs, pools, contents = self.network.rrhs, self.network.pools, len(self.sizes)
+        rrhs = self.network.rrhs
+        pools = self.network.pools
+        contents = len(self.sizes)
         if isinstance(placement, np.ndarray) and placement.shape == (rrhs + pools, contents):
             return placement.astype(bool, copy=False)
         if not isinstance(placement, Mapping) or not {"rrh", "bbu"} <= set(placement):

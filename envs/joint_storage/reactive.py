@@ -1,7 +1,5 @@
 """Textbook caches in the RRHs and pools, which fill from their misses, request by request."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.caches.arrivals import Arrivals
@@ -11,6 +9,7 @@ from edgecache.envs.demand.window import Window
 from edgecache.envs.joint_storage.problem import Network
 from edgecache.envs.joint_storage.simulator import Traffic, period_info
 from edgecache.envs.kernels import inline_kernel, lean_kernel
+from edgecache.envs.signatures import Info
 from edgecache.inputs.errors import unknown_name
 
 REACTIVE_RULES = {
@@ -51,7 +50,7 @@ class ReactiveCaches:
         """[R + B, F] what the caches hold of the contents in `slots` [F]."""
         return self._stores.held(slots)
 
-    def serve(self, window: Window) -> dict[str, Any]:
+    def serve(self, window: Window) -> Info:
         """Play the coming period, and return its `info`."""
         network = self._network
         period = self._arrivals.of_step(window.row)

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from edgecache.envs.base import Metric
 from edgecache.envs.caches.base import RequestEnv
 from edgecache.envs.caches.stores import RULES, Stores
+from edgecache.envs.demand import Episode
 from edgecache.envs.ndn import simulator
 from edgecache.envs.ndn.accounting import account
 from edgecache.envs.ndn.network import open_network
@@ -16,6 +17,7 @@ from edgecache.envs.ndn.settings import NDNSettings
 from edgecache.envs.ndn.simulator import Simulator
 from edgecache.envs.ndn.steering import STEERING
 from edgecache.envs.planned import Layout
+from edgecache.envs.signatures import Info, Observation
 from edgecache.inputs.errors import InputError, unknown_name
 
 _STRATEGIES = {
@@ -99,19 +101,24 @@ class NDNFogEnv(RequestEnv):
         Metric("tunnel_bytes", "Tunnel bytes", in_table=False),
     )
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, render_mode: str | None = None, **settings: object) -> None:
         super().__init__(render_mode, **settings)
         self.network, self.demand = open_network(self.settings)
         self.own_network = self.network.own
-        nodes, apps = len(self.network.tree.parent), (self.settings.slots,)
-        self._set_spaces(nodes, action_rows=nodes, fog_apps=spaces.Box(0, 1, apps, np.float32))
+        nodes = len(self.network.tree.parent)
+        fog_apps = spaces.Box(0, 1, (self.settings.slots,), np.float32)
+        self._set_spaces(nodes, action_rows=nodes, fog_apps=fog_apps)
 
     def use(self, strategy: str, rule: str = "lru") -> None:
         """Run this episode under a strategy that decides packet by packet, and ignore the actions.
 
         This is how such baselines meet the same requests and accounting. Call it between `reset`
-        and the first step. `strategy` is "rate-hop", or one of "lce", "lcd" and "prob", which leave
-        a copy everywhere, one level down, or by chance, and evict by `rule`.
+        and the first step.
+
+        Args:
+            strategy: "rate-hop", or one of "lce", "lcd" and "prob", which leave a copy everywhere,
+                one level down, or by chance.
+            rule: by which those three evict.
         """
         if strategy not in _STRATEGIES:
             raise unknown_name("strategy", strategy, _STRATEGIES)
@@ -120,13 +127,15 @@ class NDNFogEnv(RequestEnv):
         if strategy == "rate-hop" and rule != "lru":
             raise InputError("rate-hop has its own replacement, and takes no rule")
         self._before_first_step("use")
-        contents, code = len(self.arrivals.ids), _STRATEGIES[strategy]
+        contents = len(self.arrivals.ids)
+        code = _STRATEGIES[strategy]
         if strategy != "rate-hop":
             self.simulator = Simulator(self.network, contents, code, RULES[rule], self.episode_seed)
             return
         self.simulator = Simulator(self.network, contents, code)
         # Like every policy, it has seen the period before the first step.
-        tables, seen = self.simulator.tables, self.window.episode.requests[0]
+        tables = self.simulator.tables
+        seen = self.window.episode.requests[0]
         kept = tables.refresh[0]
         tables.rates[:, : seen.shape[1]] = kept * (1 - kept) * (self.network.passes.T @ seen)
 
@@ -136,7 +145,8 @@ class NDNFogEnv(RequestEnv):
         return NDNProblem(self.network.tree, demand)
 
     def _layout(self) -> dict[str, np.ndarray]:
-        network, tree = self.network, self.network.tree
+        network = self.network
+        tree = network.tree
         return {
             "savings": network.coverage.savings,
             "passes": network.passes,
@@ -145,9 +155,14 @@ class NDNFogEnv(RequestEnv):
             "pool_of": network.fap_of,
         }
 
-    def _observe(self) -> dict[str, np.ndarray]:
+    def _observe(self) -> Observation:
         apps = self.network.is_fog_app(self.window.ids).astype(np.float32)
         return super()._observe() | {"fog_apps": apps}
+
+    def _begin(self, episode: Episode) -> Observation:
+        observation = super()._begin(episode)
+        _ = self.arrivals.times  # Drawn now, since a batch shares its resets between threads.
+        return observation
 
     def _empty_caches(self) -> None:
         strategy = simulator.PLANNED if len(self._plan) else simulator.SCORES
@@ -156,24 +171,33 @@ class NDNFogEnv(RequestEnv):
     def _held_now(self) -> np.ndarray:
         return self.simulator.stores.held(self.window.slots)
 
-    def _serve(self, scores: np.ndarray) -> dict[str, Any]:
-        network, arrivals, row = self.network, self.arrivals, self.window.row
-        period = arrivals.of_step(row)
-        cells, contents = arrivals.cells[period], arrivals.contents[period]
-        times = arrivals.times[period] + row * self.settings.period
+    def _serve(self, scores: np.ndarray) -> Info:
+        network = self.network
+        arrivals = self.arrivals
+        period = arrivals.of_step(self.window.row)
+        cells = arrivals.cells[period]
+        contents = arrivals.contents[period]
+        times = arrivals.times[period] + self.window.row * self.settings.period
         transfer_s = network.transfer_s(arrivals.sizes_mb).take(contents)
-        plan, bypassing = self._plan[period], None
+        plan = self._plan[period]
+
+        bypassing = None
         if not network.all_by_ndn:
-            uncached, by_ndn = network.uncached_hops(cells, arrivals.ids[contents])
-            bypassing = cells[~by_ndn], uncached[~by_ndn], transfer_s[~by_ndn]
-            times, cells, contents = times[by_ndn], cells[by_ndn], contents[by_ndn]
-            transfer_s, plan = transfer_s[by_ndn], plan[by_ndn] if len(plan) else plan
+            uncached_hops, by_ndn = network.uncached_hops(cells, arrivals.ids[contents])
+            bypassing = (cells[~by_ndn], uncached_hops[~by_ndn], transfer_s[~by_ndn])
+            times = times[by_ndn]
+            cells = cells[by_ndn]
+            contents = contents[by_ndn]
+            transfer_s = transfer_s[by_ndn]
+            plan = plan[by_ndn] if len(plan) else plan
         keys = self._keys(scores, plan, len(cells))
         deliveries = self.simulator.deliver(times, cells, contents, transfer_s, keys)
         return account(network, cells, deliveries, bypassing)
 
     def _keys(self, scores: np.ndarray, plan: np.ndarray, interests: int) -> np.ndarray | None:
-        strategy, window = self.simulator.strategy, self.window
+        """What `Simulator.deliver` takes as `keys` under the present strategy."""
+        strategy = self.simulator.strategy
+        window = self.window
         if strategy == simulator.SCORES:
             return simulator.priorities(scores, window.slots, len(self.arrivals.ids))
         if strategy == simulator.BY_CHANCE:

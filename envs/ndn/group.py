@@ -19,7 +19,7 @@ from edgecache.envs.kernels import kernel
 from edgecache.envs.ndn.accounting import FIGURES, summarise, tally
 from edgecache.envs.ndn.env import NDNFogEnv
 from edgecache.envs.ndn.network import Network, Routes
-from edgecache.envs.ndn.simulator import ENDS, SCORES, Tables, priorities, run
+from edgecache.envs.ndn.simulator import ENDS, SCORES, Tables, new_traffic, priorities, run
 from edgecache.envs.signatures import Info
 
 
@@ -119,10 +119,9 @@ def _play(
             transfer_s[i] = state.transfer_s[contents[i]]
 
         keys = priorities(scores[place], slots, len(state.transfer_s))
-        deliveries = run(
-            state.stores, state.tables, SCORES, PRIORITY, times, cells, contents, transfer_s, keys
-        )
-        wait_s = tally(cells, deliveries, ledger.served[place])
+        traffic = new_traffic(times, cells, contents, transfer_s, keys, state.tables)
+        run(state.stores, state.tables, SCORES, PRIORITY, traffic)
+        wait_s = tally(cells, traffic.deliveries, ledger.served[place])
         figures = summarise(routes, ledger.served[place], wait_s, 0)
         for entry in range(len(figures)):
             ledger.figures[entry, place] = figures[entry]

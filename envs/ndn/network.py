@@ -49,7 +49,8 @@ class Network:
             ("ip_only_users", len(self.tree.users), "users"),
             ("tunnelled_links", len(self.tree.parent), "nodes"),
         ):
-            if (last := max(getattr(self.settings, name), default=0)) >= count:
+            last = max(getattr(self.settings, name), default=0)
+            if last >= count:
                 raise InputError(
                     f"setting {name} lists {last}, but the {what} are 0 to {count - 1}"
                 )
@@ -95,7 +96,8 @@ class Network:
     @cached_property
     def neighbours(self) -> np.ndarray:
         """[R, N] the other users' stores that each user reaches by D2D."""
-        users, parent = self.tree.users, self.tree.parent
+        users = self.tree.users
+        parent = self.tree.parent
         able = ~self.ip_only & (parent[users] >= 0) & self.settings.d2d
         found = np.zeros_like(self.passes)
         found[:, users] = (parent[users, None] == parent[users]) & able[:, None] & able
@@ -164,6 +166,7 @@ class Network:
 
 
 def open_network(settings: NDNSettings) -> tuple[Network, Demand]:
+    """The tree that `settings` describe, and demand with a cell for each of its users."""
     backbone = open_backbone(settings)
     parent = backbone.parent if backbone else list(settings.parent)
     users = settings.users
@@ -180,20 +183,29 @@ def open_network(settings: NDNSettings) -> tuple[Network, Demand]:
     if users not in (None, demand.cells):
         raise InputError(f"the trace has {demand.cells} cells, one per user, but there are {users}")
 
-    if not parent:
-        users, faps = demand.cells, settings.faps or min(_FAPS, demand.cells)
-        if faps > users:
-            raise InputError(f"setting faps = {faps}: there are only {users} users")
-        parent = [-1, *[0] * faps, *(1 + np.arange(users) * faps // users).tolist()]
+    parent = parent or _even_tree(settings, demand.cells)
+    network = Network(Tree(np.array(parent), _store_slots(settings, parent)), settings, backbone)
+    if network.unused_delays:
+        warnings.warn(network.unused_delays, stacklevel=2)
+    return network, demand
+
+
+def _even_tree(settings: NDNSettings, users: int) -> list[int]:
+    """Each node's parent: one pool, then its F-APs, then the users, shared out evenly."""
+    faps = settings.faps or min(_FAPS, users)
+    if faps > users:
+        raise InputError(f"setting faps = {faps}: there are only {users} users")
+    return [-1, *[0] * faps, *(1 + np.arange(users) * faps // users).tolist()]
+
+
+def _store_slots(settings: NDNSettings, parent: list[int]) -> np.ndarray:
+    """[N] the size of each node's store."""
     if settings.store_slots and len(settings.store_slots) != len(parent):
         raise InputError(
             f"setting store_slots has {len(settings.store_slots)} entries for {len(parent)} nodes"
         )
-    inner = np.where(
-        np.isin(np.arange(len(parent)), parent), settings.fap_slots, settings.user_slots
-    )
-    slots = settings.store_slots or np.where(np.array(parent) < 0, settings.pool_slots, inner)
-    network = Network(Tree(np.array(parent), np.array(slots)), settings, backbone)
-    if network.unused_delays:
-        warnings.warn(network.unused_delays, stacklevel=2)
-    return network, demand
+    if settings.store_slots:
+        return np.array(settings.store_slots)
+    has_children = np.isin(np.arange(len(parent)), parent)
+    below_pools = np.where(has_children, settings.fap_slots, settings.user_slots)
+    return np.where(np.array(parent) < 0, settings.pool_slots, below_pools)

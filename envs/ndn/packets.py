@@ -18,17 +18,22 @@ def push(packets: np.ndarray, count: int, time: float, request: int, node: int, 
 @inline_kernel
 def pop(packets: np.ndarray, count: int) -> tuple[float, int, int, int]:
     """Take out the first of `count` packets. An empty heap has an infinite time at its root."""
-    time, label, last = packets[0].time, packets[0].label, packets[at(count - 1)]
-    last_time, last_label, place = last.time, last.label, 0
+    time = packets[0].time
+    label = packets[0].label
+    last = packets[at(count - 1)]
+    last_time = last.time
+    last_label = last.label
     last.time = np.inf
     # The gap sinks to a leaf, without a branch to mispredict, and the last packet rises from there.
-    while 2 * place + 2 < count:
-        left, right = packets[at(2 * place + 1)], packets[at(2 * place + 2)]
-        child = 2 * place + 1 + _before(right.time, right.label, left)
-        gap, moved = packets[at(place)], packets[at(child)]
-        gap.time, gap.label, place = moved.time, moved.label, child
+    gap = 0
+    while 2 * gap + 2 < count:
+        left = packets[at(2 * gap + 1)]
+        right = packets[at(2 * gap + 2)]
+        child = 2 * gap + 1 + _before(right.time, right.label, left)
+        _write(packets, gap, packets[at(child)].time, packets[at(child)].label)
+        gap = child
     if count > 1:
-        _rise(packets, place, last_time, last_label)
+        _rise(packets, gap, last_time, last_label)
     return time, label >> 32, (label >> 16) & 0xFFFF, label & 0xFFFF
 
 
@@ -38,9 +43,15 @@ def _rise(packets: np.ndarray, place: int, time: float, label: int) -> None:
         above = packets[at((place - 1) >> 1)]
         if not _before(time, label, above):
             break
-        packets[at(place)].time, packets[at(place)].label = above.time, above.label
+        _write(packets, place, above.time, above.label)
         place = (place - 1) >> 1
-    packets[at(place)].time, packets[at(place)].label = time, label
+    _write(packets, place, time, label)
+
+
+@inline_kernel
+def _write(packets: np.ndarray, place: int, time: float, label: int) -> None:
+    packets[at(place)].time = time
+    packets[at(place)].label = label
 
 
 @inline_kernel

@@ -1,7 +1,5 @@
 """The picture of an NDN tree."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.envs.ndn.env import NDNFogEnv
@@ -23,6 +21,7 @@ from edgecache.envs.pictures.scene import (
     period_of,
     rank_contents,
 )
+from edgecache.envs.signatures import Info
 
 _OWN, _NEIGHBOUR, _FAP, _POOL, _CORE, _PENDING = range(6)
 _SOURCES = (
@@ -35,9 +34,10 @@ _SOURCES = (
 )
 
 
-def scene(env: NDNFogEnv, info: dict[str, Any]) -> Scene:
+def scene(env: NDNFogEnv, info: Info) -> Scene:
     """The stores as the last period left them."""
-    window, tree = env.window, env.network.tree
+    window = env.window
+    tree = env.network.tree
     slots, requests, _ = rank_contents(window, window.ids)
     tier = (tree.parent >= 0).astype(int)
     tier[tree.users] = 2
@@ -65,7 +65,8 @@ def scene(env: NDNFogEnv, info: dict[str, Any]) -> Scene:
 def _flows(tree: Tree, source_at: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`Scene.served` and `Scene.carried`, from `info["served"]`."""
     user, end, hops = np.nonzero(ends)
-    count, start = ends[user, end, hops], tree.users[user]
+    count = ends[user, end, hops]
+    start = tree.users[user]
     node = start.copy()
     for hop in range(hops.max(initial=0)):
         node[hops > hop] = tree.parent[node[hops > hop]]

@@ -38,7 +38,8 @@ def depths(parent: Sequence[int]) -> np.ndarray:
             if node in climbed:
                 ring = [*list(climbed)[list(climbed).index(node) :], node]
                 raise InputError(f"parent has a cycle: {' -> '.join(map(str, ring)):.200}")
-            climbed[node], node = None, parent[node]
+            climbed[node] = None
+            node = parent[node]
         for below in reversed(climbed):
             found[below] = found[parent[below]] + 1
     return np.array([found[node] for node in range(len(parent))])

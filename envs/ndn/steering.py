@@ -18,13 +18,18 @@ def _coverage(observation: Observation) -> Coverage:
 def _steer(
     observation: Observation, rates: np.ndarray, knobs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    coverage, cached = _coverage(observation), observation["cached"] > 0
+    coverage = _coverage(observation)
+    cached = observation["cached"] > 0
     rates = rates * ((observation["sizes"] > 0) & (observation["fog_apps"] == 0))
     is_user = np.zeros((len(cached), 1), dtype=bool)
     is_user[observation["node_of"].astype(int)] = True
-    horizon, loss = np.where(is_user, *np.exp(np.clip(knobs, -20, 20)).reshape(2, 2)).T[:, :, None]
+    at_users, elsewhere = np.exp(np.clip(knobs, -20, 20)).reshape(2, 2)
+    by_node = np.where(is_user, at_users, elsewhere)
+    horizon = by_node[:, :1]
+    loss = by_node[:, 1:]
 
-    reached, passing = (coverage.savings > 0).T @ rates, observation["passes"].T @ rates
+    reached = (coverage.savings > 0).T @ rates
+    passing = observation["passes"].T @ rates
     aim = coverage.improve(rates, cached, loss * reached / (1 + horizon * passing))
     # Until the plan's Data comes, a slot goes to whatever adds most to the plan.
     worth = coverage.gains(rates, aim) + 0.05 * coverage.savings.T @ rates

@@ -189,7 +189,7 @@ def random_case(seed):
         d2d=bool(seed % 3),
         rate_refresh=2,
     )
-    times = np.sort(rng.uniform(0, rng.choice([3, 30]), 200))
+    times = np.sort(rng.uniform(0, rng.choice([3, 30, 100]), 200))
     requests = times, rng.integers(len(network.tree.users), size=200), rng.zipf(1.5, 200) % 8
     return rng, network, requests
 
