@@ -29,7 +29,7 @@ class Result:
     """A finished comparison."""
 
     description: dict[str, Any]
-    """What the sweep file asked for; docs/sweeps.md lists the keys."""
+    """What the sweep file asked for; docs/formats.md lists the keys."""
     comparison: dict[str, Any]
     """As `Comparison.to_dict()` gives it."""
 
