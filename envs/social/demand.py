@@ -135,7 +135,7 @@ class SocialDemand:
         return SocialEpisode(contents, whereabouts)
 
     def _estimates(self, usual: Rates, requests: np.ndarray, met: np.ndarray) -> list[Rates]:
-        """After all but the last content, from `requests` [rows, n] and contacts `met` [rows, n, n]."""
+        """After each row but the last, from `requests` [rows, n] and contacts [rows, n, n]."""
         deadline = self.settings.deadline
         interest = self._recent(requests, usual.access * deadline)
         usual_partners = -np.expm1(-usual.contact * deadline).sum(axis=1)
