@@ -20,6 +20,7 @@ from timing import Row, print_rows
 
 TEXT_LAYOUTS = ("csv", "csv-iso", "json-lines", "json-lines-iso", "common-log")
 LAYOUTS = (*TEXT_LAYOUTS, "csv-quoted", "csv-damaged", "movielens", "parquet", "oracle-zstd")
+_FIGURES = ("requests", "skipped", "objects", "users", "cells", "start", "end", "zipf_exponent")
 
 # A small process starts the one that is measured: on Linux a child begins with its parent's peak.
 _WATCH = """
@@ -30,8 +31,10 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 _POLARS = """
 import sys, polars as pl
-table = pl.read_csv(sys.argv[1], try_parse_dates=sys.argv[2] == "csv-iso")
-table.with_columns(pl.col("object", "user", "cell").cast(pl.Categorical).to_physical())
+columns = [pl.col("object", "user", "cell").cast(pl.Categorical).to_physical()]
+if sys.argv[2] == "csv-iso":
+    columns.append(pl.col("time").str.to_datetime("%Y-%m-%dT%H:%M:%S%.3fZ", cache=False))
+pl.read_csv(sys.argv[1]).with_columns(columns)
 """
 
 
@@ -100,11 +103,12 @@ def run(install: Install, *arguments: str | Path) -> Cost:
     return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
 
 
-def trace(install: Install, path: Path) -> tuple[Cost, str]:
-    """The cost of `edgecache trace`, and the fingerprint of the requests that it read."""
+def trace(install: Install, path: Path) -> tuple[Cost, list[float]]:
+    """The cost of `edgecache trace`, and its main figures."""
     summary = install.folder / "summary.json"
     cost = run(install, "-m", "edgecache.cli", "trace", path, "--json", summary)
-    return cost, json.loads(summary.read_text())["fingerprint"]
+    figures = json.loads(summary.read_text())
+    return cost, [figures[name] for name in _FIGURES]
 
 
 def median(costs: Sequence[Cost]) -> Cost:
@@ -123,9 +127,9 @@ def measure(
             release_costs = []
             polars_costs = []
             for _ in range(rounds):
-                own_cost, own_requests = trace(today, path)
-                release_cost, release_requests = trace(release, path)
-                if own_requests != release_requests:
+                own_cost, own_figures = trace(today, path)
+                release_cost, release_figures = trace(release, path)
+                if own_figures != release_figures:
                     raise RuntimeError(f"{RELEASE} reads other requests from {layout}")
                 own_costs.append(own_cost)
                 release_costs.append(release_cost)

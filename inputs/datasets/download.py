@@ -10,11 +10,13 @@ from edgecache.inputs.datasets.catalogue import Dataset
 from edgecache.inputs.datasets.places import data_folders, how_to_get
 from edgecache.inputs.datasets.tables import checked_table
 from edgecache.inputs.errors import InputError
+from edgecache.inputs.notices import announced
 from edgecache.inputs.printable import printable
 
 _TIMEOUT_S = 60
 
 
+@announced("downloading the data set")
 def download(dataset: Dataset) -> Path:
     """Fetch a data set, and keep it only if it has the right fingerprint. Returns its path."""
     if dataset.url is None:

@@ -33,6 +33,7 @@ _BARE_VALUE = re.compile(f"({_NUMBER}|NaN|-?Infinity|{_NO_TEXT})")
 _STRING = r'(?:[^"\\\x00-\x1f]|\\[\\/bfnrt]|\\u[0-9a-cA-CefEF][0-9a-fA-F]{3})*'
 _MAX_VALUES_IN_FORM = 200
 _MAX_FORMS_TRIED = 12  # in one batch
+_MAX_RARE_FORMS = 3  # after which the other lines are unlikely to be alike
 _FEW_LINES = 200  # are parsed sooner than their form is found
 
 
@@ -133,8 +134,9 @@ def _by_form(batch: pl.DataFrame) -> tuple[pl.DataFrame, list[tuple[_Form, pl.Da
     regular = []
     careful = []
     rest = batch
+    rare_forms = 0
     for _ in range(_MAX_FORMS_TRIED):
-        if rest.height <= _FEW_LINES:
+        if rest.height <= _FEW_LINES or rare_forms == _MAX_RARE_FORMS:
             break
         careful.append(rest[:1])
         form = _Form.of(rest["text"][0])
@@ -145,6 +147,8 @@ def _by_form(batch: pl.DataFrame) -> tuple[pl.DataFrame, list[tuple[_Form, pl.Da
         if fits.sum() > _FEW_LINES:
             regular.append((form, rest.filter(fits)))
             rest = rest.filter(~fits)
+        else:
+            rare_forms += 1
     return in_line_order([rest, *careful]), regular
 
 
