@@ -20,9 +20,11 @@ from typing import Any
 
 import numpy as np
 from numba.core import types
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 
 from edgecache.inputs.notices import announced
 
@@ -49,7 +51,7 @@ class Kernel(CPUDispatcher):
     def keep_on_disk(self) -> None:
         """Keep the machine code for later processes, if there is a folder that can be written."""
         with suppress(RuntimeError):
-            self.enable_caching()
+            self._cache = _Cache(self.py_func)
             # Machine code holds the kernels and constants that it uses, but numba watches only its
             # own file. After an update of another one, it would go on running the old code.
             index = self._cache._cache_file
@@ -97,6 +99,18 @@ class Kernel(CPUDispatcher):
     def _as_part(self) -> CPUDispatcher:
         options = self.targetoptions | {"no_cpython_wrapper": True}
         return CPUDispatcher(self.py_func, targetoptions=options)
+
+
+class _Cache(FunctionCache):
+    """Before numba loads machine code, it imports all that it compiles with, and SciPy's BLAS.
+
+    That takes a third of a second and 50 MB. The code itself needs only numba's runtime.
+    """
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
 
 
 class _Library(JITCodeLibrary):

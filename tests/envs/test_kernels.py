@@ -48,6 +48,16 @@ def test_a_kernel_is_cached_until_one_that_it_calls_changes(call, tmp_path):
     assert call() == ["2", "0"]
 
 
+def test_machine_code_is_loaded_without_what_compiles_it(call, tmp_path):
+    (tmp_path / "own" / "inner.py").write_text(
+        "import atexit, sys, numpy as np\n"
+        "atexit.register(lambda: print('numba.np.linalg' in sys.modules))\n"
+        + INNER.format("np.full(2, 3.0)[0]")
+    )
+    assert call() == ["3.0", "0", "True"]
+    assert call() == ["3.0", "1", "False"]
+
+
 def test_kernels_run_where_no_cache_can_be_written(call, tmp_path):
     # A file in each folder's place stops root too, whom permissions would not.
     blocked = tmp_path / "own" / "__pycache__"
