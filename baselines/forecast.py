@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy  # loads its optimisers only once a search needs them
 
 from edgecache.envs.demand.episode import DECAYS
 from edgecache.envs.demand.window import AVERAGES
@@ -152,7 +152,7 @@ def _likeliest(
 
     bounds = [(value - 7, value + 7) for value in start]
     options = {"maxiter": 40, "ftol": 1e-7}
-    return minimize(loss, start, method="L-BFGS-B", bounds=bounds, options=options).x
+    return scipy.optimize.minimize(loss, start, method="L-BFGS-B", bounds=bounds, options=options).x
 
 
 def _common(evidence: Evidence, parameters: Mapping[str, np.ndarray]) -> np.ndarray:

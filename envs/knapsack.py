@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgecache.envs.kernels import kernel
+from edgecache.envs.kernels import kernel, lean_kernel
 from edgecache.envs.ranking import best_first
 
 MAX_TABLE = 2**27  # entries of the dynamic programme; beyond them the grid coarsens tenfold
@@ -65,7 +65,7 @@ def knapsack(density: np.ndarray, weights: np.ndarray, capacity: int) -> np.ndar
     return chosen
 
 
-@kernel
+@lean_kernel
 def _price_and_gap(
     density: np.ndarray, weights: np.ndarray, ranked: np.ndarray, room: int
 ) -> tuple[float, float]:

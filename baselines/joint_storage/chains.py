@@ -6,12 +6,12 @@ A pair is an RRH and a content that its cell requests; a group is a pool and a c
 
 import numpy as np
 
-from edgecache.envs.kernels import kernel
+from edgecache.envs.kernels import kernel, lean_kernel
 
 BARRED = -1e30
 
 
-@kernel
+@lean_kernel
 def pair_values(
     gain: np.ndarray,
     price: np.ndarray,
@@ -35,14 +35,15 @@ def pair_values(
             worth[t, 2, p] = value[t + 1, 2, p] + local
             worth[t, 3, p] = value[t + 1, 3, p] + local + min(gain[t, 1, p], 0.0) - rent[t, p]
         for state in range(4):
-            new_x, new_y = 1 - state // 2, 1 - state % 2
+            new_x = 1 - state // 2
+            new_y = 1 - state % 2
             for p in range(gain.shape[2]):
                 without = max(worth[t, 0, p], worth[t, 2, p] - new_x * direct)
                 under = max(worth[t, 1, p], worth[t, 3, p] - new_x * relayed)
                 value[t, state, p] = max(without, under - new_y * fee[t, p])
 
 
-@kernel
+@lean_kernel
 def pair_choices(
     worth: np.ndarray, fee: np.ndarray, refill: tuple[float, float], x: np.ndarray, y: np.ndarray
 ) -> None:
@@ -79,7 +80,7 @@ def group_plans(
     return total
 
 
-@kernel
+@lean_kernel
 def step_multipliers(
     pair_y: np.ndarray,
     group_y: np.ndarray,
@@ -94,8 +95,10 @@ def step_multipliers(
 ) -> None:
     """Move each pair's rent and fee toward agreement, and add them to its group's accounts."""
     for t in range(len(rent)):
-        for p, g in enumerate(group_of):
-            mine, theirs = pair_y[t + 1, p], group_y[t + 1, g]
+        for p in range(len(group_of)):
+            g = group_of[p]
+            mine = pair_y[t + 1, p]
+            theirs = group_y[t + 1, g]
             fetched = mine * (1 - pair_y[t, p]) - theirs * (1 - group_y[t, g])
             rent[t, p] = max(rent[t, p] + rate * rent_step[t, p] * (mine - theirs), 0.0)
             fee[t, p] = max(fee[t, p] + rate * fee_step * fetched, 0.0)

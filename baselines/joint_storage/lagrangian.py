@@ -5,6 +5,8 @@ exactly. Any prices give a bound; the best found also say which contents the poo
 Knapsacks over one tier at a time then make that feasible.
 """
 
+import math
+
 import numpy as np
 
 from edgecache.baselines.interface import Solution
@@ -32,10 +34,54 @@ def lagrangian(problem: JointStorageProblem) -> Solution:
 def maximise(network: Network, gains: Gains, sizes_mb: np.ndarray) -> tuple[np.ndarray, float]:
     """A feasible placement with large total gains, and a total that none can exceed."""
     budgets = network.budgets
-    terms = (gains.alone, gains.under, gains.pool, network.pool_of, budgets.of_cache, sizes_mb)
-    ceiling, prices, starts = _search_prices(*terms, budgets.limits_mb * SLACK)
-    # Half of the slack, so that the sum fits in whatever order it is taken again.
-    return _place(*terms, budgets.limits_mb * ((1 + SLACK) / 2), prices, starts), ceiling
+    held = np.zeros((2, len(budgets.of_cache), len(sizes_mb)), np.bool_)
+    ceiling, best = _maximise(
+        gains.alone,
+        gains.under,
+        gains.pool,
+        network.pool_of,
+        budgets.of_cache,
+        sizes_mb,
+        budgets.limits_mb * SLACK,
+        # Half of the slack, so that the sum fits in whatever order it is taken again.
+        budgets.limits_mb * ((1 + SLACK) / 2),
+        held,
+    )
+    return held[best], ceiling
+
+
+@kernel
+def _maximise(
+    alone: np.ndarray,
+    under: np.ndarray,
+    pool: np.ndarray,
+    pool_of: np.ndarray,
+    budget_of: np.ndarray,
+    sizes: np.ndarray,
+    limits: np.ndarray,
+    packed_limits: np.ndarray,
+    held: np.ndarray,
+) -> tuple[float, int]:
+    """Put a placement from either side of the best prices into `held` [2, R + B, F].
+
+    Returns the least dual value, and which of the two saves more.
+    """
+    ceiling, prices = _search_prices(alone, under, pool, pool_of, budget_of, sizes, limits, held)
+    sides = 1
+    for cache in range(len(pool_of), len(budget_of)):
+        for f in range(len(sizes)):
+            if held[0, cache, f] != held[1, cache, f]:
+                sides = 2
+    best = 0
+    most = 0.0
+    for side in range(sides):
+        saved = _place(
+            alone, under, pool, pool_of, budget_of, sizes, packed_limits, prices, held[side]
+        )
+        if side == 0 or saved > most:
+            best = side
+            most = saved
+    return ceiling, best
 
 
 @kernel
@@ -47,38 +93,53 @@ def _search_prices(
     budget_of: np.ndarray,
     sizes: np.ndarray,
     limits: np.ndarray,
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The least dual value, its prices, and the pools' contents on either side of them."""
-    rrh_budgets = budget_of[len(pool_of)]
-    prices, best_prices, best = np.zeros(len(limits)), np.zeros(len(limits)), np.inf
+    held: np.ndarray,
+) -> tuple[float, np.ndarray]:
+    """The least dual value and its prices [G]. `held` gets the pools' contents on either side."""
+    rrhs = len(pool_of)
+    rrh_budgets = budget_of[rrhs]
     most_under = most_alone = 0.0
-    for r in range(len(alone)):
+    for r in range(rrhs):
         for f in range(len(sizes)):
-            most_under, most_alone = max(most_under, under[r, f]), max(most_alone, alone[r, f])
-    prices[:rrh_budgets] = most_under / 8 + most_alone / 64
+            most_under = max(most_under, under[r, f])
+            most_alone = max(most_alone, alone[r, f])
+    prices = np.zeros(len(limits))
     # Prices move by factors, which grow until the excess first changes sign and then shrink.
-    steps, last = np.full(rrh_budgets, 0.5), np.zeros(rrh_budgets)
-    growth = np.full(rrh_budgets, 1.5)
-    starts = np.zeros((2, len(pool), len(sizes)), dtype=np.bool_)
+    steps = np.empty(len(limits))
+    growth = np.empty(len(limits))
+    last_sign = np.zeros(len(limits))
+    for g in range(rrh_budgets):
+        prices[g] = most_under / 8 + most_alone / 64
+        steps[g] = 0.5
+        growth[g] = 1.5
+
+    best = np.inf
+    best_prices = np.zeros(len(limits))
     for iteration in range(_ITERATIONS * (1 if rrh_budgets == 1 else 3)):
         value, excess, share = _dual(alone, under, pool, pool_of, budget_of, sizes, limits, prices)
-        side = 1 if excess.sum() > 0 else 0
-        for b in range(len(pool)):
-            for f in range(len(sizes)):
-                starts[side, b, f] = share[b, f] == 1
-                if iteration == 0:
-                    starts[1 - side, b, f] = share[b, f] == 1
         if value < best:
-            best, best_prices = value, prices.copy()
+            best = value
+            for g in range(len(prices)):
+                best_prices[g] = prices[g]
+
+        total_excess = 0.0
         for g in range(rrh_budgets):
+            total_excess += excess[g]
             sign = 1.0 if excess[g] > 0 else -1.0
-            if sign * last[g] < 0:
-                steps[g], growth[g] = steps[g] / 2, 1.0 if rrh_budgets == 1 else 1.1
+            if sign * last_sign[g] < 0:
+                steps[g] /= 2
+                growth[g] = 1.0 if rrh_budgets == 1 else 1.1
             else:
                 steps[g] = min(steps[g] * growth[g], 4.0)
-            prices[g] *= np.exp(sign * steps[g])
-            last[g] = sign
-    return best, best_prices, starts
+            prices[g] *= math.exp(sign * steps[g])
+            last_sign[g] = sign
+
+        for side in range(2):
+            if iteration == 0 or side == (total_excess > 0):
+                for b in range(len(pool)):
+                    for f in range(len(sizes)):
+                        held[side, rrhs + b, f] = share[b, f] == 1
+    return best, best_prices
 
 
 @summing_kernel
@@ -97,15 +158,19 @@ def _dual(
     Also each RRH budget's excess use, and the share [B, F] of each content that the pools take.
     """
     rrhs, contents = alone.shape
-    value, advantage = 0.0, pool.copy()
+    value = 0.0
+    advantage = pool.copy()
     for r in range(rrhs):
-        price, row = prices[budget_of[r]], advantage[pool_of[r]]
+        price = prices[budget_of[r]]
+        row = advantage[pool_of[r]]
         for f in range(contents):
             surplus = alone[r, f] - price if alone[r, f] > price else 0.0
             value += surplus * sizes[f]
             row[f] += (under[r, f] - price if under[r, f] > price else 0.0) - surplus
 
-    share, first = np.zeros(pool.size), 0
+    shares = np.zeros(pool.shape)
+    share = shares.ravel()
+    first = 0
     for g in range(budget_of[rrhs], len(limits)):  # a fractional knapsack for each pool budget
         last = len(pool) if g == len(limits) - 1 else first + 1
         items, density, weights = _candidates(advantage[first:last], sizes, 0.0, limits[g])
@@ -114,15 +179,17 @@ def _dual(
             part = room / weights[k] if k == stop else 1.0 * taken[k]
             share[first * contents + items[k]] = part
             value += density[k] * weights[k] * part
-        prices[g], first = density[stop] if stop >= 0 else 0.0, last
-    shares = share.reshape(pool.shape)
+        prices[g] = density[stop] if stop >= 0 else 0.0
+        first = last
 
     excess = np.empty(budget_of[rrhs])
     for g in range(len(excess)):
         excess[g] = -limits[g]
         value += prices[g] * limits[g]
     for r in range(rrhs):
-        price, above, used = prices[budget_of[r]], shares[pool_of[r]], 0.0
+        price = prices[budget_of[r]]
+        above = shares[pool_of[r]]
+        used = 0.0
         for f in range(contents):
             with_pool = above[f] if under[r, f] > price else 0.0
             used += sizes[f] * (with_pool + (1 - above[f] if alone[r, f] > price else 0.0))
@@ -135,11 +202,14 @@ def _candidates(
     gain: np.ndarray, sizes: np.ndarray, floor: float, room: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Flat index, gain and size of the copies in `gain` [C, F] above `floor` that fit alone."""
-    items, count = np.empty(gain.size, np.int64), np.uint64(0)
-    density, weights = np.empty(gain.size), np.empty(gain.size)
+    items = np.empty(gain.size, np.int64)
+    density = np.empty(gain.size)
+    weights = np.empty(gain.size)
+    count = np.uint64(0)
     for cache in range(len(gain)):
         for f in range(len(sizes)):
-            items[count], density[count] = cache * len(sizes) + f, gain[cache, f]
+            items[count] = cache * len(sizes) + f
+            density[count] = gain[cache, f]
             weights[count] = sizes[f]
             count += np.uint64((gain[cache, f] > floor) & (sizes[f] > 0) & (sizes[f] <= room))
     return items[:count], density[:count], weights[:count]
@@ -155,38 +225,35 @@ def _place(
     sizes: np.ndarray,
     limits: np.ndarray,
     prices: np.ndarray,
-    starts: np.ndarray,
-) -> np.ndarray:
-    """From each start: pack the RRHs given the pools, the pools given the RRHs, and the RRHs."""
+    held: np.ndarray,
+) -> float:
+    """Pack the RRHs given the pools in `held`, the pools given the RRHs, and the RRHs again.
+
+    Returns what the placement saves.
+    """
     rrhs, contents = alone.shape
-    gain = np.empty((len(budget_of), contents))
-    best, most = np.zeros(gain.shape, np.bool_), -1.0
-    for side in range(1 if (starts[0] == starts[1]).all() else 2):
-        held, saved = np.zeros(gain.shape, np.bool_), 0.0
-        for b in range(len(pool)):
+    gain = np.empty((len(held), contents))
+    saved = 0.0
+    for turn in range(3):
+        pools_turn = turn == 1
+        for b in range(len(pool) if pools_turn else 0):
             for f in range(contents):
-                held[rrhs + b, f] = starts[side, b, f]
-        for first, last in ((0, rrhs), (rrhs, len(held)), (0, rrhs)):
-            if first:
-                for b in range(len(pool)):
-                    for f in range(contents):
-                        gain[rrhs + b, f] = pool[b, f]
-            for r in range(rrhs):
-                own, above = gain[r], gain[rrhs + pool_of[r]]
-                if first:
-                    for f in range(contents):
-                        above[f] += under[r, f] - alone[r, f] if held[r, f] else 0.0
-                else:
-                    pooled = held[rrhs + pool_of[r]]
-                    for f in range(contents):
-                        own[f] = under[r, f] if pooled[f] else alone[r, f]
-            saved = _pack_tier(gain, sizes, budget_of, limits, prices, first, last, held)
-        for b in range(len(pool)):
-            for f in range(contents):
-                saved += held[rrhs + b, f] * pool[b, f] * sizes[f]
-        if saved > most or side == 0:
-            best, most = held, saved
-    return best
+                gain[rrhs + b, f] = pool[b, f]
+        for r in range(rrhs):
+            above = np.uint64(rrhs + pool_of[r])
+            if pools_turn:
+                for f in range(contents):
+                    gain[above, f] += under[r, f] - alone[r, f] if held[r, f] else 0.0
+            else:
+                for f in range(contents):
+                    gain[r, f] = under[r, f] if held[above, f] else alone[r, f]
+        first = rrhs if pools_turn else 0
+        last = len(held) if pools_turn else rrhs
+        saved = _pack_tier(gain, sizes, budget_of, limits, prices, first, last, held)
+    for b in range(len(pool)):
+        for f in range(contents):
+            saved += held[rrhs + b, f] * pool[b, f] * sizes[f]
+    return saved
 
 
 @kernel
@@ -201,18 +268,25 @@ def _pack_tier(
     held: np.ndarray,
 ) -> float:
     """Fill the caches from `first` to `last` in `held`, and return what they gain."""
-    total, flat = 0.0, held.ravel()
+    total = 0.0
+    flat = held.ravel()
     for end in range(first + 1, last + 1):
         g = budget_of[first]
         if end < last and budget_of[end] == g:
             continue
-        # Copies far below the price cannot matter.
-        items, density, weights = _candidates(gain[first:end], sizes, prices[g] / 4, limits[g])
-        if weights.sum() < 1.2 * limits[g]:
-            items, density, weights = _candidates(gain[first:end], sizes, 0.0, limits[g])
-        flat[first * len(sizes) : end * len(sizes)] = False
-        for k, chosen in enumerate(pack(density, weights, limits[g], _CORE)):
-            flat[first * len(sizes) + items[k]] = chosen
-            total += chosen * density[k] * weights[k]
+        # Copies far below the price cannot matter, unless the others hardly fill the budget.
+        for floor in (prices[g] / 4, 0.0):
+            items, density, weights = _candidates(gain[first:end], sizes, floor, limits[g])
+            volume = 0.0
+            for k in range(len(items)):
+                volume += weights[k]
+            if volume >= 1.2 * limits[g]:
+                break
+        for copy in range(first * len(sizes), end * len(sizes)):
+            flat[np.uint64(copy)] = False
+        chosen = pack(density, weights, limits[g], _CORE)
+        for k in range(len(items)):
+            flat[first * len(sizes) + items[k]] = chosen[k]
+            total += chosen[k] * density[k] * weights[k]
         first = end
     return total
