@@ -126,7 +126,7 @@ def _half_width(parts: list[tuple[float, float]]) -> float:
 
 @cache
 def _student(draws: float) -> float:
-    return float(scipy.stats.t.ppf(0.975, draws - 1))
+    return float(scipy.special.stdtrit(draws - 1, 0.975))
 
 
 def _wilson(share: float, count: float) -> Interval:
