@@ -6,7 +6,7 @@ episode's large arrays where they are. The small ones are stacked for it, and ha
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numba.typed import List
@@ -15,10 +15,12 @@ from edgecache.envs.batched.columns import Columns, Row, as_columns
 from edgecache.envs.batched.group import Group, Start
 from edgecache.envs.batched.single import StepLimit
 from edgecache.envs.batched.threads import Threads
+from edgecache.envs.caches.stores import Stores, write_held
 from edgecache.envs.demand.window import (
     Window,
     add_period,
     demand_shapes,
+    gather_into,
     label_slots,
     reassigned,
     write_observation,
@@ -72,6 +74,9 @@ class Cursors(NamedTuple):
 class WindowGroup(Group, ABC, Generic[Env]):
     """Steps in a system's kernel, or one by one while any environment is beyond that kernel."""
 
+    score_type: ClassVar[type] = np.float32
+    """Of the actions, as the kernel takes them."""
+
     def __init__(self, make: Callable[[], AnyEnv], count: int, threads: Threads) -> None:
         super().__init__(make, count, threads)
         self._bare = [cast(Env, env.unwrapped) for env in self.envs]
@@ -104,7 +109,7 @@ class WindowGroup(Group, ABC, Generic[Env]):
 
     @abstractmethod
     def _play(self, envs: list[Env], states: List, cursors: Cursors, scores: np.ndarray) -> Info:
-        """Step `envs` by their `scores` [n, C, F], and return `info` with an entry for each."""
+        """Step `envs` by their `scores` [n, rows, F], and return `info` with an entry for each."""
 
     def _step(self, rows: list[int], actions: np.ndarray) -> Columns:
         if not (self._plain and all(map(self._ready, rows))):
@@ -114,7 +119,7 @@ class WindowGroup(Group, ABC, Generic[Env]):
         cursors, observation = self._cursors(rows, envs, windows)
         content_ids = cursors.ids.copy()
         with np.errstate(over="ignore"):
-            scores = as_plain(actions, np.float32).reshape(cursors.held.shape)
+            scores = as_plain(actions, self.score_type).reshape(len(rows), -1, len(content_ids[0]))
 
         info = self._play(envs, self._states, cursors, scores) | {"content_ids": content_ids}
 
@@ -317,6 +322,20 @@ def advance(course: Course, cursors: Cursors, place: int, cached: np.ndarray) ->
             progress[place],
         ),
     )
+
+
+@kernel
+def advance_stores(
+    course: Course, stores: Stores, cursors: Cursors, place: int, demand: np.ndarray
+) -> None:
+    """The end of a `RequestEnv`'s step. The period's requests go into `demand` [R, F]."""
+    slots = cursors.slots[place]
+    held = cursors.held[place]
+    gather_into(course.requests[cursors.periods[place] + 1], slots, np.float32(1), demand)
+    write_held(stores.cached, slots, held)
+    advance(course, cursors, place, held)
+    write_held(stores.cached, slots, held)
+    copy_table(held, cursors.cached[place])
 
 
 @lean_kernel

@@ -123,7 +123,7 @@ class RequestEnv(PlannedEnv[Observation]):
         check_limit("caches x contents", caches * slots, MAX_STORE_ENTRIES)
         self.held = np.zeros((caches, slots), dtype=bool)
         self.action_space = spaces.Box(-1, 1, (action_rows * slots,), np.float32)
-        self.observation_space = spaces.Dict(  # type: ignore[assignment]
+        self.observation_space = spaces.Dict(
             {
                 **demand_spaces(self.demand.cells, slots),
                 "cached": spaces.Box(0, 1, (caches, slots), np.float32),

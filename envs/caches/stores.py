@@ -100,10 +100,27 @@ class Stores(NamedTuple):
 
     def resize(self, capacities: np.ndarray) -> None:
         """Empty the caches and give them new capacities. For rules with a single queue."""
-        self.entries["place"][self.cached] = 0
-        self.cached[:] = self.rings[:, 0] = 0
-        self.queues["length"] = self.queues["used"] = 0
-        self.queues["limit"][:, _MAIN] = capacities
+        resize(self, np.full(len(self.cached), capacities, np.int64))
+
+
+@lean_kernel
+def resize(stores: Stores, capacities: np.ndarray) -> None:
+    """`Stores.resize`, for kernels."""
+    for cache in range(len(stores.cached)):
+        for content in range(stores.cached.shape[1]):
+            if stores.cached[cache, content]:
+                stores.cached[cache, content] = False
+                stores.entries[cache, content].place = 0
+        stores.rings[cache, 0].older = stores.rings[cache, 0].newer = 0
+        for queue in range(stores.queues.shape[1]):
+            stores.queues[cache, queue].length = stores.queues[cache, queue].used = 0
+        stores.queues[cache, _MAIN].limit = capacities[cache]
+
+
+@inline_kernel
+def occupied(stores: Stores, cache: int) -> int:
+    """`Stores.used` of one cache, for kernels."""
+    return stores.queues[cache, _MAIN].used + stores.queues[cache, _SMALL].used
 
 
 @lean_kernel

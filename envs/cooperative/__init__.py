@@ -3,5 +3,9 @@
 from edgecache.envs import Registration
 
 ENVIRONMENTS = {
-    "CooperativeCaching-v0": Registration(f"{__name__}.env:CooperativeCachingEnv", "cooperative"),
+    "CooperativeCaching-v0": Registration(
+        f"{__name__}.env:CooperativeCachingEnv",
+        "cooperative",
+        f"{__name__}.group:CooperativeGroup",
+    ),
 }

@@ -4,12 +4,18 @@ import numpy as np
 
 from edgecache.envs.base import Metric
 from edgecache.envs.caches.base import RequestEnv
-from edgecache.envs.caches.stores import PRIORITY, RULES, Stores
+from edgecache.envs.caches.stores import RULES, Stores
 from edgecache.envs.cooperative.network import open_network
 from edgecache.envs.cooperative.problem import CooperativeProblem, Network
 from edgecache.envs.cooperative.settings import CooperativeSettings
-from edgecache.envs.cooperative.simulator import FROZEN, PLANNED, account, refill, serve_requests
-from edgecache.envs.cooperative.steering import STEERING, prior_counts
+from edgecache.envs.cooperative.simulator import (
+    PLANNED,
+    Links,
+    account,
+    follow_action,
+    serve_requests,
+)
+from edgecache.envs.cooperative.steering import STEERING
 from edgecache.envs.planned import Layout
 from edgecache.envs.signatures import Info
 from edgecache.inputs.errors import unknown_name
@@ -128,10 +134,10 @@ class CooperativeCachingEnv(RequestEnv):
     def _empty_caches(self, network: Network | None = None) -> None:
         self.network = network or self.configured
         self._rule = None
-        self._stores = Stores.empty(self.network.slots, len(self.arrivals.ids), self.episode_seed)
+        self.stores = Stores.empty(self.network.slots, len(self.arrivals.ids), self.episode_seed)
 
     def _held_now(self) -> np.ndarray:
-        return self._stores.held(self.window.slots)
+        return self.stores.held(self.window.slots)
 
     def _serve(self, scores: np.ndarray) -> Info:
         network = self.network
@@ -141,42 +147,26 @@ class CooperativeCachingEnv(RequestEnv):
         contents = arrivals.contents[period]
 
         rule = PLANNED if len(self._plan) else self._rule
-        placed = np.zeros((0, 2), dtype=int)
-        refills = 0.0, 0.0, 0.0
-        estimate = np.zeros((len(arrivals.ids), network.rrhs))
         if rule is None:
-            placed, refills = self._place(self._decode(scores))
-            prior = scores[network.rrhs + 1 :]
-            rule = PRIORITY if (prior > 0).any() else FROZEN
-            if rule == PRIORITY:
-                filled = self.window.slots >= 0
-                estimate[self.window.slots[filled]] = prior_counts(prior[:, filled]).T
+            (sources, kept), refills = follow_action(
+                Links.of(network),
+                self.stores,
+                scores,
+                self.window.slots,
+                self.window.sizes_mb,
+                self.held,
+                cells,
+                contents,
+            )
+        else:
+            plan = self._plan[period]
+            sources, kept = serve_requests(network, self.stores, rule, cells, contents, plan=plan)
+            refills = 0.0, 0.0, 0.0
 
-        sources, kept = serve_requests(
-            network, self._stores, rule, cells, contents, placed, estimate, self._plan[period]
-        )
         sizes_mb = arrivals.sizes_mb.take(contents)
         info = account(network, cells, sizes_mb, sources, kept, refills, self.settings.refill_scale)
-        used = self._stores.used()
+        used = self.stores.used()
         return info | {"allocation": {"edge": used[:-1], "cloud": int(used[-1])}}
-
-    def _place(self, held: np.ndarray) -> tuple[np.ndarray, tuple[float, float, float]]:
-        """Empty and size the stores for `held`. Gives its [N, 2] copies, and what `refill` does."""
-        refills = refill(self.network, self.held, held, self.window.sizes_mb)
-        self._stores.resize(self._capacities(held))
-        copies = np.argwhere(held)
-        copies[:, 1] = self.window.slots[copies[:, 1]]
-        return copies, refills
-
-    def _capacities(self, held: np.ndarray) -> np.ndarray:
-        usual = self.network.slots
-        used = held.sum(axis=1)
-        if not self.network.share_capacity:
-            return usual
-        # The pool comes first for the spare slots, since every miss passes it.
-        wanted = np.maximum(usual - used, 0)[::-1]
-        spare = usual.sum() - used.sum() - (np.cumsum(wanted) - wanted)
-        return used + np.clip(spare, 0, wanted)[::-1]
 
     @property
     def unattended(self) -> bool:
@@ -191,7 +181,7 @@ class CooperativeCachingEnv(RequestEnv):
         return {"edge_slots": tuple(edge), "cloud_slots": cloud}
 
     def _present_stores(self) -> Stores:
-        return self._stores
+        return self.stores
 
     def _cache_layout(self) -> Layout:
         rrhs = self.network.rrhs

@@ -1,11 +1,15 @@
 """One period, request by request. The accounting is the same for every policy."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
+from edgecache.envs.budgets import fill_budgets
 from edgecache.envs.caches.coverage import copy_gains
 from edgecache.envs.caches.hints import as_int, at
-from edgecache.envs.caches.stores import PRIORITY, Stores, admit, bar, holds, touch
+from edgecache.envs.caches.stores import PRIORITY, Stores, admit, bar, holds, resize, touch
 from edgecache.envs.cooperative.problem import Network
+from edgecache.envs.cooperative.steering import prior_counts
 from edgecache.envs.kernels import inline_kernel, kernel, lean_kernel
 from edgecache.envs.signatures import Info
 
@@ -18,6 +22,70 @@ _NO_ESTIMATE = np.zeros((0, 0))
 _NO_PLAN = np.zeros((0, 0), np.float32)
 
 
+class Links(NamedTuple):
+    """A `Network` as kernels take it. That class and `Coverage` explain the fields."""
+
+    slots: np.ndarray
+    share_capacity: bool
+    budget_of: np.ndarray
+    limits: np.ndarray
+    savings: np.ndarray
+    preference: np.ndarray
+    delays_ms: np.ndarray
+    to_pool_ms: np.ndarray
+    """[R] from each RRH; infinite if RRHs serve no others."""
+    origin_ms: float
+    backhaul_ms: float
+
+    @classmethod
+    def of(cls, network: Network) -> Self:
+        coverage = network.coverage
+        return cls(
+            slots=np.asarray(network.slots, np.int64),
+            share_capacity=bool(network.share_capacity),
+            budget_of=coverage.budgets.of_cache,
+            limits=coverage.budgets.limits_mb,
+            savings=coverage.savings,
+            preference=network.preference,
+            delays_ms=network.delays_ms,
+            to_pool_ms=_to_pool_ms(network),
+            origin_ms=float(network.origin_ms),
+            backhaul_ms=network.backhaul_ms,
+        )
+
+
+class Ledger(NamedTuple):
+    """What happened in one period, in each of n environments."""
+
+    counts: np.ndarray
+    """[n, R, R + 2] requests by cell and by the cache that served them; the last is the origin."""
+    served: np.ndarray
+    """[n, R, 4] the same by kind of source: own RRH, pool, other RRHs, origin."""
+    served_mb: np.ndarray
+    """[n, 4] their volume, over all cells."""
+    detours: np.ndarray
+    """[n, R] the copies that RCR has put into an RRH which the miss did not pass."""
+    detour_mb: np.ndarray
+    """[n] their volume."""
+    refills: np.ndarray
+    """[n, 3] what `refill` gives."""
+
+    @classmethod
+    def empty(cls, count: int, rrhs: int) -> Self:
+        return cls(
+            counts=np.zeros((count, rrhs, rrhs + 2), np.int64),
+            served=np.zeros((count, rrhs, 4), np.int64),
+            served_mb=np.zeros((count, 4)),
+            detours=np.zeros((count, rrhs)),
+            detour_mb=np.zeros(count),
+            refills=np.zeros((count, 3)),
+        )
+
+
+def _to_pool_ms(network: Network) -> np.ndarray:
+    return np.where(network.u_turn, network.fronthaul_ms, np.inf)
+
+
 def refill(
     network: Network, before: np.ndarray, held: np.ndarray, sizes_mb: np.ndarray
 ) -> tuple[float, float, float]:
@@ -26,8 +94,7 @@ def refill(
     A new copy comes from the nearest copy that was in place, or from the origin. The pool is
     filled first, so an RRH also finds the pool's new copies.
     """
-    from_rrhs = np.where(network.u_turn, network.fronthaul_ms, np.inf)
-    links = network.delays_ms, from_rrhs, float(network.origin_ms), network.backhaul_ms
+    links = network.delays_ms, _to_pool_ms(network), float(network.origin_ms), network.backhaul_ms
     return _refill(*links, before, held, sizes_mb)
 
 
@@ -72,67 +139,195 @@ def account(
     refill_scale: float,
 ) -> Info:
     """The `info` of a period in which these requests were served from `sources`."""
-    shape = network.rrhs, network.rrhs + 2  # by cell and source; the last column is the origin
-    counts = np.zeros(shape, np.int64)
-    volumes = np.zeros(shape)
-    detours = np.zeros(network.rrhs)
-    aside_mb = _tally(cells, sizes_mb, sources, kept, counts, volumes, detours)
-    served = _by_source(counts)
-    _, pooled_mb, turned_mb, missed_mb = _by_source(volumes).sum(axis=0).tolist()
-    local, pooled, turned, missed = served.sum(axis=0).tolist()
-    serving = float((counts[:, :-1] * network.delays_ms).sum()) + missed * network.origin_ms
-    refill_ms, refill_fronthaul_mb, refill_backhaul_mb = refills
-    refill_cost = refill_scale * (refill_ms + float(network.fronthaul_ms @ detours))
-    count = max(len(cells), 1)
+    ledger = Ledger.empty(1, network.rrhs)
+    refill_ms, fronthaul_mb, backhaul_mb = map(float, refills)
+    tally(cells, sizes_mb, sources, kept, (refill_ms, fronthaul_mb, backhaul_mb), ledger, 0)
+    info = priced(network, ledger, refill_scale)
+    return {key: values.item() if values.ndim == 1 else values[0] for key, values in info.items()}
+
+
+def priced(network: Network, ledger: Ledger, refill_scale: float) -> dict[str, np.ndarray]:
+    """The costs and ratios in `info`, each with an entry for every environment of the `ledger`."""
+    by_source = ledger.served.sum(axis=1)
+    local, pooled, turned, missed = by_source.T
+    _, pooled_mb, turned_mb, missed_mb = ledger.served_mb.T
+    refill_ms, refill_fronthaul_mb, refill_backhaul_mb = ledger.refills.T
+    # One by one, so that the order of these sums cannot depend on the batch's size.
+    hit_ms = np.array([(counts[:, :-1] * network.delays_ms).sum() for counts in ledger.counts])
+    detour_ms = np.array([network.fronthaul_ms @ detours for detours in ledger.detours])
+    serving = hit_ms + missed * network.origin_ms
+    refill_cost = refill_scale * (refill_ms + detour_ms)
+    requests = by_source.sum(axis=1, dtype=float)
+    count = np.maximum(requests, 1)
+    serving_mb = pooled_mb + 2 * turned_mb + missed_mb
     return {
         "cost": serving + refill_cost,
         "serving_cost": serving,
         "refill_cost": refill_cost,
-        "uncached_cost": network.origin_ms * len(cells),
-        "requests": float(len(cells)),
+        "uncached_cost": network.origin_ms * requests,
+        "requests": requests,
         "delay_ms": serving / count,
         "hit_ratio": (local + pooled + turned) / count,
         "edge_hit_ratio": local / count,
         "cloud_hit_ratio": pooled / count,
         "u_turn_hit_ratio": turned / count,
-        "fronthaul_mb": pooled_mb + 2 * turned_mb + missed_mb + aside_mb + refill_fronthaul_mb,
+        "fronthaul_mb": serving_mb + ledger.detour_mb + refill_fronthaul_mb,
         "backhaul_mb": missed_mb + refill_backhaul_mb,
-        "served": served,
+        "served": ledger.served,
     }
 
 
 @kernel
-def _by_source(table: np.ndarray) -> np.ndarray:
-    """[R, 4] from [R, R + 2]: own RRH, pool, other RRHs, origin."""
-    rrhs = len(table)
-    sums = np.zeros((len(table), 4), table.dtype)
-    for cell in range(rrhs):
-        sums[cell, 1] = table[cell, rrhs]
-        sums[cell, 3] = table[cell, rrhs + 1]
-        for cache in range(rrhs):
-            sums[cell, 0 if cache == cell else 2] += table[cell, cache]
-    return sums
-
-
-@lean_kernel
-def _tally(
+def tally(
     cells: np.ndarray,
     sizes_mb: np.ndarray,
     sources: np.ndarray,
     kept: np.ndarray,
-    counts: np.ndarray,
-    volumes: np.ndarray,
-    detours: np.ndarray,
-) -> float:
-    """A miss passes the pool and its own RRH. Only a copy for another RRH is a detour: its MB."""
-    aside_mb = 0.0
+    refills: tuple[float, float, float],
+    ledger: Ledger,
+    place: int,
+) -> None:
+    """Enter a period at one `place` of the `ledger`. The arrays have an entry for each request."""
+    counts = ledger.counts[place]
+    volumes_mb = np.zeros(counts.shape)
+    rrhs = len(counts)
     for request in range(len(cells)):
         counts[at(cells[request]), sources[request]] += 1
-        volumes[at(cells[request]), sources[request]] += sizes_mb[request]
-        if 0 <= kept[request] < len(detours) and kept[request] != cells[request]:
-            detours[kept[request]] += 1
-            aside_mb += sizes_mb[request]
-    return aside_mb
+        volumes_mb[at(cells[request]), sources[request]] += sizes_mb[request]
+        # A miss passes the pool and its own RRH. Only a copy for another RRH is a detour.
+        if 0 <= kept[request] < rrhs and kept[request] != cells[request]:
+            ledger.detours[place, kept[request]] += 1
+            ledger.detour_mb[place] += sizes_mb[request]
+
+    for cell in range(rrhs):
+        cell_mb = np.zeros(4)
+        for source in range(rrhs + 2):
+            kind = 0 if source == cell else 1 if source == rrhs else 2 if source < rrhs else 3
+            ledger.served[place, cell, kind] += counts[cell, source]
+            cell_mb[kind] += volumes_mb[cell, source]
+        for kind in range(4):
+            ledger.served_mb[place, kind] += cell_mb[kind]
+    for entry in range(3):
+        ledger.refills[place, entry] = refills[entry]
+
+
+@kernel
+def follow_action(
+    links: Links,
+    stores: Stores,
+    scores: np.ndarray,
+    slots: np.ndarray,
+    sizes_mb: np.ndarray,
+    before: np.ndarray,
+    cells: np.ndarray,
+    contents: np.ndarray,
+) -> tuple[np.ndarray, tuple[float, float, float]]:
+    """Place what an action asks for, and serve a period: under RCR if the action has a prior.
+
+    Args:
+        links: the network.
+        stores: its caches.
+        scores: [2R + 1, F] the action.
+        slots: [F] the content in each slot, or -1.
+        sizes_mb: [F] its size.
+        before: [R + 1, F] the placement so far.
+        cells: [N] of the requests.
+        contents: [N] of the requests.
+
+    Returns:
+        [2, N] what `serve_requests` does, and what `refill` does.
+    """
+    caches = len(before)
+    held = _decoded(links, scores[:caches], slots)
+    refills = _refill(
+        links.delays_ms,
+        links.to_pool_ms,
+        links.origin_ms,
+        links.backhaul_ms,
+        before,
+        held,
+        sizes_mb,
+    )
+    resize(stores, _capacities(links, held))
+    estimate, has_prior = _prior(scores[caches:], slots, stores.cached.shape[1])
+
+    holders = np.zeros(caches, np.bool_)
+    gains = np.zeros(caches)
+    _place(stores, links.savings, has_prior, _copies(held, slots), estimate, holders, gains)
+    served = np.empty((2, len(cells)), np.int32)
+    for request in range(len(cells)):
+        served[1, request] = -1
+    if has_prior:
+        _serve_by_rcr(
+            stores,
+            links.savings,
+            links.preference,
+            cells,
+            contents,
+            estimate,
+            holders,
+            gains,
+            served,
+        )
+    else:
+        _serve_by_rule(stores, links.preference, as_int(FROZEN), cells, contents, served[0])
+    return served, refills
+
+
+@kernel
+def _decoded(links: Links, scores: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """[R + 1, F] the copies with the highest positive `scores` that fit."""
+    clipped = np.empty(scores.shape, np.float32)
+    sizes = np.empty(len(slots))
+    for slot in range(len(slots)):
+        sizes[slot] = slots[slot] >= 0
+        for cache in range(len(scores)):
+            clipped[cache, slot] = min(max(scores[cache, slot], -1.0), 1.0)
+    return fill_budgets(clipped, sizes, links.budget_of, links.limits)[0]
+
+
+@kernel
+def _capacities(links: Links, held: np.ndarray) -> np.ndarray:
+    """[R + 1] with shared capacity, what `held` takes, and spare slots up to the usual number."""
+    if not links.share_capacity:
+        return links.slots
+    capacities = np.zeros(len(held), np.int64)
+    spare = 0
+    for cache in range(len(held)):
+        for slot in range(held.shape[1]):
+            capacities[cache] += held[cache, slot]
+        spare += links.slots[cache] - capacities[cache]
+    for cache in range(len(held) - 1, -1, -1):  # The pool comes first, since every miss passes it.
+        given = min(max(links.slots[cache] - capacities[cache], 0), spare)
+        capacities[cache] += given
+        spare -= given
+    return capacities
+
+
+@kernel
+def _prior(scores: np.ndarray, slots: np.ndarray, catalogue: int) -> tuple[np.ndarray, bool]:
+    """[V, R] the counts that `scores` [R, F] stand for, and whether any score is positive."""
+    estimate = np.zeros((catalogue, len(scores)))
+    positive = False
+    for cell in range(len(scores)):
+        for slot in range(len(slots)):
+            positive |= scores[cell, slot] > 0
+            if slots[slot] >= 0:
+                estimate[slots[slot], cell] = prior_counts(min(scores[cell, slot], 1.0))
+    return estimate, positive
+
+
+@kernel
+def _copies(held: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """[copies, 2] the cache and the content of each."""
+    copies = np.empty((held.size, 2), np.int64)
+    count = 0
+    for cache in range(len(held)):
+        for slot in range(len(slots)):
+            copies[count, 0] = cache
+            copies[count, 1] = slots[slot]
+            count += held[cache, slot]
+    return copies[:count]
 
 
 @lean_kernel

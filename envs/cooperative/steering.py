@@ -5,6 +5,7 @@ the network are written off, and those that the estimate counts for against what
 """
 
 import numpy as np
+from numba.extending import register_jitable
 
 from edgecache.envs.caches.coverage import Coverage
 from edgecache.envs.caches.steering import Observation, Steering
@@ -12,8 +13,9 @@ from edgecache.envs.caches.steering import Observation, Steering
 _MOST_COUNTS = 1e7
 
 
+@register_jitable
 def prior_counts(entries: np.ndarray) -> np.ndarray:
-    """The requests that the last rows of an action stand for."""
+    """The requests that the last rows of an action stand for. Kernels call it on a number."""
     entries = np.maximum(entries, 0)
     return entries / np.maximum(1 - entries, 1 / _MOST_COUNTS)
 

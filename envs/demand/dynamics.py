@@ -12,8 +12,11 @@ from edgecache.envs.kernels import kernel, plain_at_first
 _OLD_HOURS = 24 * 365  # the age of contents without a life cycle
 _SHORTEST_LIFE = 4  # periods: published, two with requests, withdrawn
 _PEAK = 0.15  # interest peaks at this share of a life
-_BUSIEST_HOUR, _WORKING_HOUR = 18, 13
-_CROWD_SHARE, _CROWD_HALF_LIFE_H, _CROWD_REACH = 0.25, 2.0, 0.3
+_BUSIEST_HOUR = 18
+_WORKING_HOUR = 13
+_CROWD_SHARE = 0.25  # of the load in its cells, at the start of a typical crowd
+_CROWD_HALF_LIFE_H = 2.0
+_CROWD_REACH = 0.3  # the share of the cells that it covers
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,10 @@ def life_cycles(rng: np.random.Generator, settings: DemandSettings) -> Catalogue
     mortal = rng.random(slots) < settings.life_cycles
     born[~mortal] = -round(_OLD_HOURS * 3600 / settings.period)
     newest = np.flatnonzero(mortal)
-    while len(ending := newest[born[newest] + life[newest] < rows]):
+    while True:
+        ending = newest[born[newest] + life[newest] < rows]
+        if len(ending) == 0:
+            break
         newest = len(slot) + np.arange(len(ending))
         slot = np.concatenate([slot, slot[ending]])
         born = np.concatenate([born, born[ending] + life[ending]])
@@ -172,25 +178,35 @@ def flash_crowds(
     interest: np.ndarray,
     km: np.ndarray | None = None,
 ) -> list[Crowd]:
-    """Sudden interest in single contents, among those with any `interest` [rows, U].
+    """Sudden interest in single contents.
 
-    It reaches the cells nearest to one of them by `km` [R, 2], or else a stretch of the ring.
+    Args:
+        rng: draws the crowds.
+        settings: give their frequency.
+        cells: R.
+        interest: [rows, U]. A crowd is for a content that has any, and only while it has.
+        km: [R, 2] where the cells lie. A crowd reaches those nearest to one of them, or without
+            this a stretch of the ring.
     """
     reach = max(1, round(_CROWD_REACH * cells))
     period_h = settings.period / 3600
     edges_h = period_h * np.arange(len(interest) + 1)
-    decay, crowds = np.log(2) / _CROWD_HALF_LIFE_H, []
+    decay = np.log(2) / _CROWD_HALF_LIFE_H
     count = rng.poisson(settings.flash_crowds * edges_h[-1] / 24)
+    crowds = []
     for start_h in rng.uniform(0, edges_h[-1], count):
-        pick, first_cell, strength = rng.random(), rng.integers(cells), rng.lognormal(0, 0.5)
+        pick = rng.random()
+        first_cell = rng.integers(cells)
+        strength = rng.lognormal(0, 0.5)
         candidates = interest[int(start_h / period_h)].nonzero()[0]
-        if len(candidates):
-            content = candidates[int(pick * len(candidates))]
-            left = np.exp(-decay * np.maximum(edges_h - start_h, 0))
-            share = (left[:-1] - left[1:]) * (_CROWD_SHARE * strength / (decay * period_h))
-            if km is None:
-                near = (first_cell + np.arange(reach)) % cells
-            else:
-                near = np.square(km - km[first_cell]).sum(axis=1).argsort(kind="stable")[:reach]
-            crowds.append(Crowd(content, near, share * (interest[:, content] > 0)))
+        if len(candidates) == 0:
+            continue
+        content = candidates[int(pick * len(candidates))]
+        left = np.exp(-decay * np.maximum(edges_h - start_h, 0))
+        share = (left[:-1] - left[1:]) * (_CROWD_SHARE * strength / (decay * period_h))
+        if km is None:
+            near = (first_cell + np.arange(reach)) % cells
+        else:
+            near = np.square(km - km[first_cell]).sum(axis=1).argsort(kind="stable")[:reach]
+        crowds.append(Crowd(content, near, share * (interest[:, content] > 0)))
     return crowds

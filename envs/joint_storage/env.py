@@ -76,7 +76,7 @@ class JointStorageEnv(TwoTierEnv[Observation]):
         }
         self._constants = {name: value.astype(np.float32) for name, value in constants.items()}
         self.action_space = spaces.Box(-1, 1, (caches * slots,), np.float32)
-        self.observation_space = spaces.Dict(  # type: ignore[assignment]
+        self.observation_space = spaces.Dict(
             {
                 **demand_spaces(network.rrhs, slots),
                 "cached": spaces.Box(0, 1, (caches, slots), np.float32),

@@ -5,16 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.typed import List
 
-from edgecache.envs.batched.windows import (
-    Course,
-    Cursors,
-    WindowGroup,
-    advance,
-    as_plain,
-    copy_table,
-)
-from edgecache.envs.caches.stores import PRIORITY, Stores, write_held
-from edgecache.envs.demand.window import gather_into
+from edgecache.envs.batched.windows import Course, Cursors, WindowGroup, advance_stores, as_plain
+from edgecache.envs.caches.stores import PRIORITY, Stores
 from edgecache.envs.kernels import kernel
 from edgecache.envs.ndn.accounting import FIGURES, summarise, tally
 from edgecache.envs.ndn.env import NDNFogEnv
@@ -125,10 +117,4 @@ def _play(
         figures = summarise(routes, ledger.served[place], wait_s, 0)
         for entry in range(len(figures)):
             ledger.figures[entry, place] = figures[entry]
-        gather_into(state.course.requests[step + 1], slots, np.float32(1), ledger.demand[place])
-
-        held = cursors.held[place]
-        write_held(state.stores.cached, slots, held)
-        advance(state.course, cursors, place, held)
-        write_held(state.stores.cached, slots, held)
-        copy_table(held, cursors.cached[place])
+        advance_stores(state.course, state.stores, cursors, place, ledger.demand[place])
