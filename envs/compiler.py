@@ -19,12 +19,15 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
+from numba.core.types.containers import Tuple
+from numba.core.typing import Signature
+from numba.extending import intrinsic, overload
 
 from edgecache.inputs.notices import announced
 
@@ -74,13 +77,27 @@ class Kernel(CPUDispatcher):
             return self.py_func
         if self.plain_at_first and not self._worth_compiling(arguments):
             return self.run_plain
+        with self._compiling():
+            return super()._compile_for_args(*arguments)
+
+    def address(self, signature: Signature) -> int:
+        """Of the machine code that Python's calls with these types run."""
+        with self._compiling():
+            self.compile(signature.args)
+        compiled = self.overloads[signature.args]
+        if compiled.signature != signature:
+            raise TypeError(f"{self.py_func.__name__} is {compiled.signature}, not {signature}")
+        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+    @contextmanager
+    def _compiling(self) -> Iterator[None]:
         with (
             announced("compiling, once after each install"),
             global_compiler_lock,
             _collector_paused(),
             _parts_left_unfinished(self.targetctx.codegen()),
         ):
-            return super()._compile_for_args(*arguments)
+            yield
 
     def _worth_compiling(self, arguments: tuple) -> bool:
         return self._plain_s > _PLAIN_S or _entries(arguments) > _PLAIN_ENTRIES or self._is_on_disk
@@ -111,6 +128,45 @@ class _Cache(FunctionCache):
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, target_context)
+
+
+def by_address(function: Any, signature: Signature) -> tuple[Callable[[], int], Callable[..., Any]]:
+    """Lets a kernel call a `summing_kernel`, and get the same last digit as Python gets from it.
+
+    A plain call would copy the function into the caller, where its sums are reordered once more.
+
+    Returns:
+        `address()`, whose result is passed to the calling kernel, and `call(address, arguments)`
+        for use in there, with the arguments in a tuple.
+    """
+
+    @cache
+    def address() -> int:
+        return function.address(signature) if isinstance(function, Kernel) else 0
+
+    def call(address: int, arguments: tuple) -> Any:
+        return function(*arguments)
+
+    def generate(context: Any, builder: Any, _: Signature, values: Any) -> Any:
+        shape = context.call_conv.get_function_type(signature.return_type, signature.args)
+        callee = builder.inttoptr(values[0], shape.as_pointer())
+        arguments = cgutils.unpack_tuple(builder, values[1])
+        status, result = context.call_conv.call_function(
+            builder, callee, signature.return_type, signature.args, arguments
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
+
+    @intrinsic
+    def jump(_: Any, address: Any, arguments: Any) -> Any:
+        return signature.return_type(types.intp, Tuple(signature.args)), generate
+
+    @overload(call, strict=False)
+    def call_in_kernels(address: Any, arguments: Any) -> Any:
+        return lambda address, arguments: jump(address, arguments)
+
+    return address, call
 
 
 class _Library(JITCodeLibrary):

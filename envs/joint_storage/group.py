@@ -3,15 +3,31 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import b1, f4, f8, i8, types
 from numba.typed import List
 
-from edgecache.envs.batched.windows import Course, Cursors, WindowGroup, advance, copy_table
+from edgecache.envs.batched.windows import (
+    Course,
+    Cursors,
+    WindowGroup,
+    advance,
+    as_plain,
+    copy_table,
+)
 from edgecache.envs.budgets import fill_budgets
+from edgecache.envs.compiler import by_address
 from edgecache.envs.joint_storage.env import JointStorageEnv
 from edgecache.envs.joint_storage.problem import Network
 from edgecache.envs.joint_storage.simulator import Traffic, account, drop_replaced, priced
 from edgecache.envs.kernels import kernel
 from edgecache.envs.signatures import Info
+
+_account_address, _account = by_address(
+    account,
+    types.Tuple((f8[:, ::1], f8[:, ::1], f8[::1], f8, types.UniTuple(f8, len(Traffic._fields))))(
+        f4[:, ::1], f8[::1], i8[::1], f8[::1], i8[::1], b1[:, ::1], b1[:, ::1], f8, f8, f8
+    ),
+)
 
 
 class _Tariff(NamedTuple):
@@ -23,6 +39,8 @@ class _Tariff(NamedTuple):
     fronthaul: float
     backhaul: float
     refill_scale: float
+    address: int
+    """Of the machine code of `account`."""
 
 
 class _Ledger(NamedTuple):
@@ -60,7 +78,13 @@ class JointStorageGroup(WindowGroup[JointStorageEnv]):
         _, fronthaul, backhaul = network.link_costs
         budgets = network.budgets
         tariff = _Tariff(
-            network.pool_of, budgets.of_cache, budgets.limits_mb, fronthaul, backhaul, refill_scale
+            pool_of=as_plain(network.pool_of, np.int64),
+            budget_of=budgets.of_cache,
+            limits_mb=budgets.limits_mb,
+            fronthaul=fronthaul,
+            backhaul=backhaul,
+            refill_scale=refill_scale,
+            address=_account_address(),
         )
         count, caches, slots = scores.shape
         ledger = _Ledger(
@@ -105,7 +129,7 @@ def _play(
         slots = cursors.slots[place].copy()
         sizes_mb = cursors.sizes_mb[place]
         held, _ = fill_budgets(scores[place], sizes_mb, tariff.budget_of, tariff.limits_mb)
-        savings, group_savings, used_mb, requests, traffic = account(
+        period = (
             course.requests[coming],
             course.load[coming],
             slots,
@@ -117,6 +141,7 @@ def _play(
             tariff.backhaul,
             tariff.refill_scale,
         )
+        savings, group_savings, used_mb, requests, traffic = _account(tariff.address, period)
 
         copy_table(held, ledger.held[place])
         copy_table(savings, ledger.savings[place])

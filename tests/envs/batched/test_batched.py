@@ -23,6 +23,7 @@ from edgecache.envs.registry import ENVIRONMENTS
 
 MAIN = "JointStorage-v0"
 NDN = "NDNFog-v0"
+COOPERATIVE = "CooperativeCaching-v0"
 
 
 def assert_same(ours, theirs):
@@ -84,11 +85,14 @@ def started_pair(env_id, **settings):
     ("env_id", "settings"),
     [
         (MAIN, {}),
+        *((MAIN, {"contents": contents}) for contents in (33, 64, 130)),  # sums with odd tails
         (MAIN, {"requests_per_user": 0, "periods": 2}),
         (MAIN, {"trace": True, "contents": 6, "rrh_budget": 60, "periods": 5}),
         (MAIN, {"trace": True, "contents": 500, "periods": 5}),
         (MAIN, {"demand": "noise", "rrhs": 2, "periods": 3}),
         ("ContentPlacement-v0", {"lifetime_hours": 4, "periods": 12}),
+        (COOPERATIVE, {}),
+        (COOPERATIVE, {"trace": True, "contents": 6, "periods": 5, "share_capacity": True}),
         (NDN, {}),
         (NDN, {"requests_per_user": 0, "periods": 2}),
         (NDN, {"trace": True, "contents": 6, "periods": 5}),
@@ -113,7 +117,7 @@ def test_what_no_kernel_covers_is_stepped_one_by_one(small, monkeypatch):
     play_both(*started_pair(MAIN, **small(MAIN)), 3)
 
 
-@pytest.mark.parametrize(("env_id", "rule"), [(MAIN, "lru"), (NDN, "lce")])
+@pytest.mark.parametrize(("env_id", "rule"), [(MAIN, "lru"), (NDN, "lce"), (COOPERATIVE, "lfu")])
 def test_each_environment_stays_usable_alone(env_id, rule, small):
     ours, plain = started_pair(env_id, render_mode="rgb_array", **small(env_id))
     firsts = [envs.get_attr("unwrapped")[0] for envs in (ours, plain)]
