@@ -41,8 +41,12 @@ class _Text:
     top: pl.DataFrame  # the `line` and `text` of all that has been read, which includes the sample
     rest: Iterator[Block]
 
+    def blocks(self, start: int) -> Iterator[pl.DataFrame | Block]:
+        """The lines from the place `start` in the sample on, of which only the top are split."""
+        return itertools.chain([self.top[start:]], self.rest)
+
     def lines(self, start: int = 0) -> Batches:
-        """The lines, from the place `start` in the sample on."""
+        """The same, all as frames."""
         return itertools.chain([self.top[start:]], map(Block.lines, self.rest))
 
 
@@ -89,7 +93,7 @@ def _text_batches(
         report.layout = layout
         _fixed_columns(logs.FIELDS[layout], chosen, report)
         report.heading_lines = sample.start
-        return logs.read_log(text.lines(sample.start), report)
+        return logs.read_log(text.blocks(sample.start), report)
     batches = _table_batches(text, layout, chosen, options, report)
     if report.layout in CONTACT_LAYOUTS:
         raise NotRequestsError(
@@ -169,7 +173,7 @@ def _table_batches(
         time = table.positions["time"]
         is_row = [len(row) == table.width and row[time][:1].isdigit() for row in fields]
         report.drop(above, pl.Series(is_row), "above the header", "text")
-    rows: Iterator[pl.DataFrame | Block] = itertools.chain([text.top[table.first_row :]], text.rest)
+    rows = text.blocks(table.first_row)
     if table.layout == "table" and table.first_row and "time" not in table.positions:
         # Files that were joined repeat their header, and no unreadable time gives it away.
         again = pl.col("text") == text.sample.lines[table.first_row - 1]

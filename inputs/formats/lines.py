@@ -36,12 +36,16 @@ class Block:
         self.starts = np.append(0, self.ends[:-1] + 1)  # [lines]
         check_rows(first_line + len(self) - 1)
         if (self.ends - self.starts).max() > limits.MAX_LINE_LENGTH:
-            lengths = _split(data).str.len_chars()
+            lengths = self.text().str.len_chars()
             longest = lengths.arg_max() or 0
             _check_length(first_line + longest, lengths[longest])
 
     def __len__(self) -> int:
         return len(self.ends)
+
+    def text(self) -> pl.Series:
+        """[lines] also the blank ones."""
+        return _split(self.data)
 
     def has_content(self) -> NDArray[np.bool_]:
         """[lines] whether the first two bytes already show that a line is not blank."""
@@ -56,7 +60,7 @@ class Block:
             where: [lines] those that are wanted, at least one; all if not given.
         """
         if where is None:
-            frame = _split(self.data).to_frame().with_row_index("line", self.first_line)
+            frame = self.text().to_frame().with_row_index("line", self.first_line)
         else:
             rows = np.flatnonzero(where)
             bounds = zip(self.starts[rows].tolist(), self.ends[rows].tolist(), strict=True)

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from edgecache.inputs.formats.evidence import OTHER_OPERATIONS, READS
-from edgecache.inputs.formats.regular import cut_lines, in_line_order
+from edgecache.inputs.formats.lines import Block
+from edgecache.inputs.formats.regular import cut_bytes, in_line_order
 from edgecache.inputs.report import FileReport
 from edgecache.inputs.text import PADDING
 
@@ -97,15 +98,15 @@ def _are_pageviews(fitting: pl.Series, lines: int) -> bool:
     return (last == 0).all() or (few_projects and (last < 1e8).sum() > len(last) / 2)
 
 
-def read_log(batches: Iterable[pl.DataFrame], report: FileReport) -> Iterator[pl.DataFrame]:
+def read_log(batches: Iterable[pl.DataFrame | Block], report: FileReport) -> Iterator[pl.DataFrame]:
     """The fields of each line that fits `report.layout`."""
-    for lines in batches:
-        if report.layout != "common-log":
-            yield _matched(lines, report)
-            continue
-        is_regular = lines["text"].str.contains(_REGULAR_COMMON_LOG)
-        regular = _cut_common_log(lines.filter(is_regular)).select("line", *report.columns)
-        yield in_line_order([regular, _matched(lines.filter(~is_regular), report)])
+    for batch in batches:
+        if not isinstance(batch, Block):
+            yield _matched(batch, report)
+        elif report.layout == "common-log":
+            yield _common_log(batch, report)
+        else:
+            yield _matched(batch.lines(), report)
 
 
 def _matched(lines: pl.DataFrame, report: FileReport) -> pl.DataFrame:
@@ -116,16 +117,22 @@ def _matched(lines: pl.DataFrame, report: FileReport) -> pl.DataFrame:
     return rows.select("line", *report.columns)
 
 
-def _cut_common_log(lines: pl.DataFrame) -> pl.DataFrame:
+def _common_log(block: Block, report: FileReport) -> pl.DataFrame:
     """The fields of lines such as `host - - [date zone] "method URL version" status size`."""
-    fields = cut_lines(lines["text"], " ", width=10, positions=(0, 3, 4, 5, 6, 8, 9))
+    is_regular = block.text().str.contains(_REGULAR_COMMON_LOG).to_numpy()
+    if is_regular.mean() < 0.25:
+        return _matched(block.lines(), report)
+    fields = cut_bytes(block.data, " ", width=10, positions=(0, 3, 4, 5, 6, 8, 9))
     host, date, zone, method, url, status, size = fields.values()
-    return lines.select(
-        "line",
+    rows = pl.select(
         user=host,
         time=pl.concat_str(date, zone, separator=" ").str.slice(1, 26),
-        method=method.str.strip_prefix('"'),
+        method=method.str.slice(1),
         object=url,
         status=status,
         size=size,
     )
+    rows = rows.select(*report.columns).with_row_index("line", block.first_line)
+    if is_regular.all():
+        return rows
+    return in_line_order([rows.filter(is_regular), _matched(block.lines(~is_regular), report)])

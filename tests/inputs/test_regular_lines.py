@@ -123,7 +123,7 @@ def use_small_batches(monkeypatch, path):
 def read_all_carefully(monkeypatch):
     monkeypatch.setattr(delimited, "_MAX_REGULAR_WIDTH", 0)
     monkeypatch.setattr(json_lines, "_MAX_FORMS_TRIED", 0)
-    monkeypatch.setattr(logs, "_REGULAR_COMMON_LOG", "^$")
+    monkeypatch.setattr(logs, "_REGULAR_COMMON_LOG", "$x")
     monkeypatch.setattr(times, "regular_dates", lambda text: None)
 
 
@@ -153,7 +153,8 @@ def test_most_lines_of_a_file_with_few_faults_are_cut_by_polars(write, monkeypat
 
     def counting(*arguments, **options):
         fields = read_csv(*arguments, **options)
-        heights.append(fields.height)
+        if fields.width > 1:
+            heights.append(fields.height)
         return fields
 
     monkeypatch.setattr(pl, "read_csv", counting)
