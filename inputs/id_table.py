@@ -49,7 +49,8 @@ class IdTable:
         new_rows = np.flatnonzero(codes >= known)
         row_of_new_code = np.empty(count - known, np.int64)
         row_of_new_code[codes[new_rows] - known] = new_rows
-        self._names.append(ids.gather(row_of_new_code))
+        # The sum is a copy; what was gathered would keep the text of the whole batch in memory.
+        self._names.append(ids.gather(row_of_new_code) + "")
         return codes
 
 
