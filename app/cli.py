@@ -18,7 +18,14 @@ COMMANDS = (
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run `edgecache` with the arguments `argv`, by default the process's, and give its status."""
+    """Run the command `edgecache` in this process.
+
+    Args:
+        argv: its arguments; by default those of the process.
+
+    Returns:
+        The exit status: 0, or 2 for bad input, whose cause is printed on standard error.
+    """
     words = sys.argv[1:] if argv is None else argv
     return run_command(__doc__, partial(_add_arguments, words=words), _run, words)
 

@@ -10,14 +10,16 @@ It is a product of three factors, each with its own parameters:
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import scipy  # loads its optimisers only once a search needs them
+from gymnasium.spaces import Box
 
 from edgecache.envs.demand.episode import DECAYS
 from edgecache.envs.demand.window import AVERAGES
 from edgecache.envs.seeds import tuning_seeds
+from edgecache.envs.windowed import WindowEnv
 
 _DECAYS = np.array([0.0, *DECAYS])  # the last period, then the three averages
 _AGE_SCALES = np.array([1.0, 4.0, 16.0, 64.0])
@@ -57,7 +59,8 @@ class Evidence:
         def stacked(*names: str) -> np.ndarray:
             return np.array([[seen[name] for name in names] for seen in observations], dtype=float)
 
-        rates, age = stacked("requests", *AVERAGES), stacked("age")
+        rates = stacked("requests", *AVERAGES)
+        age = stacked("age")
         periods = stacked("progress")[:, :, :1]
         filled = 1 - _DECAYS[:, None] ** periods
         pool_of = observations[0].get("pool_of", np.zeros(len(observations[0]["load"])))
@@ -80,11 +83,12 @@ def forecast(evidence: Evidence, parameters: Mapping[str, np.ndarray]) -> np.nda
 
 def fit(evidence: Evidence, requests: np.ndarray, load: np.ndarray) -> dict[str, np.ndarray]:
     """The parameters under which the later `requests` [N, R, F] and `load` [N, R] are likeliest."""
-    found, total = {}, load.sum(axis=1, keepdims=True)
-    found["load"] = _likeliest("load", lambda p: _load(evidence, p), load)
-    found["share"] = _likeliest(
-        "share", lambda p: total * _share(evidence, p), requests.sum(axis=1)
-    )
+    total = load.sum(axis=1, keepdims=True)
+    by_content = requests.sum(axis=1)
+    found = {
+        "load": _likeliest("load", lambda trial: _load(evidence, trial), load),
+        "share": _likeliest("share", lambda trial: total * _share(evidence, trial), by_content),
+    }
     # Taste is fitted to how the requests split over cells, on a sample of the observations.
     rows = np.unique(np.linspace(0, len(load) - 1, max(4, 200_000 // requests[0].size)).astype(int))
     sample = Evidence(
@@ -95,11 +99,11 @@ def fit(evidence: Evidence, requests: np.ndarray, load: np.ndarray) -> dict[str,
     return found
 
 
-def fit_near_and_far(env: Any, episodes: int) -> dict[str, Any]:
+def fit_near_and_far(env: WindowEnv, episodes: int) -> dict[str, Any]:
     """Parameters for the next period and for the next ten or so, from tuning episodes of `env`."""
     observations: list[dict[str, np.ndarray]] = []
     targets: dict[str, list] = {name: [] for name in _DISCOUNTS}
-    nothing = env.action_space.low
+    nothing = cast(Box, env.action_space).low
     stride = 1 + episodes * env.settings.periods * nothing.size // 1_200_000  # bounds the memory
     for index, seed in enumerate(tuning_seeds(episodes)):
         observation, _ = env.reset(seed=seed)
@@ -108,7 +112,8 @@ def fit_near_and_far(env: Any, episodes: int) -> dict[str, Any]:
             if (index + window.row) % stride == 0:
                 observations.append(observation)
                 ahead = slice(window.row + 1, window.row + 25)
-                requests, load = window.episode.requests[ahead], window.episode.load[ahead]
+                requests = window.episode.requests[ahead]
+                load = window.episode.load[ahead]
                 for name, discount in _DISCOUNTS.items():
                     weights = discount ** np.arange(len(load))
                     weights /= weights.sum()
@@ -132,7 +137,8 @@ def blend(chosen: Mapping[str, Any], steps_left: float) -> dict[str, np.ndarray]
     """
     blended = {}
     for factor in STARTS:
-        near, far = np.array(chosen["near"][factor]), np.array(chosen["far"][factor])
+        near = np.array(chosen["near"][factor])
+        far = np.array(chosen["far"][factor])
         weight = np.clip(chosen[f"far_{factor}"], -0.5, 1.5) * (1 - 1 / steps_left)
         blended[factor] = near + weight * (far - near)
     blended["taste"][1:] += chosen["shrinkage"]
@@ -142,7 +148,8 @@ def blend(chosen: Mapping[str, Any], steps_left: float) -> dict[str, np.ndarray]
 def _likeliest(
     factor: str, predict: Callable[[np.ndarray], np.ndarray], seen: np.ndarray
 ) -> np.ndarray:
-    start, weight = STARTS[factor], seen.sum() + 1
+    start = STARTS[factor]
+    weight = seen.sum() + 1
 
     def loss(parameters: np.ndarray) -> float:
         rates = predict(parameters) + _TINY
@@ -156,12 +163,14 @@ def _likeliest(
 
 
 def _common(evidence: Evidence, parameters: Mapping[str, np.ndarray]) -> np.ndarray:
-    share, load = _share(evidence, parameters["share"]), _load(evidence, parameters["load"])
+    share = _share(evidence, parameters["share"])
+    load = _load(evidence, parameters["load"])
     return load[:, :, None] * share[:, None, :]
 
 
 def _share(evidence: Evidence, parameters: np.ndarray) -> np.ndarray:
-    weights, (prior, doubt), (trend, fade, skew), by_age = np.split(parameters, [4, 6, 9])
+    """[N, F] each content's part of the network's requests."""
+    weights, (prior, rarity), (trend, fade, skew), by_age = np.split(parameters, [4, 6, 9])
     load = evidence.load[:, :, :4].sum(axis=1)[:, :, None]
     rates = evidence.totals / evidence.lived
     exposure = load * evidence.memory[:, :, None] * evidence.lived
@@ -169,7 +178,7 @@ def _share(evidence: Evidence, parameters: np.ndarray) -> np.ndarray:
     trust = np.exp(weights)[:, None] * exposure / (exposure + rates.shape[2])
     share = (trust * rates / (load + _TINY)).sum(axis=1) / (trust.sum(axis=1) + _TINY)
     counts = evidence.totals * evidence.memory[:, :, None]
-    share = share * (counts[:, 3] / (counts[:, 3] + np.exp(doubt)))
+    share = share * (counts[:, 3] / (counts[:, 3] + np.exp(rarity)))
     share = (share + np.exp(prior) / (exposure[:, 3] + rates.shape[2])) * np.exp(weights).sum()
     smoothed = np.log((counts + 2) / (exposure + 2 / share[:, None]))
     return share * np.exp(
@@ -181,6 +190,7 @@ def _share(evidence: Evidence, parameters: np.ndarray) -> np.ndarray:
 
 
 def _load(evidence: Evidence, parameters: np.ndarray) -> np.ndarray:
+    """[N, R] each cell's requests."""
     own = evidence.load @ np.exp(parameters[:6])
     shrunk = own + np.exp(parameters[6]) * own.mean(axis=1, keepdims=True)
     return shrunk * np.exp(evidence.time_of_day @ parameters[7:])[:, None]
@@ -189,7 +199,8 @@ def _load(evidence: Evidence, parameters: np.ndarray) -> np.ndarray:
 def _taste(evidence: Evidence, parameters: np.ndarray) -> np.ndarray:
     """Gamma-Poisson posterior means: pool within network, cell within pool, then sudden changes."""
     recent, *strengths = np.exp(parameters)
-    members, memory = evidence.members, evidence.memory[:, :, None, None]
+    members = evidence.members
+    memory = evidence.memory[:, :, None, None]
     taste = np.ones(1)
     lasting = (
         recent * memory[:, 2] * evidence.rates[:, 2] + memory[:, 3] * evidence.rates[:, 3]

@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from edgecache.baselines.interface import Policy
 from edgecache.envs.base import CachingEnv
+from edgecache.envs.signatures import Placement
 
 
 def policy_rng(env: CachingEnv) -> np.random.Generator:
@@ -18,10 +19,11 @@ def policy_rng(env: CachingEnv) -> np.random.Generator:
 class SolveEachPeriod(Policy):
     """Applies a static solver to the last period's requests, as the papers do."""
 
-    def __init__(self, env: CachingEnv, solver: Callable[[Any], Any]) -> None:
-        self.env, self.solver = env, solver
+    def __init__(self, env: CachingEnv, solver: Callable[[Any], Placement]) -> None:
+        self.env = env
+        self.solver = solver
 
-    def __call__(self, observation: Any) -> np.ndarray:
+    def __call__(self, observation: object) -> np.ndarray:
         return self.env.action_for(self.solver(self.env.problem()))
 
 
@@ -35,7 +37,7 @@ class RandomPolicy(Policy):
     def reset(self) -> None:
         self._rng = policy_rng(self.env)
 
-    def __call__(self, observation: Any) -> np.ndarray:
+    def __call__(self, observation: object) -> np.ndarray:
         space = self.env.action_space
         assert isinstance(space, spaces.Box)
         return self._rng.uniform(space.low, space.high).astype(space.dtype)

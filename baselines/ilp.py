@@ -40,7 +40,8 @@ def minimise(model: pulp.LpProblem, time_limit_s: float, gap: float = 0.0) -> Ou
     interruptible(lambda: model.solve(solver), stop)
     # PuLP 3 reports "optimal" at the time limit too, and PuLP 4 reports differently: ask HiGHS.
     highs = model.solverModel
-    status, info = highs.getModelStatus(), highs.getInfo()
+    status = highs.getModelStatus()
+    info = highs.getInfo()
     optimal = status == highspy.HighsModelStatus.kOptimal
     stopped = status == highspy.HighsModelStatus.kTimeLimit
     searched = (optimal or stopped) and info.mip_node_count >= 0

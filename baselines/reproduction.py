@@ -11,6 +11,7 @@ import numpy as np
 
 from edgecache.baselines import solve
 from edgecache.baselines.interface import Solution
+from edgecache.envs.base import Problem
 from edgecache.envs.registry import SYSTEMS
 from edgecache.inputs.errors import InputError, unknown_name
 
@@ -19,6 +20,11 @@ if TYPE_CHECKING:
 
 Cases = dict[str, np.ndarray]
 """For each named case, [instances] values whose mean is the figure."""
+Key = str | tuple
+Measured = dict[Key, Any]
+"""What an experiment finds on one instance: numbers, or nested lists or arrays of them."""
+Found = dict[Key, np.ndarray]
+"""The same over all instances, as [instances, ...]."""
 Relation = Literal["below", "above", "at most", "at least", "within", "equal to"]
 
 
@@ -98,7 +104,7 @@ class Plan:
     track: Callable[[Sequence[int]], Iterable[int]] = iter
     """Yields the seeds, and may show progress."""
 
-    def collect(self, measure: Callable[[int], Mapping[Any, Any]]) -> dict[Any, np.ndarray]:
+    def collect(self, measure: Callable[[int], Measured]) -> Found:
         """What `measure` gives for each seed, stacked as [instances, ...] under the same keys."""
         found = [measure(seed) for seed in self.track(self.seeds)]
         return {key: np.array([one[key] for one in found], dtype=float) for key in found[0]}
@@ -125,7 +131,7 @@ def experiments_of(system: str) -> Experiments:
     return import_module(module).EXPERIMENTS
 
 
-def timed(problem: Any, name: str, time_limit_s: float) -> tuple[Solution, float]:
+def timed(problem: Problem, name: str, time_limit_s: float) -> tuple[Solution, float]:
     """`solve`, and the CPU seconds that it took."""
     start = time.process_time()
     return solve(problem, name, time_limit_s), time.process_time() - start
@@ -139,7 +145,7 @@ class ExactSolver:
     solved: int = 0
     stopped: list[Solution] = field(default_factory=list)
 
-    def __call__(self, problem: Any) -> tuple[Solution, float]:
+    def __call__(self, problem: Problem) -> tuple[Solution, float]:
         solution, seconds = timed(problem, "optimal", self.time_limit_s)
         self.solved += 1
         if not solution.proven_optimal:

@@ -119,7 +119,7 @@ class SolveOnAverage(Policy):
         self._demand_field = demand_field
         self._requests = SmoothedRequests(env, half_life)
 
-    def __call__(self, observation: Any) -> np.ndarray:
+    def __call__(self, observation: object) -> np.ndarray:
         problem: Any = self._env.problem()
         smoothed = replace(problem, **{self._demand_field: self._requests.per_period()})
         return self._env.action_for(self._solver(smoothed))
@@ -127,7 +127,7 @@ class SolveOnAverage(Policy):
 
 def _episodes_by_size(env: WindowEnv) -> int:
     """Large networks get fewer episodes: each of theirs holds more evidence and takes longer."""
-    scores = np.prod(env.action_space.shape or ())
+    scores = int(np.prod(env.action_space.shape or ()))
     entries = max(scores, env.demand.cells * env.settings.slots) * env.settings.periods
     return int(np.clip(round(3e5 / entries), 2, 8))
 
@@ -186,7 +186,7 @@ class Smoothed(Policy):
     def reset(self) -> None:
         self._policy.reset()
 
-    def __call__(self, observation: Any) -> np.ndarray:
+    def __call__(self, observation: object) -> np.ndarray:
         return self._policy(observation)
 
 

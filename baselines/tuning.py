@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic
 
 import edgecache.envs
-from edgecache.baselines.interface import Policy
+from edgecache.baselines.interface import EnvType, Policy
 from edgecache.envs.base import CachingEnv
 from edgecache.envs.registry import SYSTEMS
 from edgecache.envs.seeds import tuning_seeds
@@ -28,18 +28,18 @@ _EFFORT = 1.0  # the share of every search's evaluations that is spent; the test
 _anew = ContextVar("anew", default=False)
 
 
-def training_env(env: CachingEnv) -> CachingEnv:
+def training_env(env: EnvType) -> EnvType:
     """An environment like `env` that plays ordinary episodes of the train part."""
     if getattr(env.settings, "whole", False):
         return env.sibling(split="train", whole=False)
     return env.sibling(split="train")
 
 
-class Trials:
+class Trials(Generic[EnvType]):
     """Fixed training episodes with the settings of `env`, on which policies are tried."""
 
-    def __init__(self, env: CachingEnv, episodes: int) -> None:
-        self.env: Any = training_env(env)
+    def __init__(self, env: EnvType, episodes: int) -> None:
+        self.env = training_env(env)
         self._episodes = {seed: self.env.demand.episode(seed) for seed in tuning_seeds(episodes)}
 
     def cost(self, policy: Policy) -> float:
@@ -156,5 +156,5 @@ def _code(system: str) -> list[str]:
     ]
 
 
-def _digest(data: Any) -> str:
+def _digest(data: object) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:24]

@@ -38,13 +38,15 @@ class Metric:
 class Problem(Protocol):
     """A system's static problem."""
 
+    system: ClassVar[str]
+
     def cost(self, placement: Listing) -> float:
         """The paper's objective."""
 
     def violations(self, placement: Listing) -> list[str]:
         """Why the placement is not feasible; empty if it is."""
 
-    def report(self, placement: Listing) -> dict[str, Any]:
+    def report(self, placement: Placement) -> dict[str, Any]:
         """The placement, and whatever goes with it, in JSON's types."""
 
     def to_dict(self) -> dict[str, Any]:
@@ -88,7 +90,7 @@ class CachingEnv(gym.Env[ObsType, np.ndarray], ABC):
         if render_mode is not None and render_mode not in modes:
             raise unknown_name("render_mode", str(render_mode), modes)
         self.render_mode = render_mode
-        self.settings: Any = self.settings_type.parse(settings)
+        self.settings = self.settings_type.parse(settings)
         self.episode_seed = 0
         self._viewer = Viewer() if render_mode == "human" else None
         self._last_info: Mapping[str, Any] = {}

@@ -45,7 +45,7 @@ class NetworkSettings(DemandSettings):
 
     @field_validator(*NETWORK_FILES, mode="before", check_fields=False)
     @classmethod
-    def _absolute_path(cls, value: Any) -> Any:
+    def _absolute_path(cls, value: object) -> object:
         if value is None or (isinstance(value, str) and not value):
             return ""
         if not isinstance(value, str | os.PathLike):

@@ -3,6 +3,7 @@
 import gymnasium as gym
 
 from edgecache.envs.base import CachingEnv
+from edgecache.envs.demand import DemandSettings
 from edgecache.envs.demand.window import Window
 from edgecache.envs.signatures import Info, ObsType
 
@@ -12,6 +13,7 @@ class WindowEnv(CachingEnv[ObsType]):
 
     reward_scale: float
     """What the present episode's costs are divided by, in a reward."""
+    settings: DemandSettings
     _window: Window | None = None
 
     @property

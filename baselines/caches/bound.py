@@ -211,7 +211,8 @@ class _Descent:
 
 def _links(coverage: Coverage, filling: Filling, reach: np.ndarray) -> np.ndarray:
     links = np.zeros(reach.shape, LINK)
-    links["cache"], links["budget"] = reach, coverage.budgets.of_cache[reach]
+    links["cache"] = reach
+    links["budget"] = coverage.budgets.of_cache[reach]
     links["fetch_cost"] = filling.fetch_costs[reach]
     tables = coverage.savings, filling.keep_costs, filling.floors, filling.ceilings
     for name, table in zip(("saving", "keep_cost", "floor", "ceiling"), tables, strict=True):
@@ -223,8 +224,11 @@ def _shared_savings(
     arrivals: Arrivals, savings: np.ndarray, passes: np.ndarray, times: np.ndarray, window: float
 ) -> np.ndarray:
     """[N] the best saving among the caches that another request for the content passes in time."""
-    granted, order = np.zeros(len(times)), np.argsort(arrivals.contents, kind="stable")
-    contents, cells, times = arrivals.contents[order], arrivals.cells[order], times[order]
+    granted = np.zeros(len(times))
+    order = np.argsort(arrivals.contents, kind="stable")
+    contents = arrivals.contents[order]
+    cells = arrivals.cells[order]
+    times = times[order]
     close = (np.diff(contents) == 0) & (np.diff(times) <= window)
     crowded = np.flatnonzero(np.append(close, False)[: len(times)] | np.append(False, close))
     for cache in range(savings.shape[1]):

@@ -17,7 +17,9 @@ LINK = np.dtype(
 """A cache that a cell's requests have to do with."""
 
 _CHAIN = np.dtype([("worth", "f8"), ("fetching", "f8"), ("request", "i4"), ("held", "i4")])
-_KEEP, _TAKE, _FETCH = 1, 2, 4  # if it is held; if it is not; at the start of the period
+_KEEP = 1  # if it is held
+_TAKE = 2  # if it is not
+_FETCH = 4  # at the start of the period
 
 
 class Chains(NamedTuple):
@@ -57,7 +59,8 @@ class Chains(NamedTuple):
     ) -> "Chains":
         """`requests` are the first four fields, and `shape` is (V, C, G)."""
         cells, contents, begins, settled = (np.asarray(v, np.uint32) for v in requests)
-        each, blocks = (len(cells), links.shape[1]), len(cells) // BLOCK + 1
+        each = len(cells), links.shape[1]
+        blocks = len(cells) // BLOCK + 1
         return cls(
             *(cells, contents, begins, settled, links, reach, np.zeros(shape[:2], _CHAIN)),
             choices=np.zeros(each, np.uint8),
@@ -77,22 +80,32 @@ def choose(
     `leads` is empty, or [N, K] and gains what keeping is worth: `never` after the last request.
     """
     cells, contents, begins, settled, links, reach, states, choices, starts, rents, _, warm = chains
-    count, period_end, total = len(cells), len(cells), 0.0
+    count = len(cells)
+    period_end = len(cells)
+    total = 0.0
     for block in range(len(prices)):
         for g in range(prices.shape[1]):
             rents[block + 1, g] = rents[block, g] + BLOCK * prices[block, g]
     # A chain has its next request, and the worth of holding the copy there, rent paid from time 0.
     for state in states.flat:
-        state.request, state.worth, state.fetching = count, -np.inf, 0.0
+        state.request = count
+        state.worth = -np.inf
+        state.fetching = 0.0
     for i in range(count - 1, -1, -1):
-        j, cell, dual = at(i), cells[at(i)], duals[at(i)]
-        f, begin, free_until = contents[j], as_int(begins[j]), as_int(settled[j])
+        j = at(i)
+        cell = cells[at(i)]
+        dual = duals[at(i)]
+        f = contents[j]
+        begin = as_int(begins[j])
+        free_until = as_int(settled[j])
         if i + 1 < count and begins[at(i + 1)] != begin:
             period_end = i + 1
         for k in range(reach[cell]):
             link = links[cell, k]
-            state, g = states[f, link.cache], link.budget
-            then, rent = as_int(state.request), _rent(rents, prices, g, i + 1)
+            state = states[f, link.cache]
+            g = link.budget
+            then = as_int(state.request)
+            rent = _rent(rents, prices, g, i + 1)
             start = min(free_until, then + 1)
             fetched = state.fetching * (then >= period_end)
             keep = state.worth + (rent if free_until == i + 1 else _rent(rents, prices, g, start))
@@ -103,7 +116,9 @@ def choose(
             fetching = 0.0
             if link.fetch_cost < np.inf:
                 fetching = max(worth + _rent(rents, prices, g, begin) - link.fetch_cost, 0.0)
-            state.request, state.worth, state.fetching = i, worth, fetching
+            state.request = i
+            state.worth = worth
+            state.fetching = fetching
             choices[j, k] = _KEEP * (keep > 0) + _TAKE * (keep > taking) + _FETCH * (fetching > 0)
             starts[j, k] = start
             if len(leads):
@@ -121,12 +136,19 @@ def follow(chains: Chains, duals: np.ndarray, serving: np.ndarray, kept: np.ndar
     """
     cells, contents, begins, _, links, reach, states, choices, starts, _, changes, warm = chains
     for state in states.flat:
-        state.request, state.held = -1, 0
+        state.request = -1
+        state.held = 0
     for i in range(len(cells)):
-        cell, f, dual, begin, against = cells[i], contents[i], duals[i], as_int(begins[i]), 0
+        cell = cells[i]
+        f = contents[i]
+        dual = duals[i]
+        begin = as_int(begins[i])
+        against = 0
         for k in range(reach[cell]):
-            link, choice = links[cell, k], as_int(choices[i, k])
-            state, g = states[f, link.cache], link.budget
+            link = links[cell, k]
+            choice = as_int(choices[i, k])
+            state = states[f, link.cache]
+            g = link.budget
             held = as_int(state.held)
             if warm and state.request < 0 and state.worth > state.fetching:
                 held = 1
@@ -137,7 +159,8 @@ def follow(chains: Chains, duals: np.ndarray, serving: np.ndarray, kept: np.ndar
             holding = (choice >> (1 - held)) & 1
             in_band = (link.floor < dual) & (dual <= link.ceiling)
             against += (held & (link.saving > dual)) | ((holding > held) & in_band)
-            state.request, state.held = i, holding
+            state.request = i
+            state.held = holding
             if starts[i, k] == i + 1:
                 _change(changes, g, i + 1, holding - held)
             else:

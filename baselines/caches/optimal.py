@@ -13,12 +13,14 @@ from edgecache.inputs.limits import MAX_ILP_VARIABLES, check_limit
 
 def optimal(problem: CoverageProblem, time_limit_s: float = 120.0) -> Solution:
     """The optimum of the ILP. At the time limit: the best placement and bound known, not proven."""
-    coverage, demand = problem.coverage, problem.demand
+    coverage = problem.coverage
+    demand = problem.demand
     pairs = int((coverage.savings > 0).sum(axis=1) @ (demand > 0).sum(axis=1))
     size = pairs + coverage.savings.shape[1] * demand.shape[1]
     check_limit("variables in the ILP", size, MAX_ILP_VARIABLES, "use a heuristic")
     first = greedy(coverage, demand)
-    held, half = coverage.improve(demand, first, np.zeros(1)), coverage.saved(demand, first)
+    held = coverage.improve(demand, first, np.zeros(1))
+    half = coverage.saved(demand, first)
     if half == 0:
         return Solution(held, problem.cost(held), problem.cost(held), proven_optimal=True)
 
@@ -46,16 +48,19 @@ def _programme(
 
     The shares stand for the products of binaries in the papers' objectives, each for its own.
     """
-    model, terms = pulp.LpProblem("placement", pulp.LpMinimize), []
+    model = pulp.LpProblem("placement", pulp.LpMinimize)
+    terms = []
     copies: dict[tuple[int, int], pulp.LpVariable] = {}
-    for cell, f in np.argwhere(demand > 0).tolist():
+    for cell, content in np.argwhere(demand > 0).tolist():
         shares = []
         for cache in np.flatnonzero(coverage.savings[cell]).tolist():
-            if (cache, f) not in copies:
-                copies[cache, f] = model.add_variable(f"copy_{cache}_{f}", cat=pulp.LpBinary)
-            shares.append(model.add_variable(f"share_{cell}_{cache}_{f}", 0, 1))
-            model += shares[-1] <= copies[cache, f]
-            terms.append(-float(demand[cell, f] * coverage.savings[cell, cache]) * shares[-1])
+            if (cache, content) not in copies:
+                copies[cache, content] = model.add_variable(
+                    f"copy_{cache}_{content}", cat=pulp.LpBinary
+                )
+            shares.append(model.add_variable(f"share_{cell}_{cache}_{content}", 0, 1))
+            model += shares[-1] <= copies[cache, content]
+            terms.append(-float(demand[cell, content] * coverage.savings[cell, cache]) * shares[-1])
         if shares:
             model += pulp.lpSum(shares) <= 1
     model += pulp.lpSum(terms)

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from edgecache.baselines.caches.bound import Relaxation
 from edgecache.baselines.caches.unattended import Unattended
-from edgecache.baselines.interface import Baseline, Policy
+from edgecache.baselines.interface import Baseline, EnvType, Policy
 from edgecache.envs.caches.base import RequestEnv
+from edgecache.envs.signatures import Observation
 
 _LOOK_AHEAD = 0.4  # the discount per period
 
@@ -18,9 +18,10 @@ class Oracle(Policy):
     """Steers by the coming period's true rates, or on a trace by its requests. Not a bound."""
 
     def __init__(self, env: RequestEnv, knobs: Mapping[str, float]) -> None:
-        self.env, self.knobs = env, np.array([knobs[name] for name in env.steering.knobs])
+        self.env = env
+        self.knobs = np.array([knobs[name] for name in env.steering.knobs])
 
-    def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+    def __call__(self, observation: Observation) -> np.ndarray:
         window = self.env.window
         episode = window.episode
         # One period's counts are too few to place by, so on a trace the next ones count a little.
@@ -32,13 +33,13 @@ class Oracle(Policy):
 
 def oracles(
     knobs: Mapping[str, float],
-    relaxed: Callable[[Any], Relaxation],
-    refined: Callable[[Any], np.ndarray] | None = None,
+    relaxed: Callable[[EnvType], Relaxation],
+    refined: Callable[[EnvType], np.ndarray] | None = None,
 ) -> dict[str, Baseline]:
     """The policies of a system that see the future, by name.
 
     Args:
-        knobs: what `oracle` steers with.
+        knobs: the parameters that `oracle` steers with.
         relaxed: an environment's relaxed episode, whose solution `hindsight` follows.
         refined: the priorities that `hindsight-refined` follows, if the system has that policy.
     """

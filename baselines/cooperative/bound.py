@@ -110,11 +110,10 @@ def _filling(network: Network, scale: float) -> Filling:
 
     Only RCR makes a detour, and it keeps a miss in one cache alone.
     """
-    near, passes = np.minimum(network.fronthaul_ms, network.origin_ms), _passes(network)
-    own, from_pool = (
-        np.eye(network.rrhs, network.rrhs + 1, dtype=bool),
-        network.coverage.savings[:, -1:],
-    )
+    near = np.minimum(network.fronthaul_ms, network.origin_ms)
+    passes = _passes(network)
+    own = np.eye(network.rrhs, network.rrhs + 1, dtype=bool)
+    from_pool = network.coverage.savings[:, -1:]
     return Filling(
         keep_costs=scale * np.append(near, 0) * ~passes,
         floors=own * from_pool,

@@ -4,7 +4,7 @@ As in the paper, popularity comes from the very requests that are served, and is
 cell. That is knowledge of the future, which no policy in the environment has.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from edgecache.baselines.reproduction import (
     Claim,
     Experiments,
     Figure,
+    Measured,
     Panel,
     Plan,
     Relation,
@@ -30,11 +31,21 @@ if TYPE_CHECKING:
     from edgecache.inputs.trace import Trace
 
 # The paper's Table I.
-VIDEOS, REQUESTS, CELLS, VIDEO_MB, FRONTHAUL_MS, ORIGIN_MS = 77_414, 122_280, 4, 20.0, 20.0, 100.0
+VIDEOS = 77_414
+REQUESTS = 122_280
+CELLS = 4
+VIDEO_MB = 20.0
+FRONTHAUL_MS = 20.0
+ORIGIN_MS = 100.0
 POOL_FACTOR = 4
-SIZES_TB, QUICK_SIZES_TB, HEADLINE_TB = (0.1, 0.2, 0.3, 0.4, 0.5), (0.1, 0.25, 0.4), 0.4
+SIZES_TB = 0.1, 0.2, 0.3, 0.4, 0.5
+QUICK_SIZES_TB = 0.1, 0.25, 0.4
+HEADLINE_TB = 0.4
 
-CHC, APART, EDGE, CLOUD = "CHC", "Non-cooperative", "Edge only", "Cloud only"
+CHC = "CHC"
+APART = "Non-cooperative"
+EDGE = "Edge only"
+CLOUD = "Cloud only"
 SCHEMES = {  # name: (solver, architecture)
     CHC: ("chc", "cooperative"),
     APART: ("non-cooperative", "non-cooperative"),
@@ -55,22 +66,27 @@ class Requests(NamedTuple):
 
 def made_up(seed: int) -> Requests:
     """Requests with the totals of the paper's trace: each video once, the rest by Zipf's law."""
-    rng, zipf = np.random.default_rng(seed), np.arange(1, VIDEOS + 1) ** -0.9
+    rng = np.random.default_rng(seed)
+    zipf = np.arange(1, VIDEOS + 1) ** -0.9
     repeats = rng.choice(VIDEOS, REQUESTS - VIDEOS, p=zipf / zipf.sum())
     videos = rng.permutation(np.concatenate([np.arange(VIDEOS), repeats]))
     return Requests(rng.integers(CELLS, size=REQUESTS), videos)
 
 
 def run(plan: Plan) -> Reproduction:
-    trace, sizes_tb = plan.trace, QUICK_SIZES_TB if plan.quick else SIZES_TB
+    trace = plan.trace
+    sizes_tb = QUICK_SIZES_TB if plan.quick else SIZES_TB
     if trace is None:
-        cells, videos, given = CELLS, VIDEOS, None
+        cells = CELLS
+        videos = VIDEOS
+        given = None
         note = (
             f"The paper's trace is not available. These requests are made up to its totals: "
             f"{VIDEOS:,} videos once each, and the rest of {REQUESTS:,} by Zipf 0.9."
         )
     else:
-        cells, videos = len(trace.cell_names or ()) or CELLS, trace.object_count
+        cells = len(trace.cell_names or ()) or CELLS
+        videos = trace.object_count
         given = _replayed(trace, cells)
         note = (
             f"The trace has {len(trace):,} requests for {videos:,} objects, in {cells} cells. Each "
@@ -80,11 +96,11 @@ def run(plan: Plan) -> Reproduction:
     networks = [_network(size_tb, cells, videos) for size_tb in sizes_tb]
     headline = sizes_tb.index(HEADLINE_TB)
 
-    def measure(seed: int) -> dict[Any, Any]:
+    def measure(seed: int) -> Measured:
         requests = given or made_up(seed)
         demand = np.tile(np.bincount(requests.videos) / cells, (cells, 1))
         problems = [CooperativeProblem(network, demand) for network in networks]
-        found = {name: [_served(p, name, requests) for p in problems] for name in SCHEMES}
+        found: Measured = {name: [_served(p, name, requests) for p in problems] for name in SCHEMES}
         pcd, seconds = timed(problems[headline], "pcd", plan.time_limit_s)
         share = (ORIGIN_MS - pcd.cost) / _most_saved_ms(problems[headline])
         return found | {"guarantee": share, "seconds": seconds}
@@ -135,7 +151,8 @@ def _network(size_tb: float, cells: int, videos: int) -> Network:
 def _served(problem: CooperativeProblem, name: str, requests: Requests) -> list[float]:
     """The `METRICS` of a scheme. Placements are in place for free, and LRU starts empty."""
     solver, architecture = SCHEMES[name]
-    network, count = problem.network.arranged(architecture), len(requests.cells)
+    network = problem.network.arranged(architecture)
+    count = len(requests.cells)
     stores = Stores.empty(network.slots, problem.demand.shape[1])
     if solver is None:
         served = serve_requests(network, stores, LRU, *requests)

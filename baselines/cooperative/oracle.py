@@ -1,4 +1,4 @@
-"""The policies that see the future, and the knobs that `oracle` steers with."""
+"""The policies that see the future, and the parameters that `oracle` steers with."""
 
 import math
 

@@ -12,6 +12,7 @@ from edgecache.envs.cooperative.problem import CooperativeProblem
 from edgecache.envs.cooperative.steering import action_from
 from edgecache.envs.demand.episode import DECAYS
 from edgecache.envs.demand.window import AVERAGES
+from edgecache.envs.signatures import Observation
 
 
 def pcd(problem: CooperativeProblem) -> np.ndarray:
@@ -21,17 +22,20 @@ def pcd(problem: CooperativeProblem) -> np.ndarray:
 
 def chc(problem: CooperativeProblem) -> np.ndarray:
     """PCD, then RCR's test for each uncached video in turn, on the same fixed popularity."""
-    coverage, demand, held = problem.coverage, problem.demand, pcd(problem)
+    coverage = problem.coverage
+    demand = problem.demand
+    held = pcd(problem)
     losses, offers = np.zeros((2, *held.shape))
-    changed, least = np.arange(held.shape[1]), 1e-12 * coverage.gains(demand, held).max()
+    changed = np.arange(held.shape[1])
+    least = 1e-12 * coverage.gains(demand, held).max()
     while True:
         copies = held[:, changed]
         gains = coverage.gains(demand[:, changed], copies)
         losses[:, changed] = np.where(copies, gains, np.inf)
         offers[:, changed] = gains * ~copies.any(axis=0)
-        leads = offers.max(axis=1) - losses.min(axis=1)
-        cache = leads.argmax()
-        if leads[cache] <= least:
+        swap_gains = offers.max(axis=1) - losses.min(axis=1)
+        cache = swap_gains.argmax()
+        if swap_gains[cache] <= least:
             return held
         changed = np.array([losses[cache].argmin(), offers[cache].argmax()])
         held[cache, changed] = False, True
@@ -44,7 +48,8 @@ def mpc_ex(problem: CooperativeProblem) -> np.ndarray:
         ranks = np.argsort(np.argsort(-popularity, axis=1, kind="stable"), axis=1)
         return (ranks < slots[:, None]) & (popularity > 0)
 
-    demand, slots = problem.demand, problem.network.slots
+    demand = problem.demand
+    slots = problem.network.slots
     edge = most_popular(demand, slots[:-1])
     cloud = most_popular(demand.sum(axis=0, keepdims=True) * ~edge.any(axis=0), slots[-1:])
     return np.concatenate([edge, cloud])
@@ -63,15 +68,16 @@ class TwoPhases(Policy):
     """
 
     def __init__(self, env: CooperativeCachingEnv, architecture: str) -> None:
-        self.env, self.architecture = env, architecture
+        self.env = env
+        self.architecture = architecture
 
-    def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+    def __call__(self, observation: Observation) -> np.ndarray:
         if self.env.window.row == 0:
             self.env.use(architecture=self.architecture)
         counts = self._counts(observation)
         return action_from(pcd(CooperativeProblem(self.env.network, counts)), counts)
 
-    def _counts(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+    def _counts(self, observation: Observation) -> np.ndarray:
         memory = (1 - DECAYS[0] ** float(observation["progress"][0])) / (1 - DECAYS[0])
         return observation[AVERAGES[0]].astype(float) * memory
 
@@ -83,5 +89,5 @@ class SmoothedTwoPhases(TwoPhases):
         super().__init__(env, architecture)
         self._requests = SmoothedRequests(env, half_life)
 
-    def _counts(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+    def _counts(self, observation: Observation) -> np.ndarray:
         return self._requests.counts()

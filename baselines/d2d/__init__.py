@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -50,7 +49,7 @@ def _on_average(solver: Callable[[D2DProblem, float], Solution]) -> Family:
     return Family(partial(PlaceOnAverage, solver=solver), switches=("smooth_shares",))
 
 
-_SOLVERS: dict[str, Any] = {
+_SOLVERS: dict[str, Callable[[D2DProblem, float], Solution]] = {
     name: partial(_solve_with, cache, share) for name, (cache, share, _) in _HEURISTICS.items()
 }
 # Sharing is a subset sum, whose last 0.1% can take minutes to close in every period.

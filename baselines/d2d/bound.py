@@ -56,10 +56,12 @@ def demand_of(episode: D2DEpisode, rates: bool) -> tuple[np.ndarray, np.ndarray]
 @lru_cache(maxsize=2)
 def relax(settings: D2DSettings, episode: D2DEpisode, rates: bool) -> Relaxation:
     """Relax the episode on its requests, or on its true `rates`."""
-    available, sizes = episode.available(), episode.sizes_mb
+    available = episode.available()
+    sizes = episode.sizes_mb
     requests, shareable = (part * available for part in demand_of(episode, rates))
     length = max(1, _MAX_ENTRIES // max(1, int(available.any(axis=0).sum())))
-    least, later = 0.0, np.zeros(requests.shape)
+    least = 0.0
+    later = np.zeros(requests.shape)
     # Each later part starts with whatever it likes in the cache, which keeps the sum a bound.
     for first in range(episode.warmup, episode.steps, length):
         part = slice(first, first + length)
@@ -88,9 +90,11 @@ def _programme(
     starts_empty: bool,
 ) -> tuple[float, np.ndarray]:
     """The least cost, and `later`. The variables are theta, phi, u [T, U] and y, o [T]."""
-    (steps, contents), entries = requests.shape, requests.size
+    steps, contents = requests.shape
+    entries = requests.size
     unit = float(traffic_mb.mean()) / 1e3 or 1.0  # MB; the solver's tolerances are absolute
-    bs_mb, band_mb = settings.bs_capacity * SLACK, settings.spectrum_mb
+    bs_mb = settings.bs_capacity * SLACK
+    band_mb = settings.spectrum_mb
     room_mb = min(settings.device_capacity, band_mb / (1 + settings.overhead)) * SLACK
     if entries == 0:
         overload_mb = np.maximum(traffic_mb - band_mb, 0).sum()
@@ -100,7 +104,8 @@ def _programme(
         values = np.broadcast_to(mb / unit, requests.shape).ravel()
         return sparse.csr_array((values, np.arange(entries), np.arange(steps + 1) * contents))
 
-    each, period = sparse.eye_array(entries), sparse.eye_array(steps)
+    each = sparse.eye_array(entries)
+    period = sparse.eye_array(steps)
     rows = [  # (blocks, right-hand side)
         ([each - sparse.eye_array(entries, k=-contents), None, -each, None, None], 0.0),
         ([each, each, None, None, None], 1.0),

@@ -16,6 +16,8 @@ from edgecache.baselines.reproduction import (
     ExactSolver,
     Experiments,
     Figure,
+    Found,
+    Measured,
     Panel,
     Plan,
     Reproduction,
@@ -26,22 +28,24 @@ from edgecache.envs.d2d.problem import BS, D2D, D2DProblem
 
 SIGMA = 1.5
 LOG_SIZES = {f"μ = {mu:g}": mu for mu in (0.1, 0.4, 0.7, 1.0)}
-WEIGHTS, EVEN = {f"w = {w:g}": w for w in (0.2, 0.5, 0.8)}, "w = 0.5"
+WEIGHTS = {f"w = {w:g}": w for w in (0.2, 0.5, 0.8)}
+EVEN = "w = 0.5"
 SPLITS = (0, 0.001, 0.002, 0.003, 0.004, 0.005, 0.01, 0.015, 0.02)
 CAPACITIES = {f"Optimum, M = {mb} MB": mb for mb in (0, 25, 50, 100)}
-DEVICES, BOTH = "Optimum, M = 0 MB", "Optimum, M = 50 MB"
+DEVICES = "Optimum, M = 0 MB"
+BOTH = "Optimum, M = 50 MB"
 GREEDY = "Greedy, M = 50 MB"
 HEURISTICS = {GREEDY: "greedy", "Greedy without sharing": "bs-only"}
 RANKS = {"ranks 1-3": slice(3), "ranks 4-10": slice(3, 10), "ranks 11-50": slice(10, None)}
-Found = dict[Any, np.ndarray]
 
 
 def run(plan: Plan) -> Reproduction:
-    exact, usual = ExactSolver(plan.time_limit_s), _env()
+    exact = ExactSolver(plan.time_limit_s)
+    usual = _env()
     sized = {name: _env(mean_size_mb=math.exp(mu + SIGMA**2 / 2)) for name, mu in LOG_SIZES.items()}
     solve(_instance(usual, plan.seeds[0]), "greedy")  # compiles before anything is timed
 
-    def measure(seed: int) -> dict[Any, Any]:
+    def measure(seed: int) -> Measured:
         problem = _instance(usual, seed)
         found = _over_splits(problem, usual.settings.spectrum_mb, exact)
         found["estimate"] = usual.episode.estimated_connectivity[1] / usual.settings.connectivity
@@ -49,7 +53,8 @@ def run(plan: Plan) -> Reproduction:
         variants |= {name: replace(problem, backhaul_weight=w) for name, w in WEIGHTS.items()}
         for name, variant in variants.items():
             best, seconds = exact(variant)
-            found["held", name], found["sizes", name] = best.placement, variant.sizes
+            found["held", name] = best.placement
+            found["sizes", name] = variant.sizes
             if name == EVEN:
                 found["seconds"] = [timed(variant, "greedy", plan.time_limit_s)[1], seconds]
         return found
@@ -90,13 +95,14 @@ def _instance(env: D2DCachingEnv, seed: int) -> D2DProblem:
     )
 
 
-def _over_splits(problem: D2DProblem, spectrum_mb: float, exact: ExactSolver) -> dict[Any, Any]:
+def _over_splits(problem: D2DProblem, spectrum_mb: float, exact: ExactSolver) -> Measured:
     """For each curve of Fig. 3, [splits, 2] flow and latency."""
-    found: dict[Any, Any] = {"uncached_mb": [problem.traffic_mb]}
+    found: Measured = {"uncached_mb": [problem.traffic_mb]}
     for name in (*CAPACITIES, *HEURISTICS):
         capacity = CAPACITIES.get(name, CAPACITIES[BOTH])
         # Once device storage binds, a wider split is the same problem.
-        by_room, found[name] = {}, []
+        by_room = {}
+        found[name] = []
         for split in SPLITS:
             case = replace(problem, bs_capacity=capacity, d2d_volume=split * spectrum_mb)
             if case.sharing_room_mb not in by_room:
@@ -137,7 +143,8 @@ def _flows(found: Found) -> list[Panel]:
 
     flows, latencies = ({n: found[n][..., i] for n in (*CAPACITIES, *HEURISTICS)} for i in (0, 1))
     shares = {name: 100 * ratio(mb, found["uncached_mb"]) for name, mb in flows.items()}
-    latency, rivals = "Mean latency (ms)", (BOTH, *HEURISTICS)
+    latency = "Mean latency (ms)"
+    rivals = BOTH, *HEURISTICS
     return [
         panel("a", "Least flow", "Flow of Eq. 3 (MB)", {n: flows[n] for n in CAPACITIES}),
         panel("b", "Its latency", latency, {n: latencies[n] for n in CAPACITIES}),
@@ -201,7 +208,9 @@ def _on_strategy(found: Found) -> list[Claim]:
 
 def _on_flows(found: Found, panels: list[Panel]) -> list[Claim]:
     flow, latency, greedy_latency, shares = panels
-    flows, latencies, uncached = flow.series[BOTH], latency.series[BOTH], found["uncached_mb"][:, 0]
+    flows = flow.series[BOTH]
+    latencies = latency.series[BOTH]
+    uncached = found["uncached_mb"][:, 0]
     larger: Cases = {}
     instead: Cases = {}
     for small, large in pairwise(CAPACITIES):

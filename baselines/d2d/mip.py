@@ -24,7 +24,8 @@ def solve_mip(problem: D2DProblem, time_limit_s: float, gap: float = 0.0) -> Sol
     weights = np.array([problem.sizes, problem.shareable_mb])
     rooms = np.array([[problem.bs_capacity], [problem.sharing_room_mb]])
     useful = (savings > 0) & (weights <= rooms * SLACK)
-    held, uncached = np.zeros_like(useful), problem.traffic_mb
+    held = np.zeros_like(useful)
+    uncached = problem.traffic_mb
     if problem.sharing_need_mb > min(rooms[D2D, 0] * SLACK, weights[D2D] @ useful[D2D]):
         raise _infeasible(problem)
     if not useful.any():

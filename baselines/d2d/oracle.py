@@ -1,7 +1,6 @@
 """Policies that see the future. They show what knowledge is worth; they are not bounds."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -13,9 +12,7 @@ from edgecache.envs.d2d.env import D2DCachingEnv
 from edgecache.envs.d2d.problem import BS
 from edgecache.envs.d2d.settings import D2DSettings
 
-_SPARE_SHARE = (
-    0.5  # rates leave the period's volumes open, so both sides get half of the spare band
-)
+_SPARE_SHARE = 0.5  # rates leave the volumes open, so both sides get half of the spare band
 
 
 class Oracle(Policy):
@@ -25,11 +22,16 @@ class Oracle(Policy):
     """
 
     def __init__(self, env: D2DCachingEnv, hindsight: bool = False) -> None:
-        self.env, self.hindsight = env, hindsight
+        self.env = env
+        self.hindsight = hindsight
 
-    def __call__(self, observation: Any) -> np.ndarray:
-        env, window, settings = self.env, self.env.window, self.env.settings
-        episode, step, rates = env.episode, window.row, not self.hindsight
+    def __call__(self, observation: object) -> np.ndarray:
+        env = self.env
+        window = self.env.window
+        settings = self.env.settings
+        episode = env.episode
+        step = window.row
+        rates = not self.hindsight
         requests, shareable = (part[step] for part in demand_of(episode, rates))
         later = _worth_later(settings, episode, rates)[step]
         gain = window.by_slot(settings.backhaul_weight * requests + later)
@@ -49,8 +51,10 @@ def _worth_later(settings: D2DSettings, episode: D2DEpisode, rates: bool) -> np.
     ones that really take that room.
     """
     requests, shareable = demand_of(episode, rates)
-    gain, available = settings.backhaul_weight * requests - shareable, episode.available()
-    refill, later = settings.backhaul_weight * settings.refill_scale, np.zeros(gain.shape)
+    gain = settings.backhaul_weight * requests - shareable
+    available = episode.available()
+    refill = settings.backhaul_weight * settings.refill_scale
+    later = np.zeros(gain.shape)
     for step in range(len(gain) - 1, 0, -1):
         later[step - 1] = np.clip(gain[step] + later[step], 0, refill) * available[step]
     return (later + relax(settings, episode, rates).later) / 2

@@ -41,7 +41,7 @@ def outlook_from(
     settings = env.settings
     cached = observation["cached"][BS]
     sizes = observation["sizes"].astype(float)
-    left = float(observation["progress"][1])
+    steps_left = float(observation["progress"][1])
     load = float(observation["load"][0, 1])
 
     last, mean = observation["connectivity"].astype(float)
@@ -51,7 +51,9 @@ def outlook_from(
 
     empty = 1 - cached @ sizes / (settings.bs_capacity + 1e-12)
     horizon = 1 + np.exp(parameters["horizon"] + parameters["eagerness"] * empty)
-    horizon = (horizon**-4 + left**-4 - horizon**-4 / left**4) ** -0.25  # a smooth minimum
+    horizon = (
+        horizon**-4 + steps_left**-4 - horizon**-4 / steps_left**4
+    ) ** -0.25  # a smooth minimum
     gain = requests * (1 + parameters["loyalty"] * cached)
     gain -= settings.refill_scale / horizon * (1 - cached)
     return Outlook(
@@ -70,8 +72,11 @@ def plan(env: D2DCachingEnv, outlook: Outlook) -> np.ndarray:
     as good as the knapsack whenever all other contents can be shared; else lower prices are
     tried too.
     """
-    problem, settings = env.problem(), env.settings
-    sizes, planned_mb, room_mb = problem.sizes, problem.shareable_mb, sharing_room_mb(problem, 1.0)
+    problem = env.problem()
+    settings = env.settings
+    sizes = problem.sizes
+    planned_mb = problem.shareable_mb
+    room_mb = sharing_room_mb(problem, 1.0)
     shareable = outlook.shareable * (planned_mb <= room_mb)
     candidates = []
     for price in _PRICES:
@@ -93,9 +98,8 @@ def plan(env: D2DCachingEnv, outlook: Outlook) -> np.ndarray:
         outlook.headroom * shared_mb,
         outlook.spare_share * spare_mb / (1 + settings.overhead),
     )
-    split = (
-        min(volume_mb, settings.device_capacity) * (1 + settings.overhead) / settings.spectrum_mb
-    )
+    band_mb = min(volume_mb, settings.device_capacity) * (1 + settings.overhead)
+    split = band_mb / settings.spectrum_mb
     split = min(1.0, math.ceil(split * 10**SPLIT_DIGITS) / 10**SPLIT_DIGITS)
     return np.append(scores, 2 * split - 1).astype(np.float32)
 

@@ -12,6 +12,7 @@ from edgecache.envs.d2d.decoding import SPLIT_DIGITS, sharing_room_mb
 from edgecache.envs.d2d.env import D2DCachingEnv
 from edgecache.envs.d2d.links import share_chance
 from edgecache.envs.d2d.problem import D2DProblem
+from edgecache.envs.signatures import Observation
 
 _TIME_LIMIT_S = 120.0
 
@@ -39,7 +40,7 @@ class PlaceOnAverage(Policy):
         self._requests = SmoothedRequests(env, half_life)
         self._smooth_shares = smooth_shares
 
-    def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+    def __call__(self, observation: Observation) -> np.ndarray:
         last = self._env.problem()
         split = round(self._env.settings.spectrum_split, SPLIT_DIGITS)
         requests = self._requests.per_period()[0]
@@ -59,7 +60,7 @@ class PlaceOnAverage(Policy):
         return np.append(scores, 2 * split - 1).astype(np.float32)
 
     def _shareable(
-        self, last: D2DProblem, requests: np.ndarray, observation: dict[str, np.ndarray]
+        self, last: D2DProblem, requests: np.ndarray, observation: Observation
     ) -> np.ndarray:
         """[F] the requests that a neighbour could serve."""
         if not self._smooth_shares:

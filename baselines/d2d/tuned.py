@@ -9,6 +9,7 @@ from edgecache.baselines.d2d.planner import outlook_from, plan
 from edgecache.baselines.interface import Policy
 from edgecache.baselines.tuning import Trials, compass_search, remembered
 from edgecache.envs.d2d.env import D2DCachingEnv
+from edgecache.envs.signatures import Observation
 
 _EVALUATIONS = 50
 _SEARCH = {  # name: (start, first step)
@@ -31,7 +32,7 @@ class Tuned(Policy):
         self.env = env
         self.parameters = parameters or remembered(env, lambda: search(env))
 
-    def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+    def __call__(self, observation: Observation) -> np.ndarray:
         chosen = {**self.parameters, "far_taste": 0, "shrinkage": 0}
         blended = forecast.blend(chosen, float(observation["progress"][1]))
         requests = forecast.forecast(forecast.Evidence.of([observation]), blended)[0, 0]

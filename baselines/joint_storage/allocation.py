@@ -27,14 +27,13 @@ _SEARCH = {f"{tier}_{name}": pair for name, pair in _PER_TIER.items() for tier i
 class TunedAllocation(Policy):
     """Capacities follow smoothed load, and storage is left unused where its refills do not pay."""
 
-    env: StorageAllocationEnv
-
-    def __init__(self, env: Any, parameters: dict[str, Any] | None = None) -> None:
+    def __init__(self, env: StorageAllocationEnv, parameters: dict[str, Any] | None = None) -> None:
         self.env = env
         self.parameters = parameters or remembered(env, lambda: _search(env))
 
-    def __call__(self, observation: Any) -> np.ndarray:
-        env, network = self.env, self.env.network
+    def __call__(self, observation: object) -> np.ndarray:
+        env = self.env
+        network = self.env.network
         use, busy, ending, skew, haste, inertia, thrift = np.array(
             [[self.parameters[f"{tier}_{name}"] for tier in ("rrh", "pool")] for name in _PER_TIER]
         )[:, network.tier_of]
@@ -69,9 +68,13 @@ class AllocationOracle(Oracle):
 
     env: StorageAllocationEnv
 
-    def __call__(self, observation: Any) -> np.ndarray:
-        env, network, gains = self.env, self.env.network, self._gains()
-        problem, rrhs, equal = env.problem(), network.rrhs, network.equal_shares()
+    def __call__(self, observation: object) -> np.ndarray:
+        env = self.env
+        network = self.env.network
+        gains = self._gains()
+        problem = env.problem()
+        rrhs = network.rrhs
+        equal = network.equal_shares()
 
         def best_sizes(wanted: np.ndarray, gain: np.ndarray, sizes: np.ndarray) -> np.ndarray:
             options = [fill_caches(wanted, problem.sizes, capacities) for capacities in sizes]

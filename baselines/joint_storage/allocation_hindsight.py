@@ -1,7 +1,5 @@
 """`hindsight` for StorageAllocation-v0, which weighs every capacity on the knapsack's grid."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.baselines.joint_storage.allocation import within_budget
@@ -30,7 +28,7 @@ class AllocationHindsight(Oracle):
     def __init__(self, env: StorageAllocationEnv) -> None:
         super().__init__(env, hindsight=True)
 
-    def __call__(self, observation: Any) -> np.ndarray:
+    def __call__(self, observation: object) -> np.ndarray:
         network = self.env.network
         problem = self.env.problem()
         gains = self._gains()

@@ -14,8 +14,7 @@ from edgecache.envs.budgets import Budgets
 from edgecache.envs.demand.episode import DECAYS
 from edgecache.envs.demand.window import AVERAGES
 from edgecache.envs.joint_storage.base import TwoTierEnv
-
-Observation = dict[str, np.ndarray]
+from edgecache.envs.signatures import Observation
 
 
 class _Replacement(Policy):
@@ -27,14 +26,17 @@ class _Replacement(Policy):
         self.reset()
 
     def reset(self) -> None:
-        self._rng, self._period = policy_rng(self.env), 0
+        self._rng = policy_rng(self.env)
+        self._period = 0
         self._state = np.zeros(self.env.held.shape)
         self._ids = np.full(self.env.held.shape[1], -1)
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        env, requests = self.env, observation["requests"]
+        env = self.env
+        requests = observation["requests"]
         self._new = env.window.ids != self._ids
-        self._state[:, self._new], self._ids = 0, env.window.ids
+        self._state[:, self._new] = 0
+        self._ids = env.window.ids
         self._period += 1
         missed = env.network.pool_sums(requests * ~env.held[: len(requests)])
         priority = self._priority(np.concatenate([requests, missed]), observation)

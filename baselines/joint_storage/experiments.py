@@ -23,6 +23,8 @@ from edgecache.baselines.reproduction import (
     ExactSolver,
     Experiments,
     Figure,
+    Found,
+    Measured,
     Panel,
     Plan,
     Reproduction,
@@ -31,8 +33,12 @@ from edgecache.baselines.reproduction import (
 from edgecache.envs.joint_storage.env import JointStorageEnv
 from edgecache.envs.joint_storage.problem import JointStorageProblem
 
-KNAPSACK, POPULAR, EQUAL, GATEWAY = "T-L-Kp", "T-G-Pop", "NoStrgAlloc", "Gateway"
-ILP, BOUND = "ILP, near-optimally", "Proven bound"
+KNAPSACK = "T-L-Kp"
+POPULAR = "T-G-Pop"
+EQUAL = "NoStrgAlloc"
+GATEWAY = "Gateway"
+ILP = "ILP, near-optimally"
+BOUND = "Proven bound"
 SOLVERS = {
     KNAPSACK: "t-l-kp",
     POPULAR: "t-g-pop",
@@ -68,14 +74,15 @@ def run(plan: Plan) -> Reproduction:
     # This comes first, so that the kernels are compiled before anything is timed.
     time_shares, notes = _beside_the_ilp(plan)
 
-    def measure(seed: int) -> dict[Any, Any]:
-        found: dict[Any, Any] = dict.fromkeys(SOLVERS, 0.0)
+    def measure(seed: int) -> Measured:
+        found: Measured = dict.fromkeys(SOLVERS, 0.0)
         for where, along in envs.items():
             for problem in (_instance(env, seed) for env in along):
                 point = {"requested_mb": (problem.demand @ problem.sizes).sum()}
                 for name, solver in SOLVERS.items():
                     solution, seconds = timed(problem, solver, plan.time_limit_s)
-                    point[name], found[name] = solution.cost, found[name] + seconds
+                    point[name] = solution.cost
+                    found[name] = found[name] + seconds
                     if name == ILP:
                         point[BOUND] = solution.bound
                 for name, value in point.items():
@@ -108,7 +115,9 @@ def _instance(env: JointStorageEnv, seed: int) -> JointStorageProblem:
 
 def _beside_the_ilp(plan: Plan) -> tuple[Cases, list[str]]:
     """P1 itself on one instance per skew: the heuristics' shares of its time, and notes."""
-    exact, shares, notes = ExactSolver(plan.time_limit_s), {}, []
+    exact = ExactSolver(plan.time_limit_s)
+    shares = {}
+    notes = []
     for skew in SKEWS:
         problem = _instance(_env(zipf=skew), plan.seeds[0])
         costs = {name: solve(problem, solver).cost for name, solver in SOLVERS.items()}
@@ -124,9 +133,10 @@ def _beside_the_ilp(plan: Plan) -> tuple[Cases, list[str]]:
     return shares, [*notes, exact.note()]
 
 
-def _figure(number: int, found: dict[Any, np.ndarray]) -> Figure:
+def _figure(number: int, found: Found) -> Figure:
     """The paper's two panels, the same against the bound, and for Fig. 5 per MB requested."""
-    sweep, letters = SWEEPS[number], iter("abcdef")
+    sweep = SWEEPS[number]
+    letters = iter("abcdef")
 
     def panel(skew: float, y_label: str, series: dict[str, np.ndarray]) -> Panel:
         name = f"{number}{next(letters)}"
@@ -147,7 +157,9 @@ def _figure(number: int, found: dict[Any, np.ndarray]) -> Figure:
 
 def _on_schemes(figures: dict[int, Figure]) -> list[Claim]:
     flat, skewed = ([figure.panels[side] for figure in figures.values()] for side in (0, 1))
-    both, proposed, fig_4b = flat + skewed, [KNAPSACK, POPULAR], [figures[4].panels[1]]
+    both = flat + skewed
+    proposed = [KNAPSACK, POPULAR]
+    fig_4b = [figures[4].panels[1]]
 
     def cheaper(text: str, names: list[str], others: list[str], measure: str = "") -> Claim:
         measure = measure or f"{names[0]} against {others[0]}"

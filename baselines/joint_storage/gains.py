@@ -25,5 +25,6 @@ def gains_from(network: Network, demand: np.ndarray, refills: np.ndarray | None 
     at_rrh = np.ascontiguousarray(demand, dtype=float)
     at_pool = network.pool_sums(at_rrh)
     if refills is not None:
-        at_rrh, at_pool = at_rrh - refills[: network.rrhs], at_pool - refills[network.rrhs :]
+        at_rrh = at_rrh - refills[: network.rrhs]
+        at_pool = at_pool - refills[network.rrhs :]
     return Gains((fronthaul + backhaul) * at_rrh, fronthaul * at_rrh, backhaul * at_pool)

@@ -12,7 +12,8 @@ from edgecache.inputs.limits import MAX_ILP_VARIABLES, check_limit
 
 def optimal(problem: JointStorageProblem, time_limit_s: float = 120.0) -> Solution:
     """The optimum of P1. At the time limit: the best placement and bound known, not proven."""
-    network, contents = problem.network, len(problem.sizes)
+    network = problem.network
+    contents = len(problem.sizes)
     variables = (2 * network.rrhs + network.pools) * contents
     check_limit("variables in the ILP", variables, MAX_ILP_VARIABLES, "use lagrangian")
     held = np.zeros((network.rrhs + network.pools, contents), dtype=bool)
@@ -27,20 +28,23 @@ def optimal(problem: JointStorageProblem, time_limit_s: float = 120.0) -> Soluti
     if outcome.has_solution:
         held = np.array([[(copy.value() or 0) > 0.5 for copy in row] for row in copies])
         held = _without_idle_copies(problem, held)
-    feasible, cost = problem.is_feasible(held), problem.cost(held)
+    feasible = problem.is_feasible(held)
+    cost = problem.cost(held)
     if feasible and outcome.proven_optimal:
         return Solution(held, cost, cost, proven_optimal=True)
 
     best = lagrangian(problem)
     bound = max(uncached + unit * outcome.bound, best.bound or 0.0)
     if not feasible or best.cost < cost:
-        held, cost = best.placement, best.cost
+        held = best.placement
+        cost = best.cost
     return Solution(held, cost, min(bound, cost), proven_optimal=False)
 
 
 def _p1(problem: JointStorageProblem, unit: float) -> tuple[pulp.LpProblem, list[list]]:
     """P1 less its constant, and x and y as [R + B][F]. Each capacity is what its cache holds."""
-    network, contents = problem.network, range(len(problem.sizes))
+    network = problem.network
+    contents = range(len(problem.sizes))
     _, fronthaul, backhaul = network.link_costs
     model = pulp.LpProblem("P1", pulp.LpMinimize)
     copies = [
@@ -50,7 +54,8 @@ def _p1(problem: JointStorageProblem, unit: float) -> tuple[pulp.LpProblem, list
     traffic = problem.demand * problem.sizes / unit
     terms = []
     for r, f in np.argwhere(traffic > 0).tolist():
-        x, y = copies[r][f], copies[network.rrhs + network.pool_of[r]][f]
+        x = copies[r][f]
+        y = copies[network.rrhs + network.pool_of[r]][f]
         z = model.add_variable(f"both_{r}_{f}", cat=pulp.LpBinary)
         model += z <= x
         model += z <= y
@@ -58,7 +63,8 @@ def _p1(problem: JointStorageProblem, unit: float) -> tuple[pulp.LpProblem, list
         terms.append(float(traffic[r, f]) * (backhaul * (z - y) - (fronthaul + backhaul) * x))
     model += pulp.lpSum(terms)
 
-    budgets, mean_size = network.budgets, float(problem.sizes.mean())
+    budgets = network.budgets
+    mean_size = float(problem.sizes.mean())
     sizes = (problem.sizes / mean_size).tolist()
     for budget, limit in enumerate(budgets.limits_mb.tolist()):
         caches = np.flatnonzero(budgets.of_cache == budget)
@@ -69,5 +75,6 @@ def _p1(problem: JointStorageProblem, unit: float) -> tuple[pulp.LpProblem, list
 
 def _without_idle_copies(problem: JointStorageProblem, held: np.ndarray) -> np.ndarray:
     """The solver is free to keep copies that serve nobody; they would inflate the allocation."""
-    network, wanted = problem.network, problem.demand * problem.sizes > 0
+    network = problem.network
+    wanted = problem.demand * problem.sizes > 0
     return held & np.concatenate([wanted, network.pool_sums(wanted & ~held[: network.rrhs]) > 0])

@@ -1,7 +1,5 @@
 """Policies that see the future. They show what knowledge is worth; they are not bounds."""
 
-from typing import Any
-
 import numpy as np
 
 from edgecache.baselines.interface import Policy
@@ -19,22 +17,28 @@ class Oracle(Policy):
     """
 
     def __init__(self, env: TwoTierEnv, hindsight: bool = False) -> None:
-        self.env, self.hindsight = env, hindsight
+        self.env = env
+        self.hindsight = hindsight
 
-    def __call__(self, observation: Any) -> np.ndarray:
+    def __call__(self, observation: object) -> np.ndarray:
         env = self.env
-        return env.action_for(maximise(env.network, self._gains(), env.window.sizes_mb)[0])
+        held, _ = maximise(env.network, self._gains(), env.window.sizes_mb)
+        return env.action_for(held)
 
     def _relaxation(self, rates: bool) -> Relaxation:
         return relax(self.env, rates)
 
     def _gains(self) -> Gains:
-        env, window, scale = self.env, self.env.window, self.env.settings.refill_scale
+        env = self.env
+        window = self.env.window
+        scale = self.env.settings.refill_scale
         episode = window.episode
         rates = not self.hindsight and episode.rates is not episode.requests
         coming = window.by_slot((episode.rates if rates else episode.requests)[window.row + 1])
         now = gains_from(env.network, coming, scale * ~env.held)
         later = self._relaxation(rates).later[window.row]
         return Gains(
-            *(gain + window.by_slot(vars(later)[name]) for name, gain in vars(now).items())
+            alone=now.alone + window.by_slot(later.alone),
+            under=now.under + window.by_slot(later.under),
+            pool=now.pool + window.by_slot(later.pool),
         )

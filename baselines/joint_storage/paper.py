@@ -22,7 +22,8 @@ def allocate_equally(problem: JointStorageProblem) -> np.ndarray:
 
 def place_by_global_popularity(problem: JointStorageProblem, capacities: np.ndarray) -> np.ndarray:
     """Algorithm 2: the most popular contents everywhere; a pool skips what any RRH of its holds."""
-    network, popularity = problem.network, problem.popularity.sum(axis=0)
+    network = problem.network
+    popularity = problem.popularity.sum(axis=0)
     scores = np.empty(len(popularity))
     scores[np.argsort(-popularity, kind="stable")] = np.arange(len(popularity), 0, -1)
 

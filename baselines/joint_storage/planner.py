@@ -37,7 +37,7 @@ def net_gains(
     """
     network = env.network
     cached = observation["cached"]
-    left = float(observation["progress"][1])
+    steps_left = float(observation["progress"][1])
 
     used = np.bincount(network.tier_of, cached @ observation["sizes"])
     empty = 1 - used / (np.array([network.rrh_budget, network.bbu_budget]) + 1e-12)
@@ -46,7 +46,9 @@ def net_gains(
         + parameters["eagerness"] * empty
         + parameters["settling"] / np.sqrt(observation["progress"][0])
     )
-    horizon = (horizon**-4 + left**-4 - horizon**-4 / left**4) ** -0.25  # a smooth minimum
+    horizon = (
+        horizon**-4 + steps_left**-4 - horizon**-4 / steps_left**4
+    ) ** -0.25  # a smooth minimum
     refills = (env.settings.refill_scale / horizon)[network.tier_of, None] * (1 - cached)
     loyalty = np.array([parameters["rrh_loyalty"], parameters["pool_loyalty"]])
     refills -= loyalty[network.tier_of, None] * cached * network.with_pools(demand)

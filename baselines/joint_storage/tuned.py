@@ -9,6 +9,7 @@ from edgecache.baselines.interface import Policy
 from edgecache.baselines.joint_storage.planner import place
 from edgecache.baselines.tuning import Trials, compass_search, remembered
 from edgecache.envs.joint_storage.base import TwoTierEnv
+from edgecache.envs.signatures import Observation
 
 _EVALUATIONS = 90
 _SEARCH = {  # name: (start, first step)
@@ -32,7 +33,7 @@ class Tuned(Policy):
         self.env = env
         self.parameters = parameters or remembered(env, lambda: search(env))
 
-    def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+    def __call__(self, observation: Observation) -> np.ndarray:
         blended = forecast.blend(self.parameters, float(observation["progress"][1]))
         demand = forecast.forecast(forecast.Evidence.of([observation]), blended)[0]
         return place(self.env, observation, demand, self.parameters)

@@ -1,7 +1,6 @@
 """Fig. 5 of Taki and Mastorakis, and what their Sections IV and V say of it."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from edgecache.baselines.reproduction import (
     Claim,
     Experiments,
     Figure,
+    Measured,
     Panel,
     Plan,
     Relation,
@@ -20,7 +20,8 @@ from edgecache.baselines.reproduction import (
 from edgecache.envs.ndn.env import NDNFogEnv
 
 USERS = range(5, 31, 5)
-PROPOSED, RIVALS = "Rate-hop", ["LRU", "FIFO"]
+PROPOSED = "Rate-hop"
+RIVALS = ["LRU", "FIFO"]
 POLICIES = {PROPOSED: "rate-hop", "LRU": "lru", "FIFO": "fifo"}
 _SUMMED = ("requests", "cost", "cache_hits", "fronthaul_packets")
 ROWS = {  # name: (label, what is counted, what it is divided by, factor); the paper has the first 3
@@ -40,15 +41,16 @@ def run(plan: Plan) -> Reproduction:
         for d2d in (False, True)
     }
 
-    def measure(seed: int) -> dict[Any, Any]:
-        found: dict[Any, list[float]] = {}
+    def measure(seed: int) -> Measured:
+        found: Measured = {}
         for d2d, name in product(envs, POLICIES):
             for env in envs[d2d]:
                 for key, total in _totals(env, POLICIES[name], seed).items():
                     found.setdefault((d2d, name, key), []).append(total)
         return found
 
-    found, letters = plan.collect(measure), iter("abcdefghijklmn")
+    found = plan.collect(measure)
+    letters = iter("abcdefghijklmn")
 
     def panel(d2d: bool, label: str, counted: str, per: str | None, factor: float) -> Panel:
         series = {name: factor * found[d2d, name, counted] for name in POLICIES}
@@ -75,7 +77,9 @@ def run(plan: Plan) -> Reproduction:
 
 def _totals(env: NDNFogEnv, name: str, seed: int) -> dict[str, float]:
     """Sums over an episode, and the number of different contents that are stored at its end."""
-    policy, totals, over = make_policy(name, env), np.zeros(len(_SUMMED)), False
+    policy = make_policy(name, env)
+    totals = np.zeros(len(_SUMMED))
+    over = False
     observation, _ = env.reset(seed=seed)
     policy.reset()
     while not over:

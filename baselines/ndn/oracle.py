@@ -1,4 +1,4 @@
-"""The policies that see the future. `oracle` steers with the knobs that `tuned` starts from."""
+"""The policies that see the future. `oracle` steers with `tuned`'s starting parameters."""
 
 from edgecache.baselines.caches.oracle import oracles
 from edgecache.baselines.ndn.bound import refined, relaxed

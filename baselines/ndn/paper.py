@@ -10,7 +10,8 @@ def rate_hop(problem: NDNProblem) -> np.ndarray:
 
     All Data is taken to come from the core, so the hops are the same within a node.
     """
-    tree, rates = problem.tree, problem.demand.astype(float)
+    tree = problem.tree
+    rates = problem.demand.astype(float)
     held = np.zeros(rates.shape, dtype=bool)
     for node in np.argsort(-tree.depth, kind="stable"):
         best = np.argsort(-rates[node], kind="stable")[: tree.slots[node]]

@@ -1,4 +1,4 @@
-"""`tuned`, and where the search for its knobs starts."""
+"""`tuned`, and where the search for its parameters starts."""
 
 from edgecache.baselines.caches.tuned import tuned
 

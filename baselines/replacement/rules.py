@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from edgecache.baselines.interface import Policy
@@ -12,6 +11,7 @@ from edgecache.envs.caches.own_rule import EvictionRule
 from edgecache.envs.caches.replay import Cache
 from edgecache.envs.caches.stores import small_queue_limit
 from edgecache.envs.replacement.env import DECLINE, CacheReplacementEnv
+from edgecache.envs.signatures import AnyEnv
 from edgecache.inputs.errors import InputError
 
 
@@ -26,7 +26,7 @@ class RulePolicy(Policy):
     follows_its_env = True
     """It reads the requests from `env`, so it cannot act in another."""
 
-    def __init__(self, rule: str | EvictionRule, env: gym.Env[Any, Any]) -> None:
+    def __init__(self, rule: str | EvictionRule, env: AnyEnv) -> None:
         if not isinstance(env.unwrapped, CacheReplacementEnv):
             raise InputError("an eviction rule plays in CacheReplacement-v0, or in replay")
         self.env = env.unwrapped

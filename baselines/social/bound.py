@@ -16,6 +16,7 @@ warm up.
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -51,21 +52,42 @@ def best_plans(settings: SocialSettings, episode: SocialEpisode) -> list[Plan]:
     return [_best_plan(settings, content) for content in episode.contents]
 
 
-def _best_plan(settings: SocialSettings, content: Content) -> Plan:
-    (stages, users), rrhs, request = content.cells.shape, settings.rrhs, content.first_request
-    begins, asks = np.arange(stages) * settings.stage_time, np.isfinite(request)
+class _Sources(NamedTuple):
+    """The ways in which a user can be a source: the seedings first, then the fetches."""
+
+    user: np.ndarray
+    stage: np.ndarray
+    time: np.ndarray
+    seedings: int
+
+
+def _sources(settings: SocialSettings, content: Content) -> _Sources:
+    request = content.first_request
+    begins = np.arange(settings.stages) * settings.stage_time
     seed_stage, seed_user = np.nonzero(begins[:, None] <= request)
-    user = np.append(seed_user, np.flatnonzero(asks))
-    stage = np.append(seed_stage, np.searchsorted(begins, request[asks], side="right") - 1)
-    reaches = _reaches(content, user, np.append(begins[seed_stage], request[asks]))
+    asking = np.flatnonzero(np.isfinite(request))
+    fetch_stage = np.searchsorted(begins, request[asking], side="right") - 1
+    return _Sources(
+        user=np.append(seed_user, asking),
+        stage=np.append(seed_stage, fetch_stage),
+        time=np.append(begins[seed_stage], request[asking]),
+        seedings=len(seed_user),
+    )
+
+
+def _constraints(content: Content, ways: _Sources, rrhs: int) -> LinearConstraint:
+    """On sources, copies [S, L], fills, sources without a copy, D2D users, and the unserved."""
+    stages, users = content.cells.shape
+    user, stage, time, _ = ways
+    reaches = _reaches(content, user, time)
 
     def picking(columns: np.ndarray, width: int) -> sparse.csr_array:
         return sparse.eye_array(width, format="csr")[columns]
 
-    sources, slots = len(user), stages * rrhs
+    sources = len(user)
+    slots = stages * rrhs
     each_user, each_source, each_slot = map(sparse.eye_array, (users, sources, slots))
     at_rrh = picking(stage * rrhs + content.cells[stage, user], slots)
-    # The variables: sources, copies [S, L], fills, sources without a copy, D2D users, the unserved.
     matrix = sparse.block_array(
         [
             [picking(user, users).T, None, None, None, each_user, each_user],
@@ -76,6 +98,16 @@ def _best_plan(settings: SocialSettings, content: Content) -> Plan:
     )
     others = users + sources + slots
     lower, upper = (np.repeat([1, side], [users, others]) for side in (-np.inf, 0))
+    return LinearConstraint(matrix, lower, upper)
+
+
+def _best_plan(settings: SocialSettings, content: Content) -> Plan:
+    stages, users = content.cells.shape
+    rrhs = settings.rrhs
+    ways = _sources(settings, content)
+    sources = len(ways.user)
+    slots = stages * rrhs
+    may_go_unserved = np.isinf(content.first_request)
     prices = [
         settings.ran_cost,
         settings.storage_cost * settings.stage_time,
@@ -85,14 +117,13 @@ def _best_plan(settings: SocialSettings, content: Content) -> Plan:
         settings.unserved_cost,
     ]
     widths = [sources, slots, slots, sources, users, users]
-    unit = (
-        settings.ran_cost + settings.fronthaul_cost or 1.0
-    )  # the solver's tolerances are absolute
+    # The solver's tolerances are absolute.
+    unit = settings.ran_cost + settings.fronthaul_cost or 1.0
     solve = partial(
         milp,
         np.repeat(prices, widths) / unit,
-        constraints=LinearConstraint(matrix, lower, upper),
-        bounds=Bounds(0, np.append(np.ones(sum(widths) - users), ~asks)),
+        constraints=_constraints(content, ways, rrhs),
+        bounds=Bounds(0, np.append(np.ones(sum(widths) - users), may_go_unserved)),
         integrality=np.repeat([1, 1, 0, 0, 0, 0], widths),
         options={"node_limit": _NODES, "mip_rel_gap": 0},
     )
@@ -102,7 +133,8 @@ def _best_plan(settings: SocialSettings, content: Content) -> Plan:
     least = result.mip_dual_bound or 0.0
     chosen = np.zeros(sum(widths), dtype=bool) if result.x is None else result.x > 0.5
     seeds = np.zeros((stages, users), dtype=bool)
-    seeds[seed_stage, seed_user] = chosen[: len(seed_user)]
+    seedings = slice(ways.seedings)
+    seeds[ways.stage[seedings], ways.user[seedings]] = chosen[seedings]
     copies = chosen[sources : sources + slots].reshape(stages, rrhs)
     return Plan(max(0.0, least * (1 - 1e-6) - 1e-6) * unit * settings.size, seeds, copies)
 

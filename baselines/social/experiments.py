@@ -1,7 +1,6 @@
 """Figs. 3 to 7 of Wang, Leng and Yang, and what their Sections IV to VII say of them."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,8 @@ from edgecache.baselines.reproduction import (
     Claim,
     Experiments,
     Figure,
+    Found,
+    Measured,
     Panel,
     Plan,
     Reproduction,
@@ -22,17 +23,22 @@ from edgecache.baselines.social.paper import by_capacity
 from edgecache.envs.social.env import SocialDiffusionEnv
 from edgecache.envs.social.problem import SocialProblem
 
-USERS, SIZE, TABLE_DEADLINE, MIN_COMPLETION = 14, 100, 30, 0.95
+USERS = 14
+SIZE = 100
+TABLE_DEADLINE = 30
+MIN_COMPLETION = 0.95
 SHOWN_DEADLINES = (TABLE_DEADLINE, 10, 5)
 """The table's never binds, so Figs. 3 to 5 also have the environment's and the text's shortest."""
 DEADLINES = (5, 7.5, 10, 12.5, 15, 20, 25, TABLE_DEADLINE)
 SEEDED_BYTES = range(SIZE, SIZE * USERS + 1, SIZE)
-CAPACITY, BEST, RANDOM, EVERYONE = "Algorithm 1", "Exhaustive optimum", "Random seeds", "Seed all"
+CAPACITY = "Algorithm 1"
+BEST = "Exhaustive optimum"
+RANDOM = "Random seeds"
+EVERYONE = "Seed all"
 SOLVERS = {CAPACITY: "capacity", BEST: "optimal", EVERYONE: "seed-all"}
 READINGS = {"delivery": "Delivery ratio", "completion": "Completion chance"}
 """The paper's "delivery ratio" may be the share of users served in time, or Eq. 19."""
 _NOT_ALL = slice(USERS - 1)  # with everyone seeded there is no choice to compare
-Found = dict[Any, np.ndarray]
 
 
 def run(plan: Plan) -> Reproduction:
@@ -45,9 +51,9 @@ def run(plan: Plan) -> Reproduction:
         **rrhs.SETTINGS,
     )
 
-    def measure(seed: int) -> dict[Any, Any]:
+    def measure(seed: int) -> Measured:
         env.reset(seed=seed)
-        found: dict[Any, Any] = {}
+        found: Measured = {}
         for deadline in DEADLINES:
             problem = replace(env.problem(), deadline=deadline)
             solutions = {name: solve(problem, solver, np.inf) for name, solver in SOLVERS.items()}
@@ -71,9 +77,11 @@ def run(plan: Plan) -> Reproduction:
     return Reproduction(figures, claims, notes)
 
 
-def _by_count(problem: SocialProblem) -> dict[Any, Any]:
+def _by_count(problem: SocialProblem) -> Measured:
     """[users] delay, delivery ratio and completion chance, with 1, 2, ... seeds."""
-    chain, chosen, found = problem.chain, np.cumsum(2 ** by_capacity(problem)), {}
+    chain = problem.chain
+    chosen = np.cumsum(2 ** by_capacity(problem))
+    found: Measured = {}
     by_state = {
         "delay": chain.accumulated(np.ones((chain.states, 1)))[:, 0],
         "delivery": chain.after(problem.deadline, chain.holders).values / problem.users,
@@ -88,14 +96,17 @@ def _by_count(problem: SocialProblem) -> dict[Any, Any]:
     return found
 
 
-def _both_ways(problem: SocialProblem, seeds: np.ndarray, seed: int) -> dict[Any, Any]:
+def _both_ways(problem: SocialProblem, seeds: np.ndarray, seed: int) -> Measured:
     """Each figure of a diffusion as simulated, and by the chain."""
-    exact, runs = vars(problem.analyse(seeds)), problem.simulate(seeds, seed=seed)
+    exact = vars(problem.analyse(seeds))
+    runs = problem.simulate(seeds, seed=seed)
     return {("model", name): (values.mean(), exact[name]) for name, values in runs.items()}
 
 
 def _seeding_figures(found: Found) -> list[Figure]:
-    def figure(number: int, title: str, labels: dict[str, str], factor: Any) -> Figure:
+    def figure(
+        number: int, title: str, labels: dict[str, str], factor: np.ndarray | float
+    ) -> Figure:
         letters = iter("abcdef")
         panels = [
             Panel(
@@ -133,7 +144,8 @@ def _deadline_figure(found: Found) -> Figure:
 
 def _on_seeding(delay: Figure, delivery: Figure, per_byte: Figure) -> list[Claim]:
     def rows(figure: Figure) -> list[tuple[str, list[Panel]]]:
-        count, labels = len(SHOWN_DEADLINES), [label.lower() for label in READINGS.values()]
+        count = len(SHOWN_DEADLINES)
+        labels = [label.lower() for label in READINGS.values()]
         return [(labels[0], list(figure.panels[:count])), (labels[1], list(figure.panels[count:]))]
 
     def near(what: str, panels: list[Panel]) -> Check:

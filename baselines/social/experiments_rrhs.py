@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from edgecache.baselines.claims import CLOSE, change
-from edgecache.baselines.reproduction import Check, Claim, Figure, Panel, Relation
+from edgecache.baselines.reproduction import Check, Claim, Figure, Found, Measured, Panel, Relation
 from edgecache.baselines.social.paper import by_capacity, rrh_utility
 from edgecache.envs.social.env import SocialDiffusionEnv
 from edgecache.envs.social.episode import Content
@@ -22,13 +22,16 @@ NOTE = (
     f"Fig. 7 simulates {SETTINGS['contents']} diffusions per instance, from the seeds of Algorithm "
     f"1 to the table's deadline, in {SETTINGS['stages']} steps. Filling a copy is free."
 )
-RULES, BLIND, KEPT = "The paper's rules", "The rules, blind to sharing", "Copies kept everywhere"
+RULES = "The paper's rules"
+BLIND = "The rules, blind to sharing"
+KEPT = "Copies kept everywhere"
 ALONE = "The rules, and nobody shares"
 
 
-def measure(env: SocialDiffusionEnv, seeds: np.ndarray) -> dict[Any, Any]:
+def measure(env: SocialDiffusionEnv, seeds: np.ndarray) -> Measured:
     """For the episode that `env` is in: each scheme's income over time, and what claims need."""
-    problem, contents = env.problem(), env.episode.contents
+    problem = env.problem()
+    contents = env.episode.contents
     unshared = replace(problem, contact_rates=np.zeros_like(problem.contact_rates))
     lonely = [replace(content, meetings=content.meetings.between(0, 0)) for content in contents]
     schemes = {
@@ -66,10 +69,12 @@ def _diffuse(
 
     Copies follow Definitions 4 and 5 on the `believed` rates; without any, all of them are kept.
     """
-    settings, rows = env.settings, [(0.0, 0.0, 0.0)]
+    settings = env.settings
+    rows = [(0.0, 0.0, 0.0)]
     progress = Progress(0, np.where(seeds, 0, np.inf), np.ones(settings.rrhs, dtype=bool))
     for stage in range(settings.stages):
-        copies, holders = progress.copies, progress.holders
+        copies = progress.copies
+        holders = progress.holders
         if believed is not None and copies.any():
             elapsed = stage * settings.stage_time - progress.arrival[holders].max(initial=0)
             copies = copies & (_utility(env, believed, holders, elapsed) > 0)
@@ -79,14 +84,14 @@ def _diffuse(
     return np.cumsum(rows, axis=0)
 
 
-def figure(found: dict[Any, np.ndarray]) -> Figure:
+def figure(found: Found) -> Figure:
     series = {name: found[name] for name in (RULES, BLIND, KEPT, ALONE)}
     labels = "Time since the release (time units)", "Fronthaul saved less storage (bytes)"
     panel = Panel("7", "", *labels, found["times"][0].tolist(), series)
     return Figure(7, "Income of the copies at the RRHs", [panel], columns=1)
 
 
-def claims(found: dict[Any, np.ndarray]) -> list[Claim]:
+def claims(found: Found) -> list[Claim]:
     def check(measure: str, values: np.ndarray, relation: Relation) -> Check:
         return Check(measure, {"Fig. 7": values}, relation, 0, "bytes")
 
@@ -95,7 +100,8 @@ def claims(found: dict[Any, np.ndarray]) -> list[Claim]:
         cases = {f"{by}, step {step}": values for step, values in enumerate(differences, 1)}
         return Check(measure, cases, "below", 0, "bytes")
 
-    final, kept = {name: found[name][:, -1] for name in (RULES, BLIND, KEPT)}, found[KEPT]
+    final = {name: found[name][:, -1] for name in (RULES, BLIND, KEPT)}
+    kept = found[KEPT]
     peak = kept[:, kept.mean(axis=0).argmax()]
     fronthaul = {"the paper's rules": change(*found["fronthaul"].T)}
     return [

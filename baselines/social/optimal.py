@@ -12,14 +12,15 @@ def optimal(problem: SocialProblem, time_limit_s: float = 120.0) -> Solution:
     At the time limit the completion chances are known only within a range: the result is the best
     set that is surely feasible, and its bound the best that may be.
     """
-    costs, completions = problem.costs, problem.completions_within(time_limit_s)
-    sure, possible = (
-        np.where(problem.meets_deadline(completions.values + doubt), costs, np.inf)
-        for doubt in (0.0, completions.omitted if completions.omitted > 1e-12 else 0.0)
-    )
+    costs = problem.costs
+    completions = problem.completions_within(time_limit_s)
+    omitted = completions.omitted if completions.omitted > 1e-12 else 0.0
+    sure = np.where(problem.meets_deadline(completions.values), costs, np.inf)
+    possible = np.where(problem.meets_deadline(completions.values + omitted), costs, np.inf)
     state = int(sure.argmin())
     seeds = (state >> np.arange(problem.users)) % 2 == 1
-    cost, bound = float(sure[state]), float(possible.min())
+    cost = float(sure[state])
+    bound = float(possible.min())
     return Solution(seeds, cost, bound, proven_optimal=bound == cost)
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from edgecache.baselines.interface import Policy
+from edgecache.envs.signatures import Observation
 from edgecache.envs.social.env import SocialDiffusionEnv, action_of
 from edgecache.envs.social.episode import Rates
 from edgecache.envs.social.problem import RUNS, SocialProblem
@@ -33,7 +33,8 @@ def seed_one(problem: SocialProblem) -> np.ndarray:
 
 def seed_fewest(problem: SocialProblem) -> np.ndarray:
     """Case 1 made feasible: the next users are added for as long as the deadline demands it."""
-    return _first(problem, 1 + int(_by_count(problem)[1][1:].argmax()))
+    _, feasible = _by_count(problem)
+    return _first(problem, 1 + int(feasible[1:].argmax()))
 
 
 def seed_all(problem: SocialProblem) -> np.ndarray:
@@ -50,7 +51,8 @@ def _by_count(problem: SocialProblem) -> tuple[np.ndarray, np.ndarray]:
     order = by_capacity(problem)
     if problem.exact:
         states = np.append(0, np.cumsum(2**order))
-        costs, completions = problem.costs[states], problem.completions[states]
+        costs = problem.costs[states]
+        completions = problem.completions[states]
     else:
         costs, completions = problem.estimates(np.zeros(problem.users, dtype=bool), order)
     return costs, problem.meets_deadline(completions)
@@ -72,9 +74,8 @@ def rrh_utility(
     rates = problem.access_rates + problem.contact_rates @ holders
     by_ran = problem.access_rates / np.where(rates > 0, rates, 1)
     waiting = np.exp(-rates * elapsed)
-    chance = (
-        by_ran * waiting * -np.expm1(-rates * interval) / (1 - by_ran + by_ran * waiting + 1e-300)
-    )
+    soon = -np.expm1(-rates * interval)
+    chance = by_ran * waiting * soon / (1 - by_ran + by_ran * waiting + 1e-300)
     saved = problem.fronthaul_cost * (chance * ~holders) @ whereabouts
     return problem.size * (saved - storage_cost * interval)
 
@@ -90,17 +91,22 @@ class SeedAtRelease(Policy):
     def __init__(
         self, env: SocialDiffusionEnv, solver: Callable[[SocialProblem], np.ndarray]
     ) -> None:
-        self.env, self.solver = env, solver
-        self._holders, self._since = 0, 0
+        self.env = env
+        self.solver = solver
+        self._holders = 0
+        self._since = 0
 
-    def __call__(self, observation: Any) -> np.ndarray:
-        env, settings, progress = self.env, self.env.settings, self.env.progress
+    def __call__(self, observation: Observation) -> np.ndarray:
+        env = self.env
+        settings = self.env.settings
+        progress = self.env.progress
         runs = int(np.clip(1e7 / env.demand.users**2, 200, RUNS))
         problem = replace(env.problem(self._rates()), runs=runs, exact_users=_EXACT_USERS)
         released = progress.stage == 0
         holders = self.solver(problem) if released else progress.holders
         if released or holders.sum() != self._holders:
-            self._holders, self._since = int(holders.sum()), progress.stage
+            self._holders = int(holders.sum())
+            self._since = progress.stage
         elapsed = (progress.stage - self._since) * settings.stage_time
         utility = rrh_utility(
             problem,

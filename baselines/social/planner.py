@@ -18,7 +18,8 @@ MAX_PLANNED_USERS = 14
 """Up to here, seeding is a dynamic programme over the chain's states."""
 _MAX_JUMPS = 200  # per stage; with faster rates the programme would be slow, and has little to add
 _SHORTLIST = 400  # seed sets whose copies are looked into
-_CELLS, _COUNTS = 6, 16  # RRHs and sizes from which seed sets are made without the chain
+_CELLS = 6  # RRHs from which seed sets are made without the chain
+_COUNTS = 16  # sizes of those sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,10 @@ class Planner:
     """For one content. `chosen` holds the parameters that tuned.py lists."""
 
     def __init__(self, settings: SocialSettings, rates: Rates, chosen: Mapping[str, float]) -> None:
-        self.settings, self.chosen = settings, chosen
-        self.access, self.contact = rates.access, rates.contact * np.exp(chosen["contacts"])
+        self.settings = settings
+        self.chosen = chosen
+        self.access = rates.access
+        self.contact = rates.contact * np.exp(chosen["contacts"])
         self._seed_cost = settings.ran_cost + chosen["seed_fronthaul"] * settings.fronthaul_cost
         self._fetch_fronthaul = chosen["fetch_fronthaul"] * settings.fronthaul_cost
         self._fetch_cost = settings.ran_cost + self._fetch_fronthaul
@@ -52,8 +55,8 @@ class Planner:
     def decide(self, now: Situation) -> tuple[np.ndarray, np.ndarray]:
         """[n] the users to seed, and [L] the copies to hold."""
         seeds, costs = self._guessed(now) if self.to_go is None else self._listed(now, self.to_go)
-        left, fetched = self._stage_later(~now.holders - seeds)
-        without, with_copy = self._rrh_costs(now, seeds @ now.attached, left, fetched)
+        lacking, fetched = self._stage_later(~now.holders - seeds)
+        without, with_copy = self._rrh_costs(now, seeds @ now.attached, lacking, fetched)
         costs += self.settings.ran_cost * seeds.sum(axis=1)
         costs += np.minimum(without, with_copy).sum(axis=1)
         best = (costs - self._fetch_fronthaul * fetched.sum(axis=1)).argmin()
@@ -70,10 +73,11 @@ class Planner:
 
     def _guessed(self, now: Situation) -> tuple[np.ndarray, np.ndarray]:
         """The same without the chain: a few kinds of seed sets, judged by the mean field."""
-        settings, waiting = self.settings, 1.0 * ~now.holders
-        left, _ = self._stage_later(waiting)
-        spreading = self.contact @ left + 2 * self.access + left
-        merit = waiting * (left if now.stage == settings.stages - 1 else spreading)
+        settings = self.settings
+        waiting = 1.0 * ~now.holders
+        lacking, _ = self._stage_later(waiting)
+        spreading = self.contact @ lacking + 2 * self.access + lacking
+        merit = waiting * (lacking if now.stage == settings.stages - 1 else spreading)
         order = np.argsort(-merit, kind="stable")
         # The first few users overall, or at one RRH, where a single copy serves them all.
         busiest = np.argsort(-merit @ now.attached, kind="stable")[:_CELLS]
@@ -81,42 +85,45 @@ class Planner:
         rank = among[:, order].cumsum(axis=1)[:, np.argsort(order)]
         counts = np.unique(np.geomspace(1, len(waiting), _COUNTS).round())
         sets = among * (rank <= np.append(0, counts)[:, None, None])
-        seeds = np.array(
-            list({row.tobytes(): row for row in sets.reshape(-1, len(order))}.values())
-        )
+        distinct = {row.tobytes(): row for row in sets.reshape(-1, len(order))}
+        seeds = np.array(list(distinct.values()))
 
-        costs, waiting = np.zeros(len(seeds)), waiting - seeds
+        costs = np.zeros(len(seeds))
+        waiting = waiting - seeds
         for stage in range(now.stage, settings.stages):
-            left, fetched = self._stage_later(waiting)
-            each = settings.d2d_cost * (waiting - left - fetched) + self._fetch_cost * fetched
+            lacking, fetched = self._stage_later(waiting)
+            each = settings.d2d_cost * (waiting - lacking - fetched) + self._fetch_cost * fetched
             if stage == settings.stages - 1:
-                each += self._unserved_cost * left
+                each += self._unserved_cost * lacking
                 if stage > now.stage:  # there will be a last chance to seed
                     each = np.minimum(each, self._seed_cost * waiting)
-            costs, waiting = costs + each.sum(axis=1), left
+            costs = costs + each.sum(axis=1)
+            waiting = lacking
         return seeds, costs
 
     def _stage_later(self, waiting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return still_lacking(waiting, self.access, self.contact, self.settings.stage_time)
 
     def _rrh_costs(
-        self, now: Situation, seeded: np.ndarray, left: np.ndarray, fetched: np.ndarray
+        self, now: Situation, seeded: np.ndarray, lacking: np.ndarray, fetched: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """[sets, L] each RRH's fronthaul without a copy, and its cost with one, less later use."""
-        settings, stages_left = self.settings, self.settings.stages - now.stage
-        rent = settings.storage_cost * settings.stage_time
+        settings = self.settings
+        stages_left = self.settings.stages - now.stage
+        storage = settings.storage_cost * settings.stage_time
         fill = settings.refill_scale * settings.fronthaul_cost
         # Before the deadline most of those who still wait are seeded; earlier, only some fetch.
         asking = 1.0 if stages_left == 2 else -np.expm1(-self.access * settings.stage_time)
-        next_load = (left * asking) @ now.whereabouts * (stages_left > 1)
+        next_load = (lacking * asking) @ now.whereabouts * (stages_left > 1)
         later = np.clip(
-            self.chosen["keeping"] * settings.fronthaul_cost * next_load - rent, 0, fill
+            self.chosen["keeping"] * settings.fronthaul_cost * next_load - storage, 0, fill
         )
         without = settings.fronthaul_cost * (seeded + fetched @ now.attached)
-        return without, rent + fill * ~now.copies - later
+        return without, storage + fill * ~now.copies - later
 
     def _costs_to_go(self) -> np.ndarray:
-        settings, chain = self.settings, Chain(self.access, self.contact)
+        settings = self.settings
+        chain = Chain(self.access, self.contact)
         extra = self._fetch_cost - settings.d2d_cost
         per_time = settings.d2d_cost * chain.leaving + extra * chain.over_lacking(self.access)
         to_go = np.empty((settings.stages, chain.states))

@@ -6,6 +6,7 @@ import numpy as np
 
 from edgecache.baselines.smoothing import RunningAverage
 from edgecache.baselines.social.paper import SeedAtRelease
+from edgecache.envs.signatures import Observation
 from edgecache.envs.social.env import SocialDiffusionEnv, action_of
 from edgecache.envs.social.episode import Rates
 from edgecache.envs.social.problem import SocialProblem
@@ -32,7 +33,7 @@ class SeedOnAverage(SeedAtRelease):
         self._half_life = half_life
         self._serve_stragglers = serve_stragglers
 
-    def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+    def __call__(self, observation: Observation) -> np.ndarray:
         env = self.env
         settings = env.settings
         if env.progress.stage == 0:
@@ -43,8 +44,8 @@ class SeedOnAverage(SeedAtRelease):
         stragglers = ~env.progress.holders
         crossings_saved = stragglers @ observation["attached"]
         crossings_saved -= settings.refill_scale * ~env.progress.copies
-        rent = settings.storage_cost * settings.stage_time
-        return action_of(stragglers, settings.fronthaul_cost * crossings_saved > rent)
+        storage = settings.storage_cost * settings.stage_time
+        return action_of(stragglers, settings.fronthaul_cost * crossings_saved > storage)
 
     def _take_in_estimate(self) -> None:
         if self.env.content_index == 0:

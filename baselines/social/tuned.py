@@ -7,6 +7,7 @@ import numpy as np
 from edgecache.baselines.interface import Policy
 from edgecache.baselines.social.planner import MAX_PLANNED_USERS, Planner, Situation
 from edgecache.baselines.tuning import Trials, compass_search, remembered
+from edgecache.envs.signatures import Observation
 from edgecache.envs.social.env import SocialDiffusionEnv, action_of
 from edgecache.envs.social.episode import Rates
 
@@ -32,18 +33,19 @@ class Tuned(Policy):
     def reset(self) -> None:
         self._planner = None
 
-    def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+    def __call__(self, observation: Observation) -> np.ndarray:
         stage = int(observation["progress"][0])
         if stage == 0 or self._planner is None:
             self._planner = Planner(self.env.settings, self._rates(observation), self.parameters)
-        holders, copies = observation["holders"] > 0, observation["cached"] > 0
+        holders = observation["holders"] > 0
+        copies = observation["cached"] > 0
         now = Situation(stage, holders, copies, observation["attached"], observation["whereabouts"])
         return action_of(*self._planner.decide(now))
 
-    def _rates(self, observation: dict[str, np.ndarray]) -> Rates:
-        return Rates(
-            *(observation[name].astype(float) for name in ("access_rates", "contact_rates"))
-        )
+    def _rates(self, observation: Observation) -> Rates:
+        access = observation["access_rates"].astype(float)
+        contact = observation["contact_rates"].astype(float)
+        return Rates(access, contact)
 
 
 def search(env: SocialDiffusionEnv) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,7 +31,9 @@ class Workload(NamedTuple):
     """When row 0 begins, in seconds since a midnight."""
 
 
-Process = Callable[[np.random.Generator, tuple[int, int, int], Any], Workload | ArrayLike]
+Process = Callable[
+    [np.random.Generator, tuple[int, int, int], DemandSettings], Workload | ArrayLike
+]
 """From a generator, the shape (T + 1, R, F) and the settings to a `Workload`, or just its rates."""
 _PROCESSES: dict[str, Process] = {}
 
@@ -40,6 +42,14 @@ def register_demand(name: str, process: Process) -> None:
     """Let the setting `demand=name` stand for `process`.
 
     Settings hold only the name, so a file of settings can never run code.
+
+    Args:
+        name: any text. A later process of the same name replaces this one.
+        process: takes a NumPy generator, the shape (T + 1, R, F) and the settings, and returns a
+            `Workload` or just its rates. All of its randomness must come from that generator.
+
+    Raises:
+        InputError: `name` is no text, or `process` cannot be called.
     """
     if not (name and isinstance(name, str) and callable(process)):
         raise InputError("register_demand takes a name and a function")

@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from edgecache.envs.demand.window import AVERAGES
 from edgecache.envs.per_copy.copies import Copies
+from edgecache.envs.signatures import Action
 from edgecache.inputs.errors import InputError
 
 FEATURES = (
@@ -124,7 +125,7 @@ class Market:
         features[:, copies.space == 0] = 0
         return features.reshape(-1, len(FEATURES)).clip(-_LARGEST_FEATURE, _LARGEST_FEATURE)
 
-    def checked(self, actions: Any) -> np.ndarray:
+    def checked(self, actions: Action) -> np.ndarray:
         """[C, F] the copies that `actions` [C * F] keep, or an error that names the fault."""
         shape = self._copies.in_place.shape
         try:

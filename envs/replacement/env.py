@@ -13,10 +13,10 @@ from edgecache.envs.replacement.demand import (
     Requests,
     typical_residents,
 )
-from edgecache.envs.replacement.problem import Placement, ReplacementProblem
+from edgecache.envs.replacement.problem import ReplacementProblem
 from edgecache.envs.replacement.settings import MAX_RESIDENTS, ReplacementSettings
 from edgecache.envs.replacement.simulator import FEATURES, MASKED, OVER, PERIOD, REWARD
-from edgecache.envs.signatures import Action, Info, Step
+from edgecache.envs.signatures import Action, Info, Listing, Placement, Step
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import check_limit
 
@@ -235,10 +235,10 @@ class CacheReplacementEnv(CachingEnv[np.ndarray]):
         sizes[residents] = charged
         return ReplacementProblem(np.bincount(objects).astype(float), sizes, self.settings.room)
 
-    def placement(self) -> Placement:
+    def placement(self) -> Listing:
         return {"cache": sorted(self.residents()[0].tolist())}
 
-    def placement_for(self, action: Action) -> Placement:
+    def placement_for(self, action: Action) -> Listing:
         """What the cache would hold just after `action`, before any further request."""
         action = self._checked_action(action)
         if action == DECLINE or self.newcomer is None or not self.action_masks()[action]:

@@ -9,19 +9,21 @@ from pydantic import Field, model_validator
 
 from edgecache.envs.base import members
 from edgecache.envs.caches.problem import INSTANCE_FORMAT, Amount
+from edgecache.envs.signatures import Placement
 from edgecache.inputs.errors import InputError
 from edgecache.inputs.limits import MAX_CONTENTS
 from edgecache.inputs.settings import Checked
 from edgecache.inputs.storage import check_format
 
-Placement = Mapping[str, list[int]]
-"""The objects that are held, under the key "cache"."""
 _Size = Annotated[int, Field(ge=0, le=10**18)]
 
 
 @dataclass(frozen=True, eq=False)
 class ReplacementProblem:
-    """A knapsack over U objects. The cost is the requests for those that are not held."""
+    """A knapsack over U objects. The cost is the requests for those that are not held.
+
+    A placement lists the objects that are held, under the key "cache".
+    """
 
     system: ClassVar[str] = "replacement"
     requests: np.ndarray

@@ -1,7 +1,7 @@
 """The settings of the replacement environment."""
 
 from numbers import Integral
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field, field_validator
 
@@ -66,7 +66,7 @@ class ReplacementSettings(DemandSettings):
 
     @field_validator("capacity", mode="before")
     @classmethod
-    def _objects_or_bytes(cls, value: Any) -> int | str:
+    def _objects_or_bytes(cls, value: object) -> int | str:
         if not isinstance(value, str | Integral):
             raise ValueError("should be a whole number of objects (100) or a size ('128MiB')")
         try:

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -83,7 +83,7 @@ class SocialSettings(DatasetSettings):
 
     @field_validator("contacts", mode="before")
     @classmethod
-    def _absolute_path(cls, value: Any) -> Any:
+    def _absolute_path(cls, value: object) -> object:
         if value is not None and not (isinstance(value, str | os.PathLike) and str(value)):
             raise ValueError("should be the path of one file")
         return value and str(Path(value).expanduser().absolute())

@@ -32,6 +32,12 @@ def read_dataset(
         options: `trace_start` and `trace_end` replace the ends of the span, `trace_sample` thins
             the requests, and `trace_columns` may leave out the cell, the user or the size.
         users: False leaves them out where the requests have cells anyway, which is much quicker.
+
+    Returns:
+        The requests, as from `read_trace`.
+
+    Raises:
+        InputError: the name is unknown, or the data set's file is missing or is another one.
     """
     # polars is slow to import, and the catalogue is read by every command.
     from edgecache.inputs.datasets.tables import load_table

@@ -1,6 +1,7 @@
 """The names at the top of the package, and the modules that have moved."""
 
 import importlib
+import inspect
 
 import pytest
 
@@ -8,11 +9,21 @@ import edgecache
 from edgecache.moved import MOVED
 
 CONSTANTS = {"__version__", "PER_COPY_FEATURES"}
+FUNCTIONS = [name for name in edgecache.__all__ if name[0].islower()]
 
 
 @pytest.mark.parametrize("name", sorted(set(edgecache.__all__) - CONSTANTS))
 def test_each_public_name_is_a_documented_callable(name):
     assert callable(getattr(edgecache, name)) and getattr(edgecache, name).__doc__
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_public_function_explains_its_arguments_and_result(name):
+    function = getattr(edgecache, name)
+    signature = inspect.signature(function)
+    assert [each for each in signature.parameters if f"{each}: " not in function.__doc__] == []
+    assert signature.return_annotation is None or "Returns:" in function.__doc__
+    assert name == "main" or "Raises:" in function.__doc__
 
 
 def test_the_command_prints_the_version(command, capsys):

@@ -124,7 +124,7 @@ def _examples(
         pool_of = planner.pool_of()
         for _ in range(count):
             episode = env.demand.episode(training_seed(0, int(rng.integers(2**62))))
-            if found := list(examples_of(episode, env.settings.period, pool_of, 0.8, rng)):
+            if found := list(examples_of(episode, planner.env.settings.period, pool_of, 0.8, rng)):
                 yield Examples.of(found)
 
     for env_id, (episodes, trace_count) in _SOURCES.items():

@@ -71,8 +71,9 @@ def plan_run(
 
 
 def _check_train_part(env: CachingEnv) -> None:
-    if env.settings.split != "train":
-        raise InputError(f"training uses the train part, not split = {env.settings.split!r}")
+    split = dict(env.settings)["split"]
+    if split != "train":
+        raise InputError(f"training uses the train part, not split = {split!r}")
     if getattr(env.settings, "whole", False):
         raise InputError("training plays windows of the train part; whole is for comparisons")
 
