@@ -22,6 +22,7 @@ import numpy as np
 from numba.core import cgutils, types
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
@@ -114,8 +115,16 @@ class Kernel(CPUDispatcher):
 
     @cached_property
     def _as_part(self) -> CPUDispatcher:
-        options = self.targetoptions | {"no_cpython_wrapper": True}
-        return CPUDispatcher(self.py_func, targetoptions=options)
+        options = self.targetoptions
+        return CPUDispatcher(self.py_func, targetoptions=options, pipeline_class=_PartCompiler)
+
+
+class _PartCompiler(Compiler):
+    """Leaves out the entry for Python. As an option, that would have `np.empty` compiled anew."""
+
+    def define_pipelines(self) -> Any:
+        self.state.flags.no_cpython_wrapper = True
+        return super().define_pipelines()
 
 
 class _Cache(FunctionCache):
