@@ -1,5 +1,8 @@
 """The compiled parts of demand, each beside a plain version or a closed form."""
 
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,7 +13,7 @@ from edgecache import InputError
 from edgecache.envs.demand import DemandSettings, counts, dynamics, rows, synthetic
 from edgecache.envs.demand.counts import HEAVY, poisson_counts, spread_evenly
 from edgecache.envs.demand.episode import HALF_LIVES, usual_load
-from edgecache.envs.demand.window import Window
+from edgecache.envs.demand.window import Window, reassigned
 from edgecache.envs.registry import make_env
 from edgecache.eval.compare import compare
 
@@ -71,9 +74,12 @@ def test_usual_load_equals_plain_means(seed, period):
 
 
 def test_life_cycles_and_drift_equal_their_formulas():
-    born, life = np.array([-2, -900, 3]), np.array([5, 4, 20])
+    born = np.array([-2, -900, 3])
+    life = np.array([5, 4, 20])
     mortal = np.array([True, False, True])
-    interest, in_slot = dynamics._lives(8, 2, np.array([0, 1, 0]), born, life, mortal)
+    interest = np.zeros((8, 3))
+    in_slot = np.empty((8, 2), np.int64)
+    dynamics._lives(np.array([0, 1, 0]), born, life, mortal, interest, in_slot)
     lived = (np.arange(8)[:, None] - born) / life
     law = stats.gamma(2, scale=0.15)
     assert interest == pytest.approx(np.where(mortal, law.pdf(lived) * (lived < 1) / law.cdf(1), 1))
@@ -83,6 +89,27 @@ def test_life_cycles_and_drift_equal_their_formulas():
     logs = np.log(dynamics.drift(np.random.default_rng(0), settings, 100_000))
     lags = np.abs(np.arange(4)[:, None] - np.arange(4))
     assert np.cov(logs) == pytest.approx(0.7**2 * 0.5 ** (lags / 3), abs=0.01)
+
+
+@given(SEEDS)
+def test_slots_go_to_the_assured_then_to_claimants_then_to_the_rest(seed):
+    rng = np.random.default_rng(seed)
+    slots = np.where(rng.random(6) < 0.8, rng.permutation(12)[:6], -1)
+    offered = np.where(np.arange(6) < rng.integers(7), rng.permutation(12)[:6], -1)
+    claimants = rng.integers(-1, 12, rng.integers(8))
+    in_order = [*offered[:3], *offered[np.isin(offered, claimants)], *sorted(claimants), *offered]
+    chosen = [content for content in dict.fromkeys(in_order) if content >= 0][:6]
+    newcomers = iter([content for content in chosen if content not in slots])
+    expected = [content if content in chosen else next(newcomers, -1) for content in slots]
+    assert reassigned(slots, offered, 3, claimants, 12).tolist() == expected
+
+
+def test_rates_are_made_once_and_only_when_read():
+    episode = synthetic.SyntheticDemand(DemandSettings(contents=5), 3).episode(0)
+    assert callable(vars(episode)["rates"])
+    copied = pickle.loads(pickle.dumps(episode))
+    assert episode.rates is episode.rates
+    assert (copied.rates == replace(episode, warmup=1).rates).all()
 
 
 def test_rates_totals_and_observations_equal_plain_numpy():
