@@ -110,8 +110,7 @@ class Kernel(CPUDispatcher):
     @property
     def _numba_type_(self) -> types.Dispatcher:
         """What another kernel sees under this one's name."""
-        # Compiled a second time, a kernel that may reorder its sums could choose another order.
-        return types.Dispatcher(self if "fastmath" in self.targetoptions else self._as_part)
+        return types.Dispatcher(self._as_part)
 
     @cached_property
     def _as_part(self) -> CPUDispatcher:
