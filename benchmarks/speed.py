@@ -11,8 +11,10 @@ import sys
 from functools import partial
 
 import batch_speed
+import first_use_speed
 import learning_speed
 import numpy as np
+import read_trace
 import request_speed
 import step_speed
 from joint_storage_solvers import instance, timed
@@ -24,14 +26,20 @@ INSTANCES = 5  # at each of the paper's two extreme skews
 
 
 def solver() -> list[Row]:
-    fast, slow, gaps, proven = [], [], [], 0
+    """`lagrangian` beside the exact solver."""
+    own_ms = []
+    peer_ms = []
+    gaps = []
+    proven = 0
     for problem in (instance(zipf, seed) for zipf in (0.1, 0.9) for seed in range(INSTANCES)):
         exact, seconds = timed(problem, "optimal", 60)
-        slow.append(1000 * seconds)
-        fast.append(1000 * in_turns([partial(solve, problem, "lagrangian")], 21)[0])
+        peer_ms.append(1000 * seconds)
+        own_ms.append(1000 * in_turns([partial(solve, problem, "lagrangian")], 21)[0])
         gaps.append(solve(problem, "lagrangian").cost / (exact.bound or np.nan) - 1)
         proven += exact.proven_optimal
-    own, peer = float(np.median(fast)), float(np.median(slow))
+
+    own = float(np.median(own_ms))
+    peer = float(np.median(peer_ms))
     note = (
         f"P1 through PuLP and HiGHS, {proven} of {len(gaps)} proven within 60 s. "
         f"Above its bound: {np.mean(gaps):.3%} on average, {max(gaps):.3%} at worst"
@@ -40,33 +48,40 @@ def solver() -> list[Row]:
 
 
 def start_up() -> list[Row]:
-    def python(*arguments: str) -> partial:
-        return partial(
-            subprocess.run, [sys.executable, *arguments], stdout=subprocess.DEVNULL, check=True
-        )
+    """New processes, once the kernels are compiled."""
 
-    step = "e = gymnasium.make('edgecache:JointStorage-v0'); e.reset(); e.step(e.action_space.low)"
-    commands = ("-m", "edgecache.cli", "--help"), ("-c", f"import gymnasium; {step}")
-    asked, stepped, bare = in_turns(
-        [python(*c) for c in (*commands, ("-c", "import gymnasium"))], 9
-    )
+    def python(*arguments: str) -> partial:
+        command = [sys.executable, *arguments]
+        return partial(subprocess.run, command, stdout=subprocess.DEVNULL, check=True)
+
+    first_step = first_use_speed.FIRST_STEP.format(env_id="JointStorage-v0", steps=1)
+    works = [
+        python("-m", "edgecache.cli", "--help"),
+        python("-c", first_step),
+        python("-c", "import gymnasium"),
+    ]
+    help_s, step_s, bare_s = in_turns(works, 9)
     note = "Python importing Gymnasium"
     return [
-        Row("`edgecache --help`", asked, bare, "s", bare / asked, note),
-        Row("A new process to its first step", stepped, bare, "s", bare / stepped, note),
+        Row("`edgecache --help`", help_s, bare_s, "s", bare_s / help_s, note),
+        Row("A later process to its first step", step_s, bare_s, "s", bare_s / step_s, note),
     ]
 
 
 PARTS = {
+    "first-step": first_use_speed.first_step,
+    "first-compare": first_use_speed.first_comparison,
+    "start-up": start_up,
     "step": step_speed.one_step,
+    "batches": batch_speed.batches,
+    "traces": read_trace.measure,
     "requests": request_speed.measure,
     "solver": solver,
     "learning": learning_speed.measure,
     "scaling": step_speed.scaling,
-    "batches": batch_speed.batches,
     "batch-scaling": batch_speed.scaling,
+    "trace-scaling": read_trace.growth,
     "very-large": step_speed.very_large,
-    "start-up": start_up,
 }
 
 
