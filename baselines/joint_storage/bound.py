@@ -20,12 +20,10 @@ knapsack_rule.py has what else is known of its contents.
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from edgecache.baselines.joint_storage import chains
+from edgecache.baselines.joint_storage.descent import Dual, Horizon, descend
 from edgecache.baselines.joint_storage.gains import Gains
 from edgecache.baselines.joint_storage.knapsack_rule import KnapsackRule
 from edgecache.envs.budgets import SLACK
@@ -36,7 +34,6 @@ from edgecache.envs.joint_storage.problem import Network
 
 _ITERATIONS = 300
 _RULE_ITERATIONS = 150
-_AVERAGED = 20
 _FEWEST_ITERATIONS = 60
 _WHOLE_RUN_WORK = 6e7  # steps x chains x iterations: a second or two
 _SCREENING_ITERATIONS = 30
@@ -65,49 +62,6 @@ class Relaxation:
     """By step, over the catalogue: what having each copy in place afterwards is worth."""
 
 
-@dataclass(frozen=True, eq=False)
-class Horizon:
-    """The T counted steps of an episode, for C caches and U contents."""
-
-    network: Network
-    demand: np.ndarray
-    """[T, R, U] the requests for the contents that can have a slot."""
-    allowed: np.ndarray
-    """[T, C, U] whether any action puts a copy there."""
-    sizes_mb: np.ndarray
-    """[U]."""
-    refill_scale: float
-    warm: bool
-    """Whether the caches may start in any state, rather than empty."""
-
-    @classmethod
-    def of(
-        cls, network: Network, episode: Episode, refill_scale: float, rates: bool, by_knapsack: bool
-    ) -> "Horizon":
-        """Of the episode's requests or true `rates`, placed freely or `by_knapsack`."""
-        first = episode.warmup
-        available = episode.available()[first:, None, :]
-        demand = (episode.rates if rates else episode.requests)[first + 1 :] * available
-        allowed = np.broadcast_to(available, (len(demand), len(network.tier_of), demand.shape[2]))
-        if by_knapsack:  # It takes only what was requested there in the last period.
-            asked = [network.with_pools(counts) > 0 for counts in episode.requests[first:-1]]
-            allowed = allowed & np.array(asked)
-        return cls(network, demand, allowed, episode.sizes_mb, refill_scale, warm=first > 0)
-
-
-class _Dual(NamedTuple):
-    """The end of a descent over P pairs of RRH and content, and Q groups of pool and content."""
-
-    saved: float
-    """The least dual value."""
-    prices: np.ndarray
-    """[T, G] per MB, at which it was found."""
-    pair_values: np.ndarray
-    """[T + 1, 4, P] of arriving at a step in each state, near those prices."""
-    pool_values: np.ndarray
-    """[T + 1, Q] of arriving with the pool's copy."""
-
-
 def relax(env: TwoTierEnv, rates: bool) -> Relaxation:
     """Relax the episode that `env` is in, on its requests or on its true `rates`."""
     settings = env.settings
@@ -131,7 +85,7 @@ def _relax_with_rule(network: Network, episode: Episode, refill_scale: float) ->
     dual = None
     if copies.any() and horizon.demand.any():
         rule = KnapsackRule(network, episode, copies)
-        dual = _descend(horizon, copies, _RULE_ITERATIONS, rule=rule)
+        dual = descend(horizon, copies, _RULE_ITERATIONS, rule=rule)
     return _summed_up(horizon, copies, dual, episode.warmup)
 
 
@@ -154,11 +108,11 @@ def _relax(
     elif screened:
         copies, dual = _descend_screened(horizon, copies)
     else:
-        dual = _descend(horizon, copies, _ITERATIONS)
+        dual = descend(horizon, copies, _ITERATIONS)
     return _summed_up(horizon, copies, dual, episode.warmup)
 
 
-def _summed_up(horizon: Horizon, copies: np.ndarray, dual: _Dual | None, warmup: int) -> Relaxation:
+def _summed_up(horizon: Horizon, copies: np.ndarray, dual: Dual | None, warmup: int) -> Relaxation:
     """The result of a descent over `copies` [C, U]. Without a `dual`, nothing can be saved."""
     steps, rrhs, contents = horizon.demand.shape
     alone, under = np.zeros((2, steps + 1, rrhs, contents), dtype=np.float32)
@@ -173,7 +127,7 @@ def _summed_up(horizon: Horizon, copies: np.ndarray, dual: _Dual | None, warmup:
     return Relaxation(dual.saved if dual else 0.0, ([nothing] * warmup + arriving)[1:])
 
 
-def _descend_screened(horizon: Horizon, copies: np.ndarray) -> tuple[np.ndarray, _Dual]:
+def _descend_screened(horizon: Horizon, copies: np.ndarray) -> tuple[np.ndarray, Dual]:
     """[C, U] those of the `copies` that may be worth their space, and a dual that covers all."""
     network = horizon.network
     chosen = np.zeros_like(copies)
@@ -187,13 +141,13 @@ def _descend_screened(horizon: Horizon, copies: np.ndarray) -> tuple[np.ndarray,
     chosen = with_their_pools(chosen)
     prices = None
     for _ in range(2):
-        prices = _descend(horizon, chosen, _SCREENING_ITERATIONS, prices).prices
+        prices = descend(horizon, chosen, _SCREENING_ITERATIONS, prices).prices
         paying = _solo_savings(horizon, _SCREENING_DISCOUNT * prices) > 0
         chosen = with_their_pools(chosen | paying)
 
     affordable = _WHOLE_RUN_WORK / (len(horizon.demand) * max(chosen.sum(), 1))
     iterations = int(np.clip(affordable, _FEWEST_ITERATIONS, _ITERATIONS))
-    dual = _descend(horizon, chosen, iterations, prices)
+    dual = descend(horizon, chosen, iterations, prices)
     left_out = _solo_savings(horizon, dual.prices) * (copies & ~chosen)
     return chosen, dual._replace(saved=dual.saved + float(left_out.sum(axis=0) @ horizon.sizes_mb))
 
@@ -214,94 +168,3 @@ def _solo_savings(horizon: Horizon, prices: np.ndarray) -> np.ndarray:
         lead = np.minimum(worth, refill)
         total += worth - lead
     return (total + horizon.warm * lead) * fits
-
-
-def _descend(
-    horizon: Horizon,
-    copies: np.ndarray,
-    iterations: int,
-    prices: np.ndarray | None = None,
-    rule: KnapsackRule | None = None,
-) -> _Dual:
-    """Tighten the dual over the chains of `copies` [C, U], from `prices` [T, G] if given."""
-    network, demand, sizes = horizon.network, horizon.demand, horizon.sizes_mb
-    scale = horizon.refill_scale
-    _, fronthaul, backhaul = network.link_costs
-    budgets, steps, contents = network.budgets, len(demand), len(sizes)
-    limits = budgets.limits_mb * SLACK
-    rrh, content = np.nonzero(copies[: network.rrhs])
-    pool, pool_content = np.nonzero(copies[network.rrhs :])
-    group_of = np.searchsorted(
-        pool * contents + pool_content, network.pool_of[rrh] * contents + content
-    )
-    pair_budget, group_budget = budgets.of_cache[rrh], budgets.of_cache[network.rrhs + pool]
-    pair_mb, group_mb = sizes[content], sizes[pool_content]
-    pair_use, group_use = (
-        csr_array((mb, (budget, np.arange(len(mb)))), shape=(len(limits), len(mb)))
-        for mb, budget in ((pair_mb, pair_budget), (group_mb, group_budget))
-    )
-
-    def barred(cache: np.ndarray, of: np.ndarray) -> np.ndarray:
-        fits = sizes[of] <= limits[budgets.of_cache[cache]]
-        allowed = horizon.allowed[:, cache, of] & fits
-        return np.ascontiguousarray(np.where(allowed, 0, chains.BARRED))
-
-    requests = np.ascontiguousarray(demand[:, rrh, content], np.float64)
-    group_barred = barred(network.rrhs + pool, pool_content)
-    gain = np.stack([fronthaul + backhaul, backhaul])[:, None] * requests[:, None]
-    gain += np.stack([barred(rrh, content), group_barred[:, group_of]], axis=1)
-    # The pool's copy also serves the cells that have no chain of their own.
-    unpaired = ~copies[: network.rrhs]
-    others = [network.pool_sums(counts * unpaired)[pool, pool_content] for counts in demand]
-    group_gain = group_barred + backhaul * np.array(others, dtype=float)
-
-    refill = (scale * fronthaul, scale * (fronthaul + backhaul))
-    rent, fee = backhaul * requests / 4, np.zeros_like(requests)
-    rent_step = backhaul * (requests + (scale + 0.1) / 4)
-    worth, value = np.zeros((steps, 4, len(rrh))), np.zeros((steps + 1, 4, len(rrh)))
-    x, y = np.zeros((2, steps + 1, len(rrh)))
-    lead, group_y = np.zeros((2, steps + 1, len(pool)))
-    x[0] = y[0] = group_y[0] = horizon.warm
-    unit = _typical_prices(demand, sizes, network) * max(fronthaul, backhaul)
-    prices = unit / 2 if prices is None else prices
-    momentum = np.zeros_like(unit)
-
-    least, best_prices = np.inf, prices
-    mean_value, mean_lead = np.zeros_like(value), np.zeros_like(lead)
-    for iteration in range(iterations):
-        rate = 0.3 * 0.01 ** (iteration / iterations)
-        income = group_gain - prices.take(group_budget, axis=1)
-        fetch = np.full(income.shape, scale * backhaul)
-        chains.step_multipliers(
-            y, group_y, group_of, rent_step, scale * backhaul, rate, rent, fee, income, fetch
-        )
-        pair_prices = prices.take(pair_budget, axis=1)
-        if rule:
-            rule.charge(pair_prices, income)
-        chains.pair_values(gain, pair_prices, rent, fee, refill, worth, value)
-        chains.pair_choices(worth, fee, refill, x, y)
-        group_values = chains.group_plans(income, fetch, lead, group_y) + horizon.warm * lead[0]
-        dual = value[0, 3 * horizon.warm] @ pair_mb + group_values @ group_mb
-        dual += (prices * limits).sum()
-        if rule:
-            dual += rule.respond(x[1:], group_y[1:], rate)
-        if dual < least:
-            least, best_prices = float(dual), prices
-
-        used = (pair_use @ x[1:].T + group_use @ group_y[1:].T).T
-        excess = np.clip(4 * (used - limits) / np.maximum(limits, sizes.mean()), -1, 1)
-        momentum += 0.3 * (excess - momentum)
-        prices = np.maximum(prices + rate * (prices + unit / 2) * momentum, 0)
-        if iteration >= iterations - _AVERAGED:
-            mean_value += value / _AVERAGED
-            mean_lead += lead / _AVERAGED
-    np.add.at(mean_lead.T, group_of, (mean_value[:, 1] - mean_value[:, 0]).T)
-    return _Dual(least, best_prices, mean_value, mean_lead)
-
-
-def _typical_prices(demand: np.ndarray, sizes: np.ndarray, network: Network) -> np.ndarray:
-    """[T, G] the mean request rate of the last copy that fits each budget, scaled by the load."""
-    budgets, rates = network.budgets, network.with_pools(demand.mean(axis=0))
-    margin = budgets.fill_with_margins(rates, sizes)[1][:, 0]
-    load = (demand @ sizes).sum(axis=1)
-    return np.outer(0.1 + 0.9 * load / load.mean(), np.maximum(margin, 1 / len(demand)))

@@ -113,7 +113,8 @@ class KnapsackRule:
 
     def respond(self, x: np.ndarray, y: np.ndarray, rate: float) -> float:
         """What the imagined choices earn. Then moves toward the chains' `x` [T, P], `y` [T, Q]."""
-        rrh, pool = self._rrh, self._pool
+        rrh = self._rrh
+        pool = self._pool
         at_rrh = np.zeros(len(rrh.steps))
         at_pool, matched = np.zeros((2, len(pool.steps)))
         earned = _choose_patterns(

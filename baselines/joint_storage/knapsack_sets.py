@@ -57,8 +57,12 @@ def _sweep(
             best[1 - now, room] = best[now, room]
             sums[1 - now, room] = sums[now, room]
         # Slices let the compiler use vector registers.
-        smaller, without, grown = best[now], best[now, weight:end], best[1 - now, weight:end]
-        below, beside, summed = sums[now], sums[now, weight:end], sums[1 - now, weight:end]
+        smaller = best[now]
+        without = best[now, weight:end]
+        grown = best[1 - now, weight:end]
+        below = sums[now]
+        beside = sums[now, weight:end]
+        summed = sums[1 - now, weight:end]
         value = values[item]
         tag = tags[item]
         for room in range(len(without)):

@@ -44,7 +44,8 @@ class Coverage:
         The search adds, drops and moves copies, alone or in rings of up to three such moves, for
         as long as that gains anything.
         """
-        placed, budgets = _by_content(held, bool), self.budgets
+        placed = _by_content(held, bool)
+        budgets = self.budgets
         room = budgets.limits_mb - np.bincount(budgets.of_cache, held.sum(axis=1))
         charges = _by_content(charges * ~held, float)
         _exchange(self.savings, budgets.of_cache, room, _by_content(demand, float), charges, placed)
@@ -68,11 +69,13 @@ def copy_gains(
     savings: np.ndarray, demand: np.ndarray, held: np.ndarray, gains: np.ndarray
 ) -> None:
     """`Coverage.gains` for one content, from its `demand` [R] and `held` [C] into `gains` [C]."""
-    first, last = len(held), 0
+    first = len(held)
+    last = 0
     for cache in range(len(held)):
         gains[cache] = 0.0
         if held[cache]:
-            first, last = min(first, cache), cache + 1
+            first = min(first, cache)
+            last = cache + 1
     for cell in range(len(demand)):
         requests = demand[cell]
         if requests <= 0:
@@ -89,12 +92,15 @@ def _two_best(
     savings: np.ndarray, held: np.ndarray, first: int, last: int
 ) -> tuple[float, float, int]:
     """The two highest `savings` of the copies from `first` to `last`, and the first's cache."""
-    best, second, source = 0.0, 0.0, -1
+    best = 0.0
+    second = 0.0
+    source = -1
     for cache in range(first, last):
         if held[at(cache)]:
             saving = savings[at(cache)]
             source = cache if saving > best else source
-            best, second = max(best, saving), max(second, min(best, saving))
+            second = max(second, min(best, saving))
+            best = max(best, saving)
     return best, second, source
 
 
@@ -127,11 +133,16 @@ def _exchange(
     """
     contents, caches = held.shape
     outside = len(room)
-    gains, without = np.zeros(held.shape), np.zeros(caches)
-    worth = np.zeros((outside + 1, outside + 1))
-    moves = np.zeros((outside + 1, outside + 1, 3), np.int64)  # content, from cache, to cache
-    changed, ring = np.ones(contents, np.bool_), np.zeros(4, np.int64)
-    stale, least, none = np.ones(outside + 1, np.bool_), 0.0, as_int(-1)
+    nodes = outside + 1
+    gains = np.zeros(held.shape)
+    without = np.zeros(caches)
+    worth = np.zeros((nodes, nodes))
+    moves = np.zeros((nodes, nodes, 3), np.int64)  # content, from cache, to cache
+    changed = np.ones(contents, np.bool_)
+    stale = np.ones(nodes, np.bool_)
+    ring = np.zeros(4, np.int64)
+    least = 0.0  # A ring must gain more than this, which rounding could explain.
+    none = as_int(-1)
     for _ in range(_MOST_PASSES):
         # A budget's edges stand until a content that it holds, or held, has changed.
         for f in range(contents):
@@ -141,10 +152,8 @@ def _exchange(
                 for cache in range(caches):
                     stale[budget_of[cache]] |= held[f, cache]
         stale[outside] = True
-        for a in range(outside + 1):
-            for b in range(outside + 1 if stale[a] else 0):
-                free = (a == outside) != (b == outside) and (a == outside or room[a] >= 1)
-                worth[a, b], moves[a, b, 0] = 0.0 if free else -np.inf, -1
+        _clear_edges(worth, moves, room, stale)
+
         for f in range(contents):
             _offer(worth[outside], moves[outside], budget_of, held, charges, gains[f], f, none, 0.0)
             for source in range(caches):
@@ -155,29 +164,64 @@ def _exchange(
                 least = max(least, 1e-12 * max(abs(lost), gains[f, source]))
                 if -lost > worth[a, outside]:
                     worth[a, outside] = -lost
-                    moves[a, outside, 0], moves[a, outside, 1], moves[a, outside, 2] = f, source, -1
+                    _note_move(moves[a, outside], f, source, none)
                 for cache in range(caches):
                     without[cache] = gains[f, cache]
                 _gains_without(savings, demand[f], held[f], source, without)
                 _offer(worth[a], moves[a], budget_of, held, charges, without, f, source, lost)
         stale[:] = False
 
-        improved = False
-        for length in range(1, 4):
-            for a in range(outside + 1):
-                for b in range(a + 1, outside + 1) if length > 1 else range(a, a + 1):
-                    gain = worth[a, b]
-                    for c in range(a + 1, outside + 1) if length > 2 else range(a, a + 1):
-                        back = worth[b, at(c)] if length > 1 else 0.0
-                        if gain + back + (worth[at(c), a] if length > 2 else 0.0) <= least:
-                            continue
-                        ring[0], ring[1], ring[2], ring[3] = a, b, c, a
-                        if (length < 3 or b != c) and _turn(
-                            ring, length, moves, room, held, changed
-                        ):
-                            improved = stale[a] = stale[b] = stale[c] = True
-        if not improved:
+        if not _turn_rings(worth, least, ring, moves, room, held, changed, stale):
             return
+
+
+@inline_kernel
+def _clear_edges(worth: np.ndarray, moves: np.ndarray, room: np.ndarray, stale: np.ndarray) -> None:
+    """Leave each `stale` node only its edges without a content."""
+    outside = len(room)
+    for a in range(outside + 1):
+        for b in range(outside + 1 if stale[a] else 0):
+            free = (a == outside) != (b == outside) and (a == outside or room[a] >= 1)
+            worth[a, b] = 0.0 if free else -np.inf
+            moves[a, b, 0] = -1
+
+
+@inline_kernel
+def _note_move(move: np.ndarray, content: int, source: int, target: int) -> None:
+    move[0] = content
+    move[1] = source
+    move[2] = target
+
+
+@inline_kernel
+def _turn_rings(
+    worth: np.ndarray,
+    least: float,
+    ring: np.ndarray,
+    moves: np.ndarray,
+    room: np.ndarray,
+    held: np.ndarray,
+    changed: np.ndarray,
+    stale: np.ndarray,
+) -> bool:
+    """Turn each ring of one, two and then three edges that gains over `least`. Whether any did."""
+    nodes = len(worth)
+    improved = False
+    for length in range(1, 4):
+        for a in range(nodes):
+            for b in range(a + 1, nodes) if length > 1 else range(a, a + 1):
+                first_edge = worth[a, b]
+                for c in range(a + 1, nodes) if length > 2 else range(a, a + 1):
+                    second_edge = worth[b, at(c)] if length > 1 else 0.0
+                    third_edge = worth[at(c), a] if length > 2 else 0.0
+                    if first_edge + second_edge + third_edge <= least or (length == 3 and b == c):
+                        continue
+                    ring[0] = ring[3] = a
+                    ring[1] = b
+                    ring[2] = c
+                    if _turn(ring, length, moves, room, held, changed):
+                        improved = stale[a] = stale[b] = stale[c] = True
+    return improved
 
 
 @inline_kernel
@@ -194,10 +238,11 @@ def _offer(
 ) -> None:
     """Keep each move of a copy from `source` that beats the best edge to its target's budget."""
     for target in range(len(added)):
-        b, gain = at(budget_of[target]), added[target] - charges[at(content), target] - lost
+        b = at(budget_of[target])
+        gain = added[target] - charges[at(content), target] - lost
         if gain > worth[b] and not held[content, target]:
             worth[b] = gain
-            moves[b, 0], moves[b, 1], moves[b, 2] = content, source, target
+            _note_move(moves[b], content, source, target)
 
 
 @inline_kernel
@@ -211,15 +256,19 @@ def _turn(
 ) -> bool:
     """Make the ring's moves, unless one repeats a content or needs a slot that is gone."""
     for edge in range(length):
-        a, content = ring[edge], moves[ring[edge], ring[edge + 1], 0]
+        a = ring[edge]
+        content = moves[a, ring[edge + 1], 0]
         if changed[content] if content >= 0 else a < len(room) and room[a] < 1:
             return False
         for earlier in range(edge):
             if content >= 0 and moves[ring[earlier], ring[earlier + 1], 0] == content:
                 return False
     for edge in range(length):
-        a, b = ring[edge], ring[edge + 1]
-        content, source, target = moves[a, b, 0], moves[a, b, 1], moves[a, b, 2]
+        a = ring[edge]
+        b = ring[edge + 1]
+        content = moves[a, b, 0]
+        source = moves[a, b, 1]
+        target = moves[a, b, 2]
         if content >= 0:
             changed[content] = True
             if source >= 0:

@@ -224,7 +224,7 @@ def test_a_file_is_known_by_its_content(env_id, name, request, tmp_path):
 
     def keys(settings):
         env = make_env(env_id, **settings)
-        return tuning._key(env), _job("tune", env_id, env, "", {}).key
+        return tuning.search_key(env), _job("tune", env_id, env, "", {}).key
 
     def resume(settings):
         return plan_run(tmp_path, run, None, None, None, settings, None)[0]

@@ -6,6 +6,7 @@ import pytest
 
 from edgecache.baselines import episode_bound
 from edgecache.baselines.joint_storage import bound as relaxation
+from edgecache.baselines.joint_storage.descent import Horizon, descend
 from edgecache.envs.registry import make_env
 from edgecache.eval.compare import compare
 
@@ -69,11 +70,11 @@ def test_copies_that_are_left_out_of_the_descent_are_still_covered(seed):
     env = tiny_episode(seed, warmup=seed % 2)
     episode = env.window.episode
     scale = env.settings.refill_scale
-    horizon = relaxation.Horizon.of(env.network, episode, scale, rates=False, by_knapsack=False)
+    horizon = Horizon.of(env.network, episode, scale, rates=False, by_knapsack=False)
     uncached = sum(env.network.link_costs) * episode.traffic_mb[episode.warmup + 1 :].sum()
     chosen = np.random.default_rng(seed).random((3, 3)) < 0.4
     chosen[2] |= chosen[:2].any(axis=0)
-    dual = relaxation._descend(horizon, chosen, 30)
+    dual = descend(horizon, chosen, 30)
     left_out = relaxation._solo_savings(horizon, dual.prices) * ~chosen
     saved = dual.saved + left_out.sum(axis=0) @ episode.sizes_mb
     assert uncached - saved <= best_plan(env) * (1 + 1e-9)
