@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from edgecache.envs.compiler import WITHOUT_REFERENCE_COUNTS, Kernel
 
@@ -44,6 +45,11 @@ def plain_at_first(compiled: Function) -> Function:
     if isinstance(compiled, Kernel):
         compiled.plain_at_first = True
     return compiled
+
+
+def record_type(fields: list[tuple[str, str]]) -> np.dtype:
+    """Aligned records whose `fields` are attributes, in Python as they are in a kernel."""
+    return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
 def _compiled(function: Function, **options: Any) -> Function:

@@ -12,7 +12,7 @@ import numpy as np
 from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.limits import MAX_EPISODE_REQUESTS
 from edgecache.envs.demand.episode import Demand, Episode
-from edgecache.envs.kernels import kernel, lean_kernel
+from edgecache.envs.kernels import kernel, lean_kernel, plain_at_first
 from edgecache.inputs.limits import check_limit
 
 if TYPE_CHECKING:
@@ -130,6 +130,7 @@ def _uniform_times(begins: np.ndarray, seed: int, period_s: float) -> np.ndarray
     return gaps[: begins[-1]]
 
 
+@plain_at_first
 @kernel
 def _period_begins(counts: np.ndarray) -> np.ndarray:
     """[T + 1] the requests before each period of `counts` [T, R, U], then all of them."""
@@ -143,6 +144,7 @@ def _period_begins(counts: np.ndarray) -> np.ndarray:
     return begins
 
 
+@plain_at_first
 @lean_kernel
 def _accumulate(gaps: np.ndarray, begins: np.ndarray, scales: np.ndarray) -> None:
     """Turn `gaps` into times in place, closing up over each period's last gap."""
@@ -153,6 +155,7 @@ def _accumulate(gaps: np.ndarray, begins: np.ndarray, scales: np.ndarray) -> Non
             gaps[at(i)] = total * scales[period]
 
 
+@plain_at_first
 @lean_kernel
 def _shuffle(
     counts: np.ndarray,

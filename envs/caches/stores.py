@@ -13,7 +13,7 @@ import numpy as np
 
 from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.limits import MAX_STORE_ENTRIES
-from edgecache.envs.kernels import inline_kernel, lean_kernel
+from edgecache.envs.kernels import inline_kernel, lean_kernel, plain_at_first, record_type
 from edgecache.inputs.limits import check_limit
 
 LRU, FIFO, LFU, RANDOM, SIEVE, S3_FIFO, BELADY, PRIORITY = range(8)
@@ -22,7 +22,7 @@ RULES = {"lru": LRU, "fifo": FIFO, "lfu": LFU, "random": RANDOM, "sieve": SIEVE,
 """The rules that need nothing but the requests so far."""
 
 _MAIN, _SMALL, _GHOST = range(3)  # only S3-FIFO uses the last two
-_ENTRY = np.dtype(
+_ENTRY = record_type(
     [
         ("key", "f8"),
         ("tick", "i8"),
@@ -30,11 +30,10 @@ _ENTRY = np.dtype(
         ("place", "i4"),
         ("queue", "i1"),
         ("hits", "i1"),
-    ],
-    align=True,
+    ]
 )
-_LINK = np.dtype([("older", "u4"), ("newer", "u4")], align=True)
-_QUEUE = np.dtype(
+_LINK = record_type([("older", "u4"), ("newer", "u4")])
+_QUEUE = record_type(
     [(name, "i8") for name in ("length", "used", "limit", "clock", "draw", "evicted")]
 )
 
@@ -123,6 +122,7 @@ def occupied(stores: Stores, cache: int) -> int:
     return stores.queues[cache, _MAIN].used + stores.queues[cache, _SMALL].used
 
 
+@plain_at_first
 @lean_kernel
 def write_held(cached: np.ndarray, contents: np.ndarray, held: np.ndarray) -> None:
     """`Stores.held`, from the stores' `cached` into `held`."""

@@ -10,7 +10,7 @@ from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.stores import PRIORITY, Stores, admit, bar, holds, resize, touch
 from edgecache.envs.cooperative.problem import Network
 from edgecache.envs.cooperative.steering import prior_counts
-from edgecache.envs.kernels import inline_kernel, kernel, lean_kernel
+from edgecache.envs.kernels import inline_kernel, kernel, lean_kernel, plain_at_first
 from edgecache.envs.signatures import Info
 
 FROZEN = -1
@@ -177,6 +177,7 @@ def priced(network: Network, ledger: Ledger, refill_scale: float) -> dict[str, n
     }
 
 
+@plain_at_first
 @kernel
 def tally(
     cells: np.ndarray,
@@ -211,6 +212,7 @@ def tally(
         ledger.refills[place, entry] = refills[entry]
 
 
+@plain_at_first
 @kernel
 def follow_action(
     links: Links,
@@ -313,7 +315,8 @@ def _prior(scores: np.ndarray, slots: np.ndarray, catalogue: int) -> tuple[np.nd
         for slot in range(len(slots)):
             positive |= scores[cell, slot] > 0
             if slots[slot] >= 0:
-                estimate[slots[slot], cell] = prior_counts(min(scores[cell, slot], 1.0))
+                score = min(np.float64(scores[cell, slot]), 1.0)
+                estimate[slots[slot], cell] = prior_counts(score)
     return estimate, positive
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgecache.envs.caches.hints import at
-from edgecache.envs.kernels import kernel, lean_kernel
+from edgecache.envs.kernels import kernel, lean_kernel, plain_at_first
 from edgecache.envs.ndn.network import Network, Routes
 from edgecache.envs.ndn.simulator import AGGREGATED, ENDS, FROM_CORE, FROM_NEIGHBOUR, FROM_STORE
 from edgecache.envs.signatures import Info
@@ -57,19 +57,22 @@ def account(
         spared_hops = int((routes.depth[others] - hops).sum())
         wait_s += float(2 * _exchanges(routes, direct) @ network.link_s + hops @ transfer_s)
     figures = summarise(routes, served, wait_s, spared_hops)
-    return {**dict(zip(FIGURES, figures, strict=True)), "served": served}
+    return {**dict(zip(FIGURES, map(float, figures), strict=True)), "served": served}
 
 
+@plain_at_first
 @lean_kernel
 def tally(cells: np.ndarray, deliveries: np.ndarray, served: np.ndarray) -> float:
     """Count the deliveries into `served` by user, end and hops, and return their total wait."""
     wait_s = 0.0
     for i in range(len(cells)):
-        served[at(cells[i]), at(deliveries[i].end), at(deliveries[i].hops)] += 1
-        wait_s += deliveries[i].wait_s
+        delivery = deliveries[i]  # Made in machine code, it has no attributes in Python.
+        served[at(cells[i]), at(delivery["end"]), at(delivery["hops"])] += 1
+        wait_s += delivery["wait_s"]
     return wait_s
 
 
+@plain_at_first
 @kernel
 def summarise(
     routes: Routes, served: np.ndarray, wait_s: float, spared_hops: int

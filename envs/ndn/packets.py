@@ -3,9 +3,9 @@
 import numpy as np
 
 from edgecache.envs.caches.hints import at
-from edgecache.envs.kernels import inline_kernel
+from edgecache.envs.kernels import inline_kernel, record_type
 
-PACKET = np.dtype([("time", "f8"), ("label", "i8")], align=True)
+PACKET = record_type([("time", "f8"), ("label", "i8")])
 """The label packs the request, the node and the hops; a tree has under 2**16 nodes."""
 
 

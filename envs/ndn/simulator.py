@@ -6,7 +6,7 @@ import numpy as np
 
 from edgecache.envs.caches.hints import as_int, at
 from edgecache.envs.caches.stores import PRIORITY, Stores, admit, admit_above_bar, bar, holds, touch
-from edgecache.envs.kernels import inline_kernel, kernel, lean_kernel
+from edgecache.envs.kernels import inline_kernel, kernel, lean_kernel, plain_at_first, record_type
 from edgecache.envs.ndn.network import Network
 from edgecache.envs.ndn.packets import PACKET, pop, push
 
@@ -16,7 +16,7 @@ FROM_CORE, FROM_STORE, FROM_NEIGHBOUR, AGGREGATED = range(4)
 """How an Interest's way up ended."""
 ENDS = 4
 
-_DELIVERY = np.dtype([("wait_s", "f8"), ("hops", "i4"), ("end", "i2"), ("answers", "i2")])
+_DELIVERY = record_type([("wait_s", "f8"), ("hops", "i4"), ("end", "i2"), ("answers", "i2")])
 
 
 class Tables(NamedTuple):
@@ -133,6 +133,7 @@ class Simulator:
         )
 
 
+@plain_at_first
 @kernel
 def priorities(scores: np.ndarray, slots: np.ndarray, contents: int) -> np.ndarray:
     """[V, N] the keys for SCORES, from an action's `scores` [N, F] for the contents in `slots`."""
@@ -144,6 +145,7 @@ def priorities(scores: np.ndarray, slots: np.ndarray, contents: int) -> np.ndarr
     return keys
 
 
+@plain_at_first
 @kernel
 def _deliver(
     stores: Stores,

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from edgecache.envs.budgets import fill_budgets
+from edgecache.envs.caches.stores import RULES
 from edgecache.envs.compiler import Kernel
 from edgecache.envs.registry import make_env
 
@@ -19,7 +20,11 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 def bits(value):
     if isinstance(value, tuple):
         return [bits(each) for each in value]
-    return (value.dtype, value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.dtype.names:  # The padding between the fields holds anything.
+        return [bits(value[name]) for name in value.dtype.names]
+    return value.dtype, value.shape, value.tobytes()
 
 
 def both_ways(kernel, *arguments):
@@ -39,11 +44,23 @@ def test_in_episodes(small, write_trace):
         ("JointStorage-v0", few | {"periods": 30, "period": 20_000, "drift_hours": 3.3}),
         ("JointStorage-v0", {"trace": str(write_trace()), "periods": 5, "contents": 10}),
     ]
-    envs = [make_env(env_id, **settings) for env_id, settings in runs]
+    on_trace = {"trace": str(write_trace()), "periods": 3, "contents": 10}
+    for env_id in ("CooperativeCaching-v0", "NDNFog-v0"):
+        runs += [(env_id, small(env_id)), (env_id, on_trace), (env_id, {"periods": 1})]
+    runs += [
+        ("CooperativeCaching-v0", small("CooperativeCaching-v0") | {"share_capacity": True}),
+        ("NDNFog-v0", small("NDNFog-v0") | {"period": 1}),  # Interests wait for one another.
+    ]
+    envs = [(make_env(env_id, **settings), ()) for env_id, settings in runs]
+    ndn = make_env("NDNFog-v0", **small("NDNFog-v0") | {"periods": 2})
+    strategies = [("rate-hop",), ("lcd",), ("prob",), *(("lce", rule) for rule in RULES)]
+    envs += [(ndn, strategy) for strategy in strategies]
 
     def play():
-        for env in envs:
+        for env, strategy in envs:
             env.reset(seed=1)
+            if strategy:
+                env.use(*strategy)
             env.action_space.seed(1)
             while not any(env.step(env.action_space.sample())[2:4]):
                 pass
