@@ -33,6 +33,8 @@ LARGER_NETWORKS = {
     "JointStorage-v0": {"rrhs": 300, "pools": 30, "users": 10_000, **STORAGE},
     "NDNFog-v0": {"faps": 50},
 }
+# A small process starts the one that is measured: on Linux a child begins with its parent's peak.
+_START = "import subprocess, sys; subprocess.run([sys.executable, '-P', *sys.argv[1:]], check=True)"
 
 
 class Played(NamedTuple):
@@ -88,7 +90,8 @@ def _in_turns(cases: list[tuple[Install, str, int, dict]]) -> list[Played]:
 def _in_new_process(install: Install, env_id: str, count: int, settings: dict) -> Played:
     paths = os.pathsep.join([str(install.folder), str(Path(__file__).parent)])
     case = json.dumps([env_id, count, settings])
-    return Played(*json.loads(install.python(__file__, case, environment={"PYTHONPATH": paths})))
+    printed = install.python("-c", _START, __file__, case, environment={"PYTHONPATH": paths})
+    return Played(*json.loads(printed))
 
 
 def _play(env_id: str, count: int, settings: dict) -> Played:

@@ -10,13 +10,14 @@ from release import RELEASE, Install, installs
 from timing import Row, print_rows
 
 FIRST_STEP = """
-import gymnasium, edgecache
+import time, gymnasium, edgecache
 env = gymnasium.make({env_id!r})
 env.reset(seed=0)
 env.action_space.seed(0)
 for _ in range({steps}):
     if any(env.step(env.action_space.sample())[2:4]):
         env.reset()
+    print(time.time())
 """
 IN_BOTH = (
     "JointStorage-v0",
@@ -34,10 +35,10 @@ def first_step(env_ids: Sequence[str] = IN_BOTH) -> Iterator[Row]:
     """Import, make, reset and one step. A thousand steps show what has only been put off."""
     with installs() as both:
         for env_id in env_ids:
-            code = FIRST_STEP.format(env_id=env_id, steps=1)
-            yield _row(f"A new install to its first step of `{env_id}`", both, "-c", code)
-        code = FIRST_STEP.format(env_id=env_ids[0], steps=1000)
-        yield _row(f"A new install to its 1,000th step of `{env_ids[0]}`", both, "-c", code)
+            ours, peer = (_seconds_to_each_step(install, env_id) for install in both)
+            work = f"A new install to its first step of `{env_id}`"
+            note = f"{RELEASE}. To the 1,000th: {ours[-1]:.1f} s beside {peer[-1]:.1f}"
+            yield Row(work, ours[0], peer[0], "s", peer[0] / ours[0], note)
 
 
 def first_comparison(env_ids: Sequence[str] = IN_BOTH[:1]) -> Iterator[Row]:
@@ -45,12 +46,16 @@ def first_comparison(env_ids: Sequence[str] = IN_BOTH[:1]) -> Iterator[Row]:
     with installs() as both:
         for env_id in env_ids:
             command = ("-m", "edgecache.cli", "compare", "--env", env_id, "--episodes", "3")
-            yield _row(f"A first `compare` of three episodes of `{env_id}`", both, *command)
+            ours, peer = (_seconds_when_new(install, *command) for install in both)
+            work = f"A first `compare` of three episodes of `{env_id}`"
+            yield Row(work, ours, peer, "s", peer / ours, RELEASE)
 
 
-def _row(work: str, both: tuple[Install, Install], *arguments: str) -> Row:
-    ours, peer = (_seconds_when_new(install, *arguments) for install in both)
-    return Row(work, ours, peer, "s", peer / ours, RELEASE)
+def _seconds_to_each_step(install: Install, env_id: str) -> list[float]:
+    install.forget()
+    start = time.time()
+    printed = install.python("-c", FIRST_STEP.format(env_id=env_id, steps=1000))
+    return [float(moment) - start for moment in printed.split()]
 
 
 def _seconds_when_new(install: Install, *arguments: str) -> float:
