@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
-from release import RELEASE, Install, installs
+from release import RELEASE, WATCH, Install, installs
 from timing import Row
 
 BATCH = 32
@@ -33,8 +33,6 @@ LARGER_NETWORKS = {
     "JointStorage-v0": {"rrhs": 300, "pools": 30, "users": 10_000, **STORAGE},
     "NDNFog-v0": {"faps": 50},
 }
-# A small process starts the one that is measured: on Linux a child begins with its parent's peak.
-_START = "import subprocess, sys; subprocess.run([sys.executable, '-P', *sys.argv[1:]], check=True)"
 
 
 class Played(NamedTuple):
@@ -90,8 +88,8 @@ def _in_turns(cases: list[tuple[Install, str, int, dict]]) -> list[Played]:
 def _in_new_process(install: Install, env_id: str, count: int, settings: dict) -> Played:
     paths = os.pathsep.join([str(install.folder), str(Path(__file__).parent)])
     case = json.dumps([env_id, count, settings])
-    printed = install.python("-c", _START, __file__, case, environment={"PYTHONPATH": paths})
-    return Played(*json.loads(printed))
+    printed = install.python("-c", WATCH, __file__, case, environment={"PYTHONPATH": paths})
+    return Played(*json.loads(printed.splitlines()[0]))
 
 
 def _play(env_id: str, count: int, settings: dict) -> Played:

@@ -15,20 +15,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 import zstandard
-from release import RELEASE, Install, installs
+from release import RELEASE, WATCH, Install, installs
 from timing import Row, print_rows
 
 TEXT_LAYOUTS = ("csv", "csv-iso", "json-lines", "json-lines-iso", "common-log")
 LAYOUTS = (*TEXT_LAYOUTS, "csv-quoted", "csv-damaged", "movielens", "parquet", "oracle-zstd")
 _FIGURES = ("requests", "skipped", "objects", "users", "cells", "start", "end", "zipf_exponent")
 
-# A small process starts the one that is measured: on Linux a child begins with its parent's peak.
-_WATCH = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run([sys.executable, "-P", *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
 _POLARS = """
 import sys, polars as pl
 columns = [pl.col("object", "user", "cell").cast(pl.Categorical).to_physical()]
@@ -99,7 +92,8 @@ def write(layout: str, count: int, path: Path) -> None:
 
 def run(install: Install, *arguments: str | Path) -> Cost:
     """What a new interpreter with these `arguments` costs."""
-    seconds, peak = map(float, install.python("-c", _WATCH, *arguments).split())
+    last_line = install.python("-c", WATCH, *arguments).splitlines()[-1]
+    seconds, peak = map(float, last_line.split())
     return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
 
 

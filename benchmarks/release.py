@@ -15,6 +15,16 @@ from pathlib import Path
 RELEASE = "ccc7fc1"
 ROOT = Path(__file__).parents[1]
 FOLDERS = ("inputs", "envs", "baselines", "agents", "eval", "train")
+WATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, "-P", *sys.argv[1:]], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+"""Runs Python on its arguments, and adds a line with the seconds and the peak of memory.
+
+It is a small process in between, since on Linux a child begins with its parent's peak.
+"""
 
 
 @dataclass(frozen=True)
