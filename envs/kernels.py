@@ -48,7 +48,11 @@ def plain_at_first(compiled: Function) -> Function:
 
 
 def record_type(fields: list[tuple[str, str]]) -> np.dtype:
-    """Aligned records whose `fields` are attributes, in Python as they are in a kernel."""
+    """Aligned records whose fields are attributes, in Python as they are in a kernel.
+
+    Args:
+        fields: each one's name and NumPy type, as in `("key", "f8")`.
+    """
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
 

@@ -204,7 +204,18 @@ def _turn_rings(
     changed: np.ndarray,
     stale: np.ndarray,
 ) -> bool:
-    """Turn each ring of one, two and then three edges that gains over `least`. Whether any did."""
+    """Turn each ring of one, two and then three edges that gains over `least`. Whether any did.
+
+    Args:
+        worth: [nodes, nodes] what the best move along each edge gains.
+        least: the gain that rounding could explain.
+        ring: [4] room for a ring's nodes.
+        moves: [nodes, nodes, 3] those moves: content, from cache, to cache.
+        room: [nodes - 1] each budget's free slots. Updated, as are the next three.
+        held: [F, C] the placement.
+        changed: [F] the contents that have moved in this pass.
+        stale: [nodes] whose edges must be found again.
+    """
     nodes = len(worth)
     improved = False
     for length in range(1, 4):
